@@ -1,0 +1,7 @@
+"""The classical algorithms of five papers, as policies for d2d_env."""
+
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.catalog import make
+from d2d_baselines.policy import Policy
+
+__all__ = ["Policy", "Run", "Solution", "baseline", "make"]

@@ -1,0 +1,1 @@
+"""Algorithms that choose RBs and powers together."""

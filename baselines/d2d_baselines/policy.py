@@ -1,0 +1,135 @@
+"""The one adapter that plays classical algorithms through `env.step`."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+
+from d2d_baselines.algorithm import ALGORITHMS, Algorithm, Reads, Run, Solution
+from d2d_env import Allocation, InputError, Network, Task
+from d2d_env.arrays import Array
+from d2d_env.episodes import POLICY, episode_rng
+from d2d_env.registry import tasks
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An algorithm with its options."""
+
+    algorithm: Algorithm
+    options: dict[str, Any]
+
+    def __call__(self, network: Network, run: Run) -> Solution:
+        return self.algorithm.function(network, run, **self.options)
+
+
+def _fits(algorithm: Algorithm, task: Task | type[Task]) -> bool:
+    return algorithm.problems is None or task.problem in algorithm.problems
+
+
+def _chained(results: list[Solution]) -> Solution:
+    """The last stage's result, with the rounds and details of all."""
+    return dataclasses.replace(
+        results[-1],
+        rounds=sum(result.rounds for result in results),
+        converged=all(result.converged for result in results),
+        details={key: value for result in results for key, value in result.details.items()},
+    )
+
+
+class Policy:
+    """A classical algorithm, or an RB rule followed by a power rule. `d2d_baselines.make` builds it."""
+
+    def __init__(self, name: str, stages: list[Stage], online: bool | None = None, instant: bool = False) -> None:
+        self.name, self.stages, self.online, self.instant = name, stages, online, instant
+        self.solution: Solution | None = None
+        """What the latest `act` asked for. Its `rounds` count the whole episode's."""
+        self._env: Any = None
+
+    @property
+    def reads(self) -> str:
+        """The most that any stage needs to know."""
+        if self.instant:
+            return "all gains, without delay"
+        return max((stage.algorithm.reads for stage in self.stages), key=get_args(Reads).index)
+
+    @property
+    def is_bound(self) -> bool:
+        """It computes `details["bound"]`, a limit on the score, and cannot be played."""
+        return self.stages[0].algorithm.decides == "bound"
+
+    def fits(self, task: Task | type[Task]) -> bool:
+        return all(_fits(stage.algorithm, task) for stage in self.stages)
+
+    def check(self, task: Task) -> None:
+        """Raise an error that says why, if this policy cannot run on `task`."""
+        if not self.fits(task):
+            name = next((name for name, kind in tasks().items() if kind is type(task)), type(task).__name__)
+            fitting = ", ".join(sorted(key for key, algorithm in ALGORITHMS.items() if _fits(algorithm, task)))
+            homes = ", ".join(key for key, kind in tasks().items() if self.fits(kind)) or "no task"
+            raise InputError(
+                f"Policy {self.name!r} does not fit {name}; it fits {homes}. Policies for {name}: {fitting}."
+            )
+        if task.power != "agent" and self.stages[-1].algorithm.decides != "rb":
+            raise InputError(f'Policy {self.name!r} sets powers, but power="{task.power}" does: use power="agent".')
+
+    def solve(self, network: Network, seed: int | np.random.Generator = 0) -> Solution:
+        """Run to the end on one network."""
+        rng, results = np.random.default_rng(seed), list[Solution]()
+        for stage in self.stages:
+            results.append(stage(network, Run(rng, results[-1] if results else None)))
+        return _chained(results)
+
+    def reset(self, env: Any) -> None:
+        """Call after every `env.reset`."""
+        self._env = env.unwrapped
+        simulator = self._env.simulator
+        simulator.check_running()
+        self.check(simulator.task)
+        if self.is_bound:
+            raise InputError(f"{self.name!r} is a bound, not an allocation: use solve(network).details['bound'].")
+        self._rng = episode_rng(simulator.seed, simulator.episode, POLICY, simulator.training)
+        self._online = simulator.moves and not self.instant if self.online is None else self.online
+        self._results: list[Solution] = []
+        self._actions: dict[str, Array] | None = None
+        self.solution = None
+
+    def act(self, observations: Any = None) -> dict[str, Array]:
+        """Every agent's action. The algorithm reads the network itself, as far as `reads` says."""
+        if self._env is None:
+            raise InputError("Call policy.reset(env) first.")
+        simulator = self._env.simulator
+        finished = self.solution is not None and not simulator.moves and (not self._online or self._settled())
+        if self._actions is None or not finished:
+            network = (simulator.upcoming_networks if self.instant else simulator.networks)[0]
+            earlier = self.solution.rounds if self.solution else 0
+            solution = self._round(network, simulator.moves) if self._online else self.solve(network, self._rng)
+            self.solution = dataclasses.replace(solution, rounds=earlier + (1 if self._online else solution.rounds))
+            self._actions = self._env.actions_for(self.solution)
+        return dict(self._actions)
+
+    def _settled(self) -> bool:
+        return len(self._results) == len(self.stages) and self._results[-1].converged
+
+    def _round(self, network: Network, moves: bool) -> Solution:
+        """One round of the first unfinished stage; on a moving channel, one round of every stage."""
+        results = self._results
+        for index, stage in enumerate(self.stages):
+            own = results[index] if index < len(results) else None
+            if own is not None and own.converged and not moves:
+                continue
+            given: Allocation | None = results[index - 1] if index else None
+            if own is not None and stage.algorithm.iterative and (given is None or _same_rbs(given, own)):
+                run = Run(self._rng, own, own.memory, max_rounds=1)
+            else:
+                run = Run(self._rng, given, max_rounds=1)
+            results[index : index + 1] = [stage(network, run)]
+            if not moves:
+                break
+        return _chained(results)
+
+
+def _same_rbs(first: Allocation, second: Allocation) -> bool:
+    same_modes = first.receiver is None or second.receiver is None or np.array_equal(first.receiver, second.receiver)
+    return same_modes and np.array_equal(first.power_w > 0, second.power_w > 0)

@@ -1,0 +1,1 @@
+"""Rules that set powers on RBs that are already chosen."""

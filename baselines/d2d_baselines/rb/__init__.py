@@ -1,0 +1,1 @@
+"""Rules that choose RBs, and modes where there are any."""

@@ -1,0 +1,50 @@
+"""Radio resource allocation in device-to-device networks, as PettingZoo and Gymnasium environments."""
+
+from typing import Any
+
+from d2d_env.episodes import Episodes
+from d2d_env.errors import InputError
+from d2d_env.files import load_network, save_network
+from d2d_env.measurements import Measurements, Outcome
+from d2d_env.memory import check_memory
+from d2d_env.network import Allocation, Network
+from d2d_env.registry import DEFAULT_TASK, make_task, register
+from d2d_env.task import Task
+from d2d_env.tasks import BUILT_IN
+from d2d_env.views.aec import AECEnv
+from d2d_env.views.parallel import ParallelEnv
+
+__all__ = [
+    "Allocation",
+    "InputError",
+    "Measurements",
+    "Network",
+    "Outcome",
+    "Task",
+    "drop",
+    "env",
+    "load_network",
+    "parallel_env",
+    "register",
+    "save_network",
+]
+
+for _name, _task in BUILT_IN.items():
+    register(_name, _task)
+
+
+def parallel_env(task: str | Task = DEFAULT_TASK, **options: Any) -> ParallelEnv:
+    """The PettingZoo environment in which all agents move at once."""
+    return ParallelEnv(task, **options)
+
+
+def env(task: str | Task = DEFAULT_TASK, **options: Any) -> AECEnv:
+    """The PettingZoo environment in which agents take turns."""
+    return AECEnv(task, **options)
+
+
+def drop(task: str | Task = DEFAULT_TASK, seed: int = 0, episode: int = 0, **options: Any) -> Network:
+    """The network with which that episode of that seed starts."""
+    episodes = Episodes(make_task(task, **options))
+    check_memory(episodes.task, episodes.size(), 1)
+    return episodes.start(seed, episode)[0]

@@ -1,0 +1,81 @@
+"""Networks of one shape, stacked for the kernels."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from d2d_env.actions import log_span
+from d2d_env.arrays import Array, frozen
+from d2d_env.features import log_scaled
+from d2d_env.kernels.records import Tables
+from d2d_env.network import Network
+from d2d_env.roster import Roster
+
+
+class Batch:
+    """Every array has the network as its first axis, and is read-only."""
+
+    def __init__(self, networks: Sequence[Network], roster: Roster) -> None:
+        self.networks, self.roster = networks, roster
+        self._kept: dict[Any, Array] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Batch, (self.networks, self.roster)
+
+    def stacked(self, field: str) -> Array:
+        """A field of `Network`, such as "target_sinr" or "layout.serving_enb". One network is not copied."""
+        if field not in self._kept:
+            arrays = list(map(attrgetter(field), self.networks))
+            self._kept[field] = frozen(arrays[0][None] if len(arrays) == 1 else np.array(arrays))
+        return self._kept[field]
+
+    def derived(self, function: Callable[["Batch"], Array]) -> Array:
+        """`function(self)`, computed once for these networks."""
+        if function not in self._kept:
+            self._kept[function] = frozen(function(self))
+        return self._kept[function]
+
+    @cached_property
+    def limited(self) -> Array:
+        """The receivers that have an interference limit."""
+        return np.flatnonzero((self.stacked("limit_w") < np.inf).any(axis=(0, 2)))
+
+    def allowance_w(self, room_w: Array) -> Array:
+        """[network, row, rb]: the most power that fits in `room_w[network, row or 1, limited receiver, rb]`."""
+        gain = self.stacked("stored_gain")[:, self.roster.rows[:, None], self.limited]
+        return (np.maximum(room_w, 0) / np.maximum(gain, 1e-200)).min(axis=2, initial=np.inf)
+
+    def snr_feature(self, receiver: Array) -> Array:
+        """[network, row, rb]: the SNR at full power towards `receiver[network or 1, row]`, as a feature."""
+        each, rows = np.arange(len(self.networks))[:, None], self.roster.rows
+        received_w = self.stacked("stored_gain")[each, rows, receiver] * self.stacked("max_power_w")[:, rows, None]
+        return log_scaled(received_w / self.stacked("noise_w")[each, receiver])
+
+    @cached_property
+    def tables(self) -> Tables:
+        rows, home = frozen(self.roster.rows), self.networks[0].receiver
+        max_power_w, target = self.stacked("max_power_w"), self.stacked("target_sinr")[:, rows, None]
+        cap_w = self.stacked("mask_w")[:, rows]
+        if self.limited.size:
+            cap_w = np.minimum(cap_w, self.allowance_w(self.stacked("limit_w")[:, None, self.limited]))
+        steady = np.empty((len(self.networks), 3, *cap_w.shape[1:]), np.float32)
+        steady[:, 0] = self.snr_feature(home[None, rows])
+        steady[:, 1] = log_scaled(np.minimum(cap_w / max_power_w[:, rows, None], 1)) if cap_w.min() < np.inf else 0
+        steady[:, 2] = log_scaled(np.where(target > 0, target, 1))
+        return Tables(
+            self.stacked("stored_gain"),
+            self.stacked("noise_w"),
+            max_power_w,
+            self.stacked("mask_w"),
+            self.stacked("limit_w"),
+            self.stacked("weight"),
+            self.stacked("quota"),
+            self.stacked("layout.serving_enb"),
+            frozen(log_span(max_power_w, self.stacked("min_power_w"))),
+            frozen(steady),
+            rows,
+            home,
+        )

@@ -1,0 +1,1 @@
+"""Compiled inner loops. Apart from `step`, each works on one network."""

@@ -1,0 +1,118 @@
+"""The options that every task has. docs/environment.md lists them."""
+
+import importlib
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
+
+from d2d_env.errors import InputError, unknown
+from d2d_env.units import parse_power
+
+REWARDS = ("paper", "difference", "score")
+SIZE_OPTIONS = ("num_cells", "cellular_per_cell", "d2d_per_cell")
+
+
+def import_object(path: str) -> Any:
+    """The object named by "module:object"."""
+    module, _, name = path.partition(":")
+    try:
+        found = importlib.import_module(module)
+        for part in name.split("."):
+            found = getattr(found, part)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise InputError(f"Cannot import {path!r} as module:object ({error}).") from None
+    return found
+
+
+def _function(value: Any) -> Any:
+    found = import_object(value) if isinstance(value, str) else value
+    if value is not None and not callable(found):
+        raise InputError("it must be a function, or text of the form module:function")
+    return found
+
+
+def _reward(value: Any) -> Any:
+    if value is None or (isinstance(value, str) and ":" not in value):
+        if value not in REWARDS:
+            raise unknown("reward", value, [*REWARDS, "module:function"])
+        return value
+    return _function(value)
+
+
+def _name(value: Any) -> str | None:
+    if not callable(value):
+        return value
+    named = value if hasattr(value, "__qualname__") else type(value)
+    return f"{named.__module__}:{named.__qualname__}"
+
+
+def _not_bool(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError("it must be a number")
+    return value
+
+
+Count = Annotated[int, BeforeValidator(_not_bool), Field(ge=0)]
+PositiveCount = Annotated[int, BeforeValidator(_not_bool), Field(ge=1)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+NonNegative = Annotated[float, Field(ge=0, le=1e12)]
+Decibels = Annotated[float, Field(ge=-300, le=300)]
+Spread = Annotated[float, Field(ge=0, le=100)]
+Exponent = Annotated[float, Field(ge=0, le=10)]
+Watts = Annotated[float, Field(gt=0), BeforeValidator(parse_power)]
+Function = Annotated[Callable[..., Any] | None, PlainValidator(_function), PlainSerializer(_name)]
+Reward = Annotated[str | Callable[..., Any], PlainValidator(_reward), PlainSerializer(_name)]
+PowerRule = Literal["agent", "fixed", "ofpc", "closed-loop"]
+Fading = Literal["none", "rayleigh"]
+CellShape = Literal["hexagon", "disc"]
+Spacing = Literal["area", "distance"]
+
+
+class Options(BaseModel):
+    """A task overrides the defaults by declaring a field again."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    num_cells: PositiveCount = 1
+    num_rbs: PositiveCount = 8
+    cellular_per_cell: Count = 0
+    d2d_per_cell: Count = 8
+    max_cycles: PositiveCount = 64
+
+    cell_shape: CellShape = "hexagon"
+    cell_radius_m: Positive = 500.0
+    d2d_min_m: NonNegative = 0.0
+    d2d_max_m: Positive = 100.0
+    d2d_uniform_in: Spacing = "area"
+    min_distance_m: Positive = 1.0
+
+    gain_at_1m_db: Decibels = 0.0
+    path_loss_exponent: Exponent = 4.0
+    path_loss: Function = None
+    shadowing_db: Spread = 0.0
+    fading: Fading = "none"
+    speed_mps: NonNegative = 0.0
+    carrier_hz: Positive = 2e9
+    step_s: Positive = 0.005
+    delay_steps: Annotated[int, Field(ge=0, le=1)] = 1
+
+    noise_w: Watts = 1e-13
+    cellular_power_w: Watts = 0.2
+    d2d_power_w: Watts = 0.2
+
+    actions: Literal["continuous", "discrete"] = "continuous"
+    power: PowerRule = "agent"
+    power_levels: Annotated[int, Field(ge=1, le=1000)] = 9
+    level_range_db: Spread = 40.0
+    reward: Reward = "paper"
+    observation: Function = None
+    homogeneous: bool = False
+    update_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
+    memory_limit_gb: Positive = 4.0
+
+    @model_validator(mode="after")
+    def _distances_are_ordered(self) -> Self:
+        if self.d2d_min_m > self.d2d_max_m:
+            raise InputError(f"d2d_min_m={self.d2d_min_m:g} exceeds d2d_max_m={self.d2d_max_m:g}")
+        return self

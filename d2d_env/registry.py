@@ -1,0 +1,49 @@
+"""Task names, here and in the PettingZoo and Gymnasium registries."""
+
+from typing import Any
+
+import gymnasium
+import pettingzoo
+from pydantic import ValidationError
+
+from d2d_env.errors import InputError, invalid, unknown
+from d2d_env.task import Task
+
+DEFAULT_TASK = "Multicell-v0"
+_TASKS: dict[str, type[Task]] = {}
+
+
+def register(name: str, task: type[Task]) -> None:
+    """Make `task` available as `name` here, and as "d2d/" + `name` in PettingZoo and Gymnasium."""
+    if not (isinstance(task, type) and issubclass(task, Task) and hasattr(task, "problem")):
+        raise InputError(f"A task must be a subclass of d2d_env.Task that declares its `problem`, not {task!r}.")
+    if name in _TASKS:
+        raise InputError(f"A task named {name!r} is already registered.")
+    identity, named = f"d2d/{name}", {"task": name}
+    gymnasium.register(
+        identity, "d2d_env.views.central:CentralEnv", vector_entry_point="d2d_env.views.vector:VectorEnv", kwargs=named
+    )
+    pettingzoo.register("parallel", identity, "d2d_env.views.parallel:ParallelEnv", kwargs=named)
+    pettingzoo.register("aec", identity, "d2d_env.views.aec:AECEnv", kwargs=named)
+    _TASKS[name] = task
+
+
+def tasks() -> dict[str, type[Task]]:
+    """The registered tasks, by name."""
+    return dict(_TASKS)
+
+
+def make_task(task: str | Task = DEFAULT_TASK, /, **options: Any) -> Task:
+    """A task with checked options, from its name or from another instance."""
+    if isinstance(task, Task):
+        kind, name = type(task), type(task).__name__
+        options = {key: getattr(task, key) for key in task.model_fields_set} | options
+    else:
+        name = str(task).removeprefix("d2d/")
+        if name not in _TASKS:
+            raise unknown("task", task, _TASKS)
+        kind = _TASKS[name]
+    try:
+        return kind(**options)
+    except ValidationError as error:
+        raise invalid(name, error, kind.model_fields) from None

@@ -1,0 +1,83 @@
+"""What a task declares: how to drop a network, what is legal, the reward and the score."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from d2d_env import geometry
+from d2d_env.arrays import Array, constant
+from d2d_env.layout import Layout
+from d2d_env.measurements import Measurements, Outcome
+from d2d_env.network import Network
+from d2d_env.options import Options
+
+
+class Task(Options):
+    """Subclass this or a built-in task, and pass the class to `d2d_env.register`. Fields are the task's options."""
+
+    problem: ClassVar[str]
+    """The kind of problem, by which baselines say what they fit."""
+    score_name: ClassVar[str] = "score"
+    paper: ClassVar[str] = ""
+    reference_policy: ClassVar[str] = "random"
+    """The paper's own method. Tables show paired differences to it."""
+    default_policies: ClassVar[tuple[str, ...]] = ("random",)
+    """What `d2d evaluate` compares when no policy is named."""
+
+    orthogonal: ClassVar[bool] = True
+    """Two links of one receiver may not share an RB."""
+    one_rb_each: ClassVar[bool] = False
+    """Every link holds exactly one RB. Episodes start from random RBs instead of silence."""
+    may_be_silent: ClassVar[bool] = True
+    enforce_limits: ClassVar[bool] = False
+    """Powers are cut until `Network.limit_w` holds."""
+    has_cellular_links: ClassVar[bool] = True
+    """False where cellular users are outside the model, and so are left out of any layout."""
+    always_averaged: ClassVar[bool] = False
+    """An episode's score is its time average even on a still channel."""
+    reward_unit: ClassVar[float] = 1.0
+    """The "difference" and "score" rewards are divided by this."""
+    extra_features: ClassVar[tuple[str, ...]] = ()
+    """The names of the features that `observe` appends."""
+
+    def size(self) -> tuple[int, int]:
+        """How many links and receivers `place` makes."""
+        cellular = self.cellular_per_cell if self.has_cellular_links else 0
+        return self.num_cells * (cellular + self.d2d_per_cell), self.num_cells * (1 + self.d2d_per_cell)
+
+    def place(self, rng: np.random.Generator) -> Layout:
+        """Drop transmitters uniformly in their cells, and each D2D receiver around its transmitter."""
+        cells, hexagonal = np.arange(self.num_cells), self.cell_shape == "hexagon"
+        cellular = self.cellular_per_cell if self.has_cellular_links else 0
+        cell = np.concatenate([cells.repeat(cellular), cells.repeat(self.d2d_per_cell)])
+        centres = geometry.hexagonal_grid(self.num_cells, self.cell_radius_m)
+        offsets = geometry.in_hexagon(rng, len(cell)) if hexagonal else geometry.in_ring(rng, len(cell))
+        radius_m = constant((self.num_cells,), self.cell_radius_m)
+        transmitters = centres[cell] + self.cell_radius_m * offsets
+        return geometry.cellular_layout(centres, radius_m, cell, transmitters, self.pair_offsets(rng), hexagonal)
+
+    def pair_offsets(self, rng: np.random.Generator) -> Array:
+        """[pair], complex: from each D2D transmitter to its receiver."""
+        count = self.num_cells * self.d2d_per_cell
+        return geometry.in_ring(rng, count, self.d2d_min_m, self.d2d_max_m, self.d2d_uniform_in == "area")
+
+    def path_loss_db(self, distance_m: Array, layout: Layout) -> Array:
+        """[link, receiver]: the loss over each distance, unless the `path_loss` option replaces it."""
+        return 10 * self.path_loss_exponent * np.log10(distance_m) - self.gain_at_1m_db
+
+    def equip(self, network: Network) -> Network:
+        """Add the task's targets, quotas, masks and limits, keeping those that a user's network already has."""
+        return network
+
+    @abstractmethod
+    def score(self, outcome: Outcome) -> Array:
+        """[...]: the figure of merit, from arrays `[..., link]`."""
+
+    def paper_reward(self, measured: Measurements) -> Array:
+        """[network, agent], or [network] for a reward that all agents share. By default, the score."""
+        return self.score(measured)
+
+    def observe(self, measured: Measurements, rows: Array) -> Array:
+        """The task's observations `[network, row, rb, feature]`, given the standard ones."""
+        return rows

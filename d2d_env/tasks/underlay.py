@@ -1,0 +1,31 @@
+"""Underlay-v0: Abrardo and Moretti, Section IV. As Overlay, but the pairs share each eNB's interference limit."""
+
+import dataclasses
+
+import numpy as np
+
+from d2d_env.arrays import Array
+from d2d_env.measurements import Measurements
+from d2d_env.network import Network
+from d2d_env.options import PositiveCount
+from d2d_env.tasks.overlay import Overlay
+
+
+class Underlay(Overlay):
+    """Maximise the sum rate while the total interference at each eNB stays under Q on each RB (Eq. 21)."""
+
+    problem = "limited-sum-rate"
+    reference_policy = "iadrmpic"
+    default_policies = ("random", "full-power", "iwf", "iadrmp", "iadrmpic")
+    enforce_limits = True
+    extra_features = ("headroom", "share")
+
+    max_cycles: PositiveCount = 128
+
+    def equip(self, network: Network) -> Network:
+        if np.isfinite(network.limit_w).any():
+            return network
+        return dataclasses.replace(network, limit_w=self.tolerated_w(network))
+
+    def observe(self, measured: Measurements, rows: Array) -> Array:
+        return np.concatenate([rows, measured.limit_features()], axis=-1)

@@ -1,0 +1,101 @@
+"""What the two PettingZoo views share: per-agent spaces, and the split of rows among agents."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from d2d_env.arrays import Array
+from d2d_env.errors import InputError, unknown
+from d2d_env.network import Allocation
+from d2d_env.registry import DEFAULT_TASK
+from d2d_env.simulator import Step
+from d2d_env.task import Task
+from d2d_env.views.base import View, checked_action
+
+
+class AgentView(View):
+    def __init__(self, task: str | Task = DEFAULT_TASK, **options: Any) -> None:
+        super().__init__(task, 1, **options)
+        simulator, self._padded = self.simulator, self.task.homogeneous
+        self.possible_agents = list(simulator.roster.agents)
+        self.agents: list[str] = []
+        self._slices = dict(zip(self.possible_agents, simulator.roster.slices, strict=True))
+        self._most_rows = int(np.diff(simulator.roster.starts).max())
+        self._row_shape = () if simulator.actions.discrete else (simulator.actions.width,)
+        self._shapes = [(rows.stop - rows.start, *self._row_shape) for rows in simulator.roster.slices]
+        self.observation_spaces: dict[str, spaces.Space[Any]] = {}
+        self.action_spaces: dict[str, spaces.Space[Any]] = {}
+        for agent, (num_rows, *_) in zip(self.possible_agents, self._shapes, strict=True):
+            shape = (self._most_rows if self._padded else num_rows, simulator.num_rbs, simulator.num_features)
+            self.observation_spaces[agent] = simulator.observation_space(
+                (int(np.prod(shape)),) if self._padded else shape
+            )
+            self.action_spaces[agent] = simulator.actions.space(shape[0], flat=self._padded)
+        self.state_space = simulator.observation_space((simulator.state_size,))
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    def state(self) -> Array:
+        return self.simulator.state()[0]
+
+    def actions_for(self, allocation: Allocation) -> dict[str, Array]:
+        """The continuous actions that ask for `allocation`."""
+        if self.simulator.actions.discrete:
+            raise InputError('Discrete actions cannot express every allocation: use actions="continuous".')
+        return self.split(self.simulator.actions.encode(self.network, allocation))
+
+    def split(self, rows: Array) -> dict[str, Array]:
+        """Observations or actions `[row, ...]`, by agent and in the agents' shapes."""
+        if not self._padded:
+            return {agent: rows[own] for agent, own in self._slices.items()}
+        roster = self.simulator.roster
+        padded = np.zeros((len(roster.agents), self._most_rows, *rows.shape[1:]), rows.dtype)
+        padded[roster.agent_of_row, np.arange(len(rows)) - roster.starts[roster.agent_of_row]] = rows
+        return dict(zip(roster.agents, padded.reshape(len(padded), -1), strict=True))
+
+    def join(self, observations: dict[str, Array]) -> Array:
+        """[row, rb, feature]: the inverse of `split` for observations."""
+        parts = [observations[agent] for agent in self._slices]
+        if self._padded:
+            shape = (self._most_rows, self.simulator.num_rbs, -1)
+            parts = [part.reshape(shape)[: own[0]] for part, own in zip(parts, self._shapes, strict=True)]
+        return np.concatenate(parts)
+
+    def _rows_of(self, agent: str, action: Any) -> Array:
+        """One agent's checked action as `[row, ...]`, without padding."""
+        own = self._slices[agent]
+        num_rows = own.stop - own.start
+        shape = self.action_spaces[agent].shape
+        assert shape is not None
+        return checked_action(action, shape, agent).reshape(-1, *self._row_shape)[:num_rows]
+
+    def _gather(self, actions: Any) -> Array:
+        """[1, row, ...] from a dict of actions."""
+        if not hasattr(actions, "keys"):
+            raise InputError(f"step() takes a dict with an action for each agent, not this {type(actions).__name__}.")
+        if actions.keys() != self._slices.keys():
+            for agent in actions.keys() - self._slices.keys():
+                raise unknown("agent", agent, self._slices)
+            raise InputError(
+                f"The action of {next(agent for agent in self._slices if agent not in actions)} is missing."
+            )
+        parts = [actions[agent] for agent in self._slices]
+        if [getattr(part, "shape", None) for part in parts] == self._shapes:
+            rows = np.concatenate(parts)
+            if rows.dtype.kind in "iuf":
+                return rows[None]
+        return np.concatenate([self._rows_of(agent, part) for agent, part in zip(self._slices, parts, strict=True)])[
+            None
+        ]
+
+    def _infos(self, step: Step | None) -> dict[str, dict[str, Any]]:
+        if step is None:
+            score = self.score
+            return {agent: {"repairs": 0, "score": score} for agent in self._slices}
+        score, repairs = float(step.score[0]), self.simulator.roster.rows_per_agent(step.repairs[0]).tolist()
+        return {agent: {"repairs": count, "score": score} for agent, count in zip(self._slices, repairs, strict=True)}

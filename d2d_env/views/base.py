@@ -1,0 +1,102 @@
+"""What all views share."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from d2d_env.arrays import Array
+from d2d_env.errors import InputError, unknown
+from d2d_env.network import Allocation, Network
+from d2d_env.registry import DEFAULT_TASK, make_task
+from d2d_env.simulator import Simulator
+from d2d_env.task import Task
+
+METADATA: dict[str, Any] = {"name": "d2d", "render_modes": ["rgb_array", "human"], "render_fps": 8}
+
+
+def checked_action(action: Any, shape: tuple[int, ...], owner: str) -> Array:
+    """`action` as numbers of `shape`. Axes of length 1 may be missing or extra."""
+    try:
+        array = np.asarray(action)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"The action of {owner} must be an array of real numbers, not this {type(action).__name__}.")
+    if array.shape != shape and [size for size in array.shape if size != 1] != [size for size in shape if size != 1]:
+        raise InputError(f"The action of {owner} has the shape {array.shape}; it must have the shape {shape}.")
+    return array.reshape(shape)
+
+
+class View:
+    """Holds a simulator, and shows and draws its first network."""
+
+    batch_options: ClassVar[tuple[str, ...]] = ("network", "training")
+
+    def __init__(
+        self, task: str | Task = DEFAULT_TASK, num_networks: int = 1, render_mode: str | None = None, **options: Any
+    ) -> None:
+        if render_mode is not None and render_mode not in METADATA["render_modes"]:
+            raise unknown("render_mode", render_mode, METADATA["render_modes"])
+        batch_options = {name: options.pop(name) for name in self.batch_options if name in options}
+        self.simulator = Simulator(make_task(task, **options), num_networks, **batch_options)
+        self.render_mode = render_mode
+        self._viewer: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_viewer": None}
+
+    @property
+    def task(self) -> Task:
+        return self.simulator.task
+
+    @property
+    def network(self) -> Network:
+        """The network on which the latest observations were measured."""
+        return self.simulator.networks[0]
+
+    @property
+    def allocation(self) -> Allocation:
+        """The legal allocation now in force."""
+        return self.simulator.allocation()
+
+    @property
+    def score(self) -> float:
+        """The episode's score so far."""
+        return float(self.simulator.episode_score[0])
+
+    @property
+    def max_cycles(self) -> int:
+        return self.simulator.horizon
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.simulator.horizon = steps
+
+    def _start(self, seed: int | None, options: dict[str, Any] | None) -> Array:
+        observations = self.simulator.reset(seed, (options or {}).get("episode"))
+        self._show()
+        return observations
+
+    def _show(self) -> None:
+        if self.render_mode == "human":
+            self.render()
+
+    def _frame(self, index: int) -> Array | None:
+        if self.render_mode is None:
+            raise InputError('To render, make the environment with render_mode="rgb_array" or "human".')
+        if self._viewer is None:
+            from d2d_env.render import Viewer  # Keeps matplotlib out of `import d2d_env`.
+
+            self._viewer = Viewer(self.render_mode, METADATA["render_fps"])
+        simulator = self.simulator
+        network = simulator.networks[index]
+        title = f"step {simulator.time}, {self.task.score_name}: {simulator.episode_score[index]:.4g}"
+        return self._viewer.show(network, simulator.allocation(index), title)
+
+    def render(self) -> Any:
+        return self._frame(0)
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None

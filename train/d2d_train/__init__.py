@@ -1,0 +1,1 @@
+"""The `d2d` command: evaluate, train, reproduce, bench and report."""

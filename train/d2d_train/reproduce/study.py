@@ -1,0 +1,78 @@
+"""What a paper's `reproduce(study)` function works with."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+from matplotlib.figure import Figure
+
+from d2d_train.intervals import Interval
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A published value or statement, and what was measured."""
+
+    where: str
+    """Such as "Table I" or "Fig. 6"."""
+    quantity: str
+    published: float | str
+    measured: Interval | float
+    matches: bool | None
+    """None where the paper gives nothing to compare with."""
+    criterion: str = ""
+    """What counts as a match, such as "within 5%"."""
+    fitted: bool = False
+    """A parameter was fitted to this number, so agreement verifies nothing."""
+
+
+@dataclass
+class Study:
+    out: Path
+    quick: bool = False
+    jobs: int = 1
+    seed: int = 0
+    claims: list[Claim] = field(default_factory=list)
+    figures: list[Path] = field(default_factory=list)
+
+    def size(self, full: int, quick: int) -> int:
+        return quick if self.quick else full
+
+    def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
+        """`function` of each item, in order, on the study's workers."""
+        return list(Parallel(self.jobs)(delayed(function)(item) for item in items))
+
+    def claim(self, *fields: Any, **named: Any) -> None:
+        """Record a `Claim`."""
+        self.claims.append(Claim(*fields, **named))
+
+    def near(
+        self,
+        where: str,
+        quantity: str,
+        published: float,
+        measured: Interval | float,
+        share: float,
+        fitted: bool = False,
+    ) -> None:
+        """Record a claim that matches if the measured mean is within `share` of the published value."""
+        mean = measured.mean if isinstance(measured, Interval) else measured
+        matches = bool(abs(mean - published) <= share * abs(published))
+        self.claim(where, quantity, published, measured, matches, f"within {share:.0%}", fitted)
+
+    @contextmanager
+    def figure(self, name: str, title: str, rows: int = 1, columns: int = 1) -> Iterator[Any]:
+        """Yields axes to draw on, then saves `name`.png."""
+        figure = Figure(figsize=(1.4 + 5 * columns, 0.6 + 3.8 * rows), layout="constrained")
+        figure.suptitle(title)
+        yield figure.subplots(rows, columns)
+        for axes in figure.axes:
+            axes.grid(alpha=0.3)
+        self.out.mkdir(parents=True, exist_ok=True)
+        self.figures.append(self.out / f"{name}.png")
+        figure.savefig(self.figures[-1], dpi=120)

@@ -1,0 +1,1 @@
+"""What the sum-rate power algorithms share."""

@@ -1,0 +1,62 @@
+"""From the powers that an algorithm wants to its Solution."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from d2d_baselines.algorithm import Run, Solution
+from d2d_env import Network
+from d2d_env.arrays import Array
+from d2d_env.jit import compiled
+from d2d_env.kernels.legalise import _keep_limit
+from d2d_env.options import PositiveCount
+
+PROBLEMS = ("sum-rate", "limited-sum-rate")
+Tolerance = Annotated[float, Field(ge=0, lt=1)]
+Rounds = Annotated[PositiveCount, Field(le=10**7)]
+
+
+@compiled
+def _cut(gain: Array, limit_w: Array, players: Array, power_w: Array) -> None:
+    repairs = np.zeros(players.size, np.int64)
+    for enb in range(limit_w.shape[0]):
+        for rb in range(limit_w.shape[1]):
+            if limit_w[enb, rb] < np.inf:
+                gains = gain[:, enb, rb if gain.shape[2] > 1 else 0]
+                _keep_limit(gains, power_w[:, rb], limit_w[enb, rb], players, repairs)
+
+
+def requested(network: Network, power_w: Array) -> Array:
+    """[link, rb] from `power_w[rb, link]`: each link keeps its strongest RBs up to its quota, above its least power."""
+    power_w, fixed = power_w.T, network.is_fixed[:, None]
+    keep = power_w >= np.maximum(network.min_power_w, 1e-20 * network.max_power_w)[:, None]
+    if network.quota.min() < network.num_rbs:
+        keep &= np.argsort(-power_w, kind="stable").argsort() < network.quota[:, None]
+    return np.ascontiguousarray(np.where(keep | fixed, power_w, 0.0))
+
+
+def legal(network: Network, power_w: Array) -> Array:
+    """[link, rb]: what is sent of `power_w[rb, link]`, once the eNBs have cut whatever exceeds their limits."""
+    power_w = requested(network, power_w)
+    if np.isfinite(network.limit_w).any():
+        _cut(network.stored_gain, network.limit_w, np.flatnonzero(~network.is_fixed), power_w)
+    return power_w
+
+
+def solution(network: Network, run: Run, power_w: Array, trace: Any, converged: bool, memory: Any = None) -> Solution:
+    """A finished run is legal. A run of a given number of rounds leaves the cut to the channel that it will meet."""
+    sent_w = legal(network, power_w) if run.max_rounds is None else requested(network, power_w)
+    return Solution(
+        sent_w, trace=tuple(np.asarray(trace).tolist()), rounds=len(trace) - 1, converged=converged, memory=memory
+    )
+
+
+def best_solution(
+    network: Network, run: Run, powers_w: list[Array], results: list[tuple[Array, bool]], memory: Any
+) -> Solution:
+    """Of several starts, the one whose legal powers score best. It has converged if all have."""
+    best = 0
+    if len(powers_w) > 1:
+        best = int(np.argmax([network.weight @ network.rate(legal(network, each)) for each in powers_w]))
+    return solution(network, run, powers_w[best], results[best][0], all(done for _, done in results), memory)

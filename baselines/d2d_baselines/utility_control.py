@@ -19,7 +19,7 @@ Step = Annotated[float, Field(gt=0, le=1)]
 
 INITIAL_POWER_W, INITIAL_TARGET, INITIAL_REVERSE_W, STEP, OUTER, INNER = 0.01, 0.2, 0.01, 0.05, 100, 10
 """Table 1."""
-SAFEGUARDED_OUTER = 2000
+SAFEGUARDED_OUTER, SAFEGUARDED_INNER = 5000, 3
 TOLERANCE = 1e-3
 """An RB has converged when no link's relative gradient exceeds this."""
 _LEAST_OMEGA = 1e-12
@@ -35,7 +35,7 @@ class Loops:
     omega: float | None
     schedule: Schedule
     outer: int | None
-    inner: int
+    inner: int | None
     step: float
 
 
@@ -57,6 +57,7 @@ def maximise_utility(network: Network, run: Run, grants: Grants, players: Array,
     omega = max(network.power_cost if loops.omega is None else loops.omega, _LEAST_OMEGA)
     safeguarded, scale = loops.schedule == "safeguarded", LN2 if loops.schedule == "printed-ln2" else 1.0
     outer = loops.outer or (SAFEGUARDED_OUTER if safeguarded else OUTER)
+    inner = loops.inner or (SAFEGUARDED_INNER if safeguarded else INNER)
     gain, receiver, least_w, most_w = network.gain, grants.receiver, grants.least_w, grants.most_w
     snr = most_w * gain[np.arange(network.num_links), receiver] / network.noise_w[receiver]
     playing = players[:, None] & (snr > _LEAST_SNR)
@@ -74,7 +75,7 @@ def maximise_utility(network: Network, run: Run, grants: Grants, players: Array,
         links = Links(coupling, least_w[members, rb], most_w[members, rb], omega)
         own = LoopState(*(field[members, rb] for field in state))
         room = part[:1] if settled[rb] else part
-        ran, converged = run_loops(links, own, safeguarded, loops.inner, scale, TOLERANCE, room)
+        ran, converged = run_loops(links, own, safeguarded, inner, scale, TOLERANCE, room)
         state[:, members, rb], part[ran:] = own, part[ran]
         settled[rb] |= converged
         trace += part

@@ -2,7 +2,7 @@
 
 `gain[l, m]` is the paper's G_lm / sigma_l: from the transmitter of link m to the receiver of link l, over that
 receiver's noise. The reverse links of Eq. 26 are then the same network with `gain` transposed. Every update of a link
-uses only its own state and the two SINRs that it measures, forward and reverse.
+uses only its own state and the two SINRs that it measures, forward and reverse; the paper's algorithm needs no messages.
 """
 
 from typing import NamedTuple
@@ -13,9 +13,10 @@ from d2d_baselines.target_tracking import track_sinr_target
 from d2d_env.arrays import Array
 from d2d_env.jit import compiled
 
-LEAST_TARGET, MOST_NATS, MOST_REVERSE = 1e-30, 100.0, 1e100
+LEAST_TARGET, MOST_NATS, MOST_W = 1e-100, 100.0, 1e100
 """Bounds that only keep a diverging loop within floating point."""
-DAMPING = 0.25
+DAMPING, SHRINK, GROW, LEAST_STEP = 0.25, 0.5, 1.2, 1e-6
+"""The constants of the safeguarded schedule."""
 
 
 class Links(NamedTuple):
@@ -52,7 +53,9 @@ def _measure(gain: Array, power_w: Array, reverse: bool, sinr: Array) -> None:
 
 
 @compiled
-def _follow(links: Links, state: LoopState, reverse: bool, moving: Array, inner: int, damping: float, sinr: Array) -> None:
+def _follow(
+    links: Links, state: LoopState, reverse: bool, moving: Array, inner: int, damping: float, sinr: Array
+) -> None:
     """The inner loop: the `moving` links follow their targets, by Eq. 19 or, in reverse, by Eq. 28.
 
     `damping` is the share of its last power that a link keeps.
@@ -62,7 +65,7 @@ def _follow(links: Links, state: LoopState, reverse: bool, moving: Array, inner:
         _measure(links.gain, power_w, reverse, sinr)
         for link in range(sinr.size):
             if moving[link]:
-                wanted_w = track_sinr_target(power_w[link], sinr[link], state.target[link], MOST_REVERSE)
+                wanted_w = track_sinr_target(power_w[link], sinr[link], state.target[link], MOST_W)
                 wanted_w = damping * power_w[link] + (1 - damping) * wanted_w
                 power_w[link] = wanted_w if reverse else min(max(wanted_w, links.least_w[link]), links.most_w[link])
 
@@ -106,13 +109,15 @@ def _printed_round(links: Links, state: LoopState, inner: int, scale: float, mov
 
 @compiled
 def _safeguarded_round(links: Links, state: LoopState, inner: int, moving: Array, sinr: Array) -> float:
-    """The same loops, with three safeguards. Returns how far the powers were from the optimality conditions.
+    """The same loops, with four safeguards. Returns how far the powers were from the optimality conditions.
 
     1. Targets restart from the measured SINRs, so they are always feasible, and mu from the value that makes Eq. 31
        equal to one. Then 1 - lambda is the gradient of the utility through `inner` iterations, converged or not.
     2. A link that presses against a power limit sits out the round, and keeps that mu. This supplies the limit's own
        multiplier, which Problem 8 lacks.
-    3. Each link halves its step when its gradient changes sign, and otherwise lets it grow.
+    3. Each link halves its step when its gradient changes sign, and otherwise lets it grow, up to the step that
+       would move its SINR by a factor e^2.
+    4. The inner loops are damped. Otherwise two links that mostly hear each other swap their errors for ever.
     """
     _measure(links.gain, state.power_w, False, state.target)
     for link in range(sinr.size):
@@ -128,8 +133,8 @@ def _safeguarded_round(links: Links, state: LoopState, inner: int, moving: Array
         if moving[link]:
             target = state.target[link]
             gradient = max(1 - _multiplier_per_watt(links, state, link) * state.reverse_w[link], -1.0)
-            step = state.step[link] * (0.5 if gradient * state.gradient[link] < 0 else 1.2)
-            state.step[link] = min(max(step, 1e-6), 2 * target / ((1 + target) * np.log1p(target)))
+            step = state.step[link] * (SHRINK if gradient * state.gradient[link] < 0 else GROW)
+            state.step[link] = min(max(step, LEAST_STEP), 2 * target / ((1 + target) * np.log1p(target)))
             state.gradient[link] = gradient
             state.target[link] = _next_target(target, state.step[link] * gradient)
     _follow(links, state, False, moving, inner, DAMPING, sinr)

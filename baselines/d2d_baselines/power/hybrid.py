@@ -6,7 +6,7 @@ import numpy as np
 
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.grants import Grants
-from d2d_baselines.utility_control import INNER, STEP, Iterations, Loops, Schedule, Step, maximise_utility
+from d2d_baselines.utility_control import STEP, Iterations, Loops, Schedule, Step, maximise_utility
 from d2d_env import Network
 from d2d_env.options import NonNegative, Positive
 
@@ -22,7 +22,7 @@ def hybrid(
     omega: NonNegative | None = None,
     schedule: Schedule = "safeguarded",
     outer: Iterations | None = None,
-    inner: Iterations = INNER,
+    inner: Iterations | None = None,
     step: Step = STEP,
 ) -> Solution:
     """Links to an eNB use OFPC. Direct links run `utility-max` among themselves, each under the interference cap I*.

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from d2d_env.arrays import Array
 from d2d_env.batch import Batch
+from d2d_env.errors import InputError
 from d2d_env.features import BOUND, FEATURES
 from d2d_env.layout import Layout
 from d2d_env.measurements import Measurements, Outcome
@@ -79,6 +80,7 @@ class Admission(Task):
         network = with_targets(network, self.target_db)
         if network.fixed_power_w is None:
             network = dataclasses.replace(network, fixed_power_w=self._cellular_power_w(network))
+        self._check_fixed_powers(network)
         if network.neighbours is None:
             network = dataclasses.replace(network, neighbours=self._neighbours(network))
         return dataclasses.replace(network, limit_w=self._limit_w(network))
@@ -91,6 +93,17 @@ class Admission(Task):
             users = np.flatnonzero(network.receiver == enb)
             power_w[users, np.arange(users.size)] = network.max_power_w[users]
         return power_w
+
+    @staticmethod
+    def _check_fixed_powers(network: Network) -> None:
+        """Eq. 11 and the score rest on one RB per fixed link, and on no eNB having two users on one RB."""
+        assert network.fixed_power_w is not None
+        users, rbs = np.nonzero(network.fixed_power_w)
+        seats = network.receiver[users] * network.num_rbs + rbs
+        if (network.layout.is_cellular & ~network.is_fixed).any() or (np.diff(users) == 0).any():
+            raise InputError("fixed_power_w must give every cellular user exactly one RB, and no link more than one.")
+        if np.bincount(seats).max(initial=0) > 1:
+            raise InputError("fixed_power_w puts two users of one eNB on one RB: each needs an RB of its own.")
 
     def _neighbours(self, network: Network) -> Array:
         """Section 4.1: one link's beacon, at full power and without fast fading, reaches the other's D2D receiver."""

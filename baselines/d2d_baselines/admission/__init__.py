@@ -1,0 +1,1 @@
+"""The parts that Kılıç and Girici's admission policies share."""

@@ -1,0 +1,68 @@
+"""The arguments that several commands share."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from d2d_train.scenario import Scenario
+
+TaskName = Annotated[
+    str | None,
+    typer.Argument(metavar="TASK", help="A task from `d2d list`, or module:Class. [default: Multicell-v0]"),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A task option, or network.KEY for the network file. Repeatable."),
+]
+Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML scenario. Other arguments override it.")]
+NetworkFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Your own gains or device positions.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", min=0, help="Picks the networks. [default: 0]")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes; -1 is one per core.")]
+RayAddress = Annotated[
+    str | None, typer.Option("--ray", metavar="ADDRESS", help="Work on this Ray cluster; 'local' starts one.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for results.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+
+
+def parse_value(text: str) -> Any:
+    """A number, true, false, null or [list] as in JSON; anything else stays text."""
+    try:
+        return json.loads(text, parse_constant=str)
+    except (ValueError, RecursionError):
+        return {"True": True, "False": False}.get(text.strip(), text.strip())
+
+
+def split_pairs(pairs: list[str] | None, flag: str, form: str = "KEY=VALUE") -> dict[str, str]:
+    """The text after the first "=" of each item, by the text before it."""
+    from d2d_env import InputError
+
+    found: dict[str, str] = {}
+    for pair in pairs or []:
+        key, _, value = (part.strip() for part in pair.partition("="))
+        if not (key and value):
+            raise InputError(f"Cannot read {flag} {pair!r}: write {form}.")
+        if key in found:
+            raise InputError(f"{flag} gives {key} twice.")
+        found[key] = value
+    return found
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    """Options from `--set KEY=VALUE` arguments."""
+    return {key: parse_value(value) for key, value in split_pairs(settings, "--set").items()}
+
+
+def scenario_from(
+    task: str | None, config: Path | None, settings: list[str] | None, network: Path | None, **fields: Any
+) -> "Scenario":
+    """The scenario file, if any, overridden by the arguments that were given. `fields` are those of `Scenario`."""
+    from d2d_train.scenario import Scenario
+    from d2d_train.scenario_file import read_scenario
+
+    base = Scenario() if config is None else read_scenario(config)
+    given = {key: value for key, value in (fields | {"task": task, "network": network}).items() if value is not None}
+    return base.changed(**given).with_settings(parse_settings(settings))

@@ -1,0 +1,61 @@
+"""`d2d evaluate`."""
+
+from typing import Annotated
+
+import typer
+
+from d2d_train.cli import arguments
+from d2d_train.cli.output import print_json, prints_to_stderr
+
+
+def evaluate(
+    task: arguments.TaskName = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SPEC",
+            help="A baseline, 'pretrained', a run's folder, an SB3 .zip or module:object. Repeatable. "
+            "[default: the task's usual ones]",
+        ),
+    ] = None,
+    episodes: Annotated[int | None, typer.Option(metavar="N", min=1, help="Networks to play. [default: 100]")] = None,
+    seed: arguments.Seed = None,
+    settings: arguments.Settings = None,
+    config: arguments.Config = None,
+    network: arguments.NetworkFile = None,
+    sweep: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Repeat for each value of one task option.")
+    ] = None,
+    jobs: arguments.Jobs = None,
+    ray: arguments.RayAddress = None,
+    out: arguments.Out = None,
+    as_json: arguments.AsJson = False,
+) -> None:
+    """Compare policies on the same networks.
+
+    With --out it saves each episode as it ends, goes on from those already there, and writes a report.
+    """
+    from d2d_train import evaluation
+    from d2d_train.evaluation.tables import show_results
+    from d2d_train.terminal import note
+    from d2d_train.workers import Workers
+
+    swept = {
+        key: [arguments.parse_value(value) for value in values.split(",")]
+        for key, values in arguments.split_pairs(sweep, "--sweep", "KEY=A,B,C").items()
+    }
+    with prints_to_stderr():
+        scenario = arguments.scenario_from(
+            task, config, settings, network, policies=policy or None, episodes=episodes, seed=seed, sweep=swept or None
+        )
+        results = evaluation.evaluate(scenario, out, Workers(jobs, ray))
+    if as_json:
+        print_json(results.document())
+    else:
+        show_results(results)
+    if out is not None:
+        from d2d_train.evaluation.saving import save_results
+
+        with prints_to_stderr():
+            save_results(results, out)
+        note(f"Saved in {out}")

@@ -1,0 +1,75 @@
+"""Tables, notes and progress bars. Text is never read as markup, and control characters are not passed on."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+
+def printable(text: str) -> str:
+    """`text` with each control character spelled out."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def _console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def _text(text: str, console: Console) -> Text:
+    text = "\n".join(printable(line) for line in text.split("\n"))
+    if not console.encoding.startswith("utf"):
+        text = text.replace("±", "+-").replace("≤", "<=")
+    return Text(text.encode(console.encoding, "replace").decode(console.encoding))
+
+
+def show(text: str = "") -> None:
+    """Print a paragraph of the result."""
+    console = _console()
+    console.print(_text(text, console))
+
+
+def note(text: str) -> None:
+    """Print one line on standard error."""
+    console = _console(stderr=True)
+    console.print(_text(text, console), soft_wrap=True)
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], numbers: Iterable[int] = ()) -> None:
+    """Print a table. The columns in `numbers` are right-aligned and never broken; the others fold to fit."""
+    console, numbers = _console(), set(numbers)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for index, title in enumerate(header):
+        numeric = index in numbers
+        table.add_column(
+            _text(title, console), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
+        )
+    for row in rows:
+        table.add_row(*(_text(cell, console) for cell in row))
+    console.print(table)
+    console.print()
+
+
+@contextmanager
+def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callable[[], None]]:
+    """Yields the function to call after each item. Without a terminal, it prints a line now and then."""
+    console = _console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    live = shown and console.is_terminal
+    with Progress(*columns, console=console, transient=True, disable=not live, refresh_per_second=4) as progress:
+        bar = progress.add_task(printable(title), total=total)
+        done, printed_at = 0, progress.get_time()
+
+        def advance() -> None:
+            nonlocal done, printed_at
+            done += 1
+            if live:
+                progress.update(bar, completed=done)
+            elif shown and (done == total or progress.get_time() - printed_at > 10):
+                printed_at = progress.get_time()
+                note(f"{title}: {done}/{total}")
+
+        yield advance

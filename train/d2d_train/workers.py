@@ -1,0 +1,86 @@
+"""Runs independent jobs in this process, in local worker processes or on a Ray cluster, all through joblib."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, closing
+from typing import Any, Self, TypeVar
+
+import joblib
+
+from d2d_env import InputError
+from d2d_train.terminal import note
+from d2d_train.user_code import import_last_from
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MOST_FRUITLESS_STARTS = 3
+
+
+def _call(function: Callable[[Any], Any], folder: str, index: int, item: Any) -> tuple[int, Any]:
+    import_last_from(folder)
+    return index, function(item)
+
+
+class Workers:
+    """`jobs` is the number of processes; -1 is one per core. It defaults to 1, or with `ray` to all the cluster's CPUs.
+
+    `ray` is a cluster's address, or "local". Use `with Workers(...) as workers` to keep one cluster for several maps.
+    """
+
+    def __init__(self, jobs: int | None = None, ray: str | None = None) -> None:
+        if jobs is not None and not (jobs == -1 or 1 <= jobs <= 4096):
+            raise InputError(f"--jobs must be from 1 to 4096, or -1 for one per core, not {jobs}.")
+        if ray is not None and jobs == 1:
+            raise InputError("--jobs 1 works in this process, so it cannot go with --ray: give 2 or more.")
+        self.jobs, self.ray = jobs or (1 if ray is None else -1), ray
+        self._depth, self._cleanup = 0, ExitStack()
+        self._backend: Any = "loky" if ray is None else None
+
+    def __enter__(self) -> Self:
+        self._depth += 1
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._depth -= 1
+        if self._depth == 0 and self.ray is not None:
+            self._backend = None
+            self._cleanup.close()
+
+    def _parallel(self, batch_size: int | str) -> joblib.Parallel:
+        if self._backend is None and self.ray is not None:
+            from d2d_train.ray_cluster import ray_backend
+
+            self._backend, self.jobs = self._cleanup.enter_context(ray_backend(self.ray, self.jobs))
+        return joblib.Parallel(self.jobs, self._backend, "generator_unordered", batch_size=batch_size)
+
+    def as_finished(
+        self, function: Callable[[Item], Result], items: Iterable[Item], batch_size: int | str = "auto"
+    ) -> Iterator[tuple[int, Result]]:
+        """Yield each item's index and `function(item)` as they finish. An exception in `function` is raised here.
+
+        If a worker dies, the unfinished items start again on new workers, so `function` must be safe to repeat.
+        """
+        waiting, folder, fruitless = dict(enumerate(items)), os.getcwd(), 0
+        with self:
+            while waiting:
+                calls = (joblib.delayed(_call)(function, folder, *each) for each in list(waiting.items()))
+                try:
+                    with closing(self._parallel(batch_size)(calls)) as results:
+                        for index, result in results:
+                            del waiting[index]
+                            fruitless = 0
+                            yield index, result
+                except BrokenExecutor:
+                    fruitless += 1
+                    if fruitless == _MOST_FRUITLESS_STARTS:
+                        raise ChildProcessError(
+                            f"Workers died {fruitless} times in a row with no result. If memory is short, lower --jobs."
+                        ) from None
+                    note(f"A worker died. Starting the {len(waiting)} unfinished jobs again.")
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """`function` of each item, in order."""
+        results = dict(self.as_finished(function, items))
+        return [results[index] for index in range(len(results))]

@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -25,8 +25,8 @@ _LONGEST_NAME = 16
 _MOST_PIES = 400
 _SIZE_IN, _DPI, _BOX = (6.4, 6.4), 100, (0.13, 0.18, 0.74, 0.75)
 _KEYS: dict[str, dict[str, Any]] = {
-    "eNB": {"marker": "^", "color": _INK, "linestyle": "", "markersize": 8},
-    "cellular user": {"marker": "s", "color": _GREY, "linewidth": 0.6},
+    "eNB": {"marker": "^", "color": _INK, "linestyle": ""},
+    "cellular user": {"marker": "s", "color": _GREY, "linewidth": 0.7},
     "D2D transmitter": {"marker": "o", "color": _GREY, "linewidth": 1.6},
     "D2D via eNB": {"marker": "D", "color": _GREY, "linestyle": "--"},
     "silent": {"marker": "o", "color": _FAINT, "markerfacecolor": "white"},
@@ -45,17 +45,20 @@ def _short(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "\u2026"
 
 
+def _scatter(axes: Axes, position_m: Array, **style: Any) -> PathCollection:
+    return axes.scatter(position_m[:, 0], position_m[:, 1], **style)
+
+
 def _draw_cells(axes: Axes, layout: Layout) -> None:
     assert layout.rx_position_m is not None
     style: dict[str, Any] = {"facecolor": "#f4f6f8", "edgecolor": "#b8c0c8", "linewidth": 0.8, "zorder": 0}
-    for enb in np.flatnonzero(layout.is_enb) if layout.cell_radius_m is not None else ():
-        assert layout.cell_radius_m is not None
-        centre, radius_m = tuple(layout.rx_position_m[enb]), layout.cell_radius_m[enb]
+    cells = () if layout.cell_radius_m is None else np.c_[layout.rx_position_m, layout.cell_radius_m][layout.is_enb]
+    for x_m, y_m, radius_m in cells:
         if layout.hexagonal:
-            axes.add_patch(RegularPolygon(centre, 6, radius=radius_m, orientation=np.pi / 6, **style))
+            axes.add_patch(RegularPolygon((x_m, y_m), 6, radius=radius_m, orientation=np.pi / 6, **style))
         else:
-            axes.add_patch(Circle(centre, radius_m, **style))
-    axes.scatter(*layout.rx_position_m[layout.is_enb].T, s=80, marker="^", color=_INK, edgecolors="white", zorder=5)
+            axes.add_patch(Circle((x_m, y_m), radius_m, **style))
+    _scatter(axes, layout.rx_position_m[layout.is_enb], s=80, marker="^", color=_INK, edgecolors="white", zorder=5)
 
 
 def _draw_pies(axes: Axes, position_m: Array, power_w: Array, colours: Array, area: float) -> None:
@@ -63,7 +66,7 @@ def _draw_pies(axes: Axes, position_m: Array, power_w: Array, colours: Array, ar
     ends = 360 * power_w.cumsum(axis=1) / power_w.sum(axis=1, keepdims=True)
     starts = np.pad(ends[:, :-1], ((0, 0), (1, 0)))
     rows, rbs = np.nonzero(ends - starts > 1)
-    pies = axes.scatter(*position_m[rows].T, s=area, c=colours[rbs], linewidths=0, zorder=4)
+    pies = _scatter(axes, position_m[rows], s=area, c=colours[rbs], linewidths=0, zorder=4)
     pies.set_paths([Path.wedge(*angles) for angles in zip(starts[rows, rbs], ends[rows, rbs], strict=True)])
 
 
@@ -88,21 +91,21 @@ def _draw_map(axes: Axes, layout: Layout, power_w: Array, receiver: Array, kinds
     area = float(np.clip(2400 / len(tx_m), 6, 40))
     _draw_cells(axes, layout)
     spread = (np.count_nonzero(power_w, axis=1) > 1) & (len(tx_m) <= _MOST_PIES)
-    for kind, opacity in (("cellular user", 0.45), ("D2D via eNB", 0.9), ("D2D transmitter", 1.0)):
+    for kind, opacity in (("cellular user", 0.6), ("D2D via eNB", 0.9), ("D2D transmitter", 1.0)):
         links, key = kinds[kind], _KEYS[kind]
         style = {"linewidths": key.get("linewidth", 1.0), "linestyles": key.get("linestyle", "-"), "alpha": opacity}
         if links.any():
             axes.add_collection(LineCollection(list(segments[links]), colors=colours[links], **style))
         dots = links & ~spread
-        axes.scatter(*tx_m[dots].T, s=0.8 * area, c=colours[dots], marker=key["marker"], linewidths=0, zorder=3)
+        _scatter(axes, tx_m[dots], s=0.8 * area, c=colours[dots], marker=key["marker"], linewidths=0, zorder=3)
     if spread.any():
         _draw_pies(axes, tx_m[spread], power_w[spread], palette, area)
     silent = kinds["silent"]
     axes.add_collection(LineCollection(list(segments[silent]), colors=_FAINT, linewidths=0.6, zorder=1))
     for marker, links in (("s", silent & layout.is_cellular), ("o", silent & ~layout.is_cellular)):
-        axes.scatter(*tx_m[links].T, s=0.6 * area, marker=marker, c="white", edgecolors=_FAINT, zorder=2)
-    axes.scatter(*rx_m[~layout.is_enb].T, s=area / 7, c=_GREY, linewidths=0, zorder=3)
-    axes.scatter(*tx_m[kinds["target missed"]].T, s=1.1 * area, marker="x", c=_INK, linewidths=0.9, zorder=6)
+        _scatter(axes, tx_m[links], s=0.6 * area, marker=marker, c="white", edgecolors=_FAINT, zorder=2)
+    _scatter(axes, rx_m[~layout.is_enb], s=area / 7, c=_GREY, linewidths=0, zorder=3)
+    _scatter(axes, tx_m[kinds["target missed"]], s=1.1 * area, marker="x", c=_INK, linewidths=0.9, zorder=6)
     _draw_names(axes, layout)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
@@ -142,7 +145,7 @@ def draw_network(axes: Axes, network: Network, allocation: Allocation, title: st
     receiver = network.receiver if allocation.receiver is None else np.asarray(allocation.receiver)
     missed = (network.target_sinr > 0) & ~network.satisfied(power_w, receiver)
     sending, to_enb = power_w.any(axis=1), layout.is_enb[receiver]
-    kinds = {
+    kinds: dict[str, Any] = {
         "cellular user": sending & layout.is_cellular,
         "D2D transmitter": sending & ~to_enb,
         "D2D via eNB": sending & to_enb & ~layout.is_cellular,
@@ -158,7 +161,7 @@ def draw_network(axes: Axes, network: Network, allocation: Allocation, title: st
         _draw_map(axes, layout, power_w, receiver, kinds)
         _draw_rb_scale(axes, network.num_rbs, bool((np.count_nonzero(power_w, axis=1) > 1).any()))
         shown = ["eNB", *shown] if layout.is_enb.any() else shown
-    handles = [Line2D([], [], label=kind, **{"markersize": 5} | keys[kind]) for kind in shown]
+    handles = [Line2D([], [], label=kind, markersize=6, **keys[kind]) for kind in shown]
     axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.2, ncols=3, fontsize=8)
     axes.set_title(title, size=11, parse_math=False)
     axes.tick_params(labelsize=8)

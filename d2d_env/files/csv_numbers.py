@@ -1,0 +1,55 @@
+"""Numbers with a decimal point or a decimal comma. A file uses one of the two throughout."""
+
+import re
+from collections.abc import Iterable
+
+from d2d_env.errors import InputError
+from d2d_env.files.file_options import how_to_set
+
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
+        r"(?:[eE][-+]?[0-9]+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+
+
+def _value(text: str, mark: str) -> float | None:
+    text = text.translate(_TYPOGRAPHY)
+    if not _NUMBER[mark].fullmatch(text):
+        return None
+    return float(re.sub(rf"[^-+0-9eE{mark}]", "", text).replace(",", "."))
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
+    """The mark that the cells `(line, text)` prove. "1.234" and "1,234" prove nothing: they may group thousands."""
+    proofs: dict[str, str] = {}
+    doubts: dict[str, tuple[int, str]] = {}
+    for line, text in cells:
+        with_point, with_comma = _value(text, "."), _value(text, ",")
+        if (with_point is None) != (with_comma is None):
+            proofs.setdefault("." if with_comma is None else ",", f"{text!r} on line {line}")
+        elif with_point != with_comma:
+            doubts.setdefault("." if "." in text else ",", (line, text))
+    if len(proofs) == 2:
+        raise InputError(f"Decimal points and commas are mixed: {proofs['.']} and {proofs[',']}. Use one of them.")
+    if proofs:
+        return next(iter(proofs))
+    if delimiter == ",":
+        doubts.pop(".", None)
+    for line, text in doubts.values():
+        raise InputError(
+            f"Line {line}: {text!r} could be {_value(text, '.'):g} or {_value(text, ','):g}. For the first, "
+            f"{how_to_set('decimal', 'point')}; for the second, decimal=comma."
+        )
+    return "."
+
+
+def number(text: str, mark: str, where: str) -> float:
+    value = _value(text, mark)
+    if value is None:
+        problem = f"holds {text!r:.40}, not a number such as 12{mark}5" if text else "is empty"
+        raise InputError(f"{where} {problem}.")
+    return value

@@ -1,0 +1,82 @@
+"""What a user states about a file that the file itself does not. Every option may also be given as text."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from d2d_env.errors import InputError, invalid
+from d2d_env.units import parse_power
+
+AXES = ("drop", "link", "receiver", "rb")
+_AXIS_ALIASES = {"tx": "link", "transmitter": "link", "rx": "receiver", "episode": "drop", "sample": "drop"}
+
+
+def how_to_set(name: str, value: str) -> str:
+    """The words that tell users of both Python and the command line how to give a file option."""
+    return f'pass {name}="{value}" to load_network, or --set network.{name}={value}'
+
+
+def _items(value: Any) -> Any:
+    if isinstance(value, str):
+        return re.findall(r"""[^\s,\[\]()'"]+""", value)
+    listed = value.tolist() if hasattr(value, "tolist") else value
+    return [listed] if isinstance(listed, int) else listed
+
+
+def _axes(value: Any) -> Any:
+    if not isinstance(value, str | list | tuple):
+        return value
+    axes = [_AXIS_ALIASES.get(str(name).lower(), str(name).lower()) for name in _items(value)]
+    if len(set(axes)) < len(axes) or not {"link", "receiver"} <= set(axes) <= set(AXES):
+        raise InputError("name link and receiver, and drop and rb if the array has them, once each and in its order")
+    return axes
+
+
+def _powers(value: Any) -> Any:
+    if isinstance(value, str) and "," in value:
+        if not value.strip().startswith("["):
+            raise InputError("write one power with a decimal point, or several in brackets, as [0.2, 20 dBm]")
+        value = [item.strip("[]'\" ") for item in value.split(",")]
+    return [_powers(item) for item in value] if isinstance(value, list | tuple) else parse_power(value)
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+def _mark(value: Any) -> Any:
+    return {"comma": ",", "point": ".", "dot": "."}.get(_word(value), value) if isinstance(value, str) else value
+
+
+Indices = Annotated[tuple[int, ...] | None, BeforeValidator(_items)]
+Powers = Annotated[Any, BeforeValidator(_powers)]
+
+
+class FileOptions(BaseModel):
+    """docs/own-data.md lists them."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    variable: str | None = None
+    axes: Annotated[tuple[str, ...] | None, BeforeValidator(_axes)] = None
+    units: Annotated[Literal["linear", "db", "loss-db", "amplitude"] | None, BeforeValidator(_word)] = None
+    receiver: Indices = None
+    enbs: Indices = None
+    noise_w: Powers = None
+    max_power_w: Powers = None
+    decimal: Annotated[Literal[".", ","] | None, BeforeValidator(_mark)] = None
+    encoding: str | None = None
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "FileOptions":
+        try:
+            return cls(**given)
+        except ValidationError as error:
+            raise invalid("network file", error, cls.model_fields) from None
+
+    def allow_only(self, kind: str, *names: str) -> None:
+        """Refuse the options that would have no effect on this kind of file."""
+        for name, value in self:
+            if value is not None and name not in names:
+                raise InputError(f"The option {name} does not apply to {kind}. Allowed: {', '.join(names) or 'none'}.")

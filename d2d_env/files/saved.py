@@ -1,0 +1,133 @@
+"""The project's own format: a .npz with one array per field, stacked over networks, and a JSON header for the rest."""
+
+import dataclasses
+import json
+import os
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from d2d_env.arrays import Array
+from d2d_env.checks import checked_array
+from d2d_env.errors import InputError
+from d2d_env.files.array_files import ArrayFile, check_size
+from d2d_env.layout import Layout
+from d2d_env.network import Network
+
+HEADER = "d2d_env_header"
+VERSION = 1
+_LAYOUT = tuple(field.name for field in dataclasses.fields(Layout))
+_NETWORK = tuple(field.name for field in dataclasses.fields(Network) if field.name != "layout")
+_IN_HEADER = ("modes", "power_cost", "hexagonal", "link_names", "receiver_names")
+_REQUIRED = {
+    field.name
+    for field in (*dataclasses.fields(Network), *dataclasses.fields(Layout))
+    if field.default is dataclasses.MISSING
+} - {"layout"}
+
+
+def _field(network: Network, name: str) -> Any:
+    return getattr(network.layout if name in _LAYOUT else network, name)
+
+
+def _arrays_of(networks: list[Network], is_stack: bool) -> dict[str, Array]:
+    columns = {name: [_field(network, name) for network in networks] for name in (*_NETWORK, *_LAYOUT)}
+    header = {"version": VERSION, "stack": is_stack} | {name: columns.pop(name) for name in _IN_HEADER}
+    for name, column in columns.items():
+        shapes = [getattr(array, "shape", None) for array in column]
+        for index in (index for index, shape in enumerate(shapes) if shape != shapes[0]):
+            raise InputError(
+                f"Networks in one file must be alike, but {name} has the shape {shapes[0]} in network 0 and "
+                f"{shapes[index]} in network {index}."
+            )
+    columns = {name: column for name, column in columns.items() if column[0] is not None}
+    text = np.frombuffer(json.dumps(header, default=lambda scalar: scalar.item()).encode(), np.uint8)
+    check_size(text.size + sum(column[0].size * len(column) for column in columns.values()), len(networks))
+    return {HEADER: text} | {name: np.stack(column) for name, column in columns.items()}
+
+
+def save_network(network: Network | Sequence[Network], path: str | os.PathLike[str]) -> None:
+    """Write a network, or a list of networks of one size, so that `load_network` returns exactly the same.
+
+    An existing file is replaced only once the new one is complete.
+    """
+    networks = list(network) if isinstance(network, Sequence) else [network]
+    if not networks or not all(isinstance(each, Network) for each in networks):
+        raise InputError("save_network takes a Network or a list of them, and then a path.")
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".npz":
+        raise InputError(f"Networks are saved as .npz, so the path must end in that, unlike {str(path)!r}.")
+    arrays: dict[str, Any] = _arrays_of(networks, isinstance(network, Sequence))
+    target = Path(os.path.realpath(os.path.expanduser(path)))
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with open(partial, "xb") as file:
+                np.savez(file, **arrays)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(partial, target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def _layout(fields: dict[str, Any], mean_gain: Array) -> Layout:
+    num_links, num_receivers = mean_gain.shape
+    layout = Layout.of(fields["receiver"], num_receivers, mean_gain, fields["is_enb"])
+    serving_enb, enbs = fields["serving_enb"], np.flatnonzero(layout.is_enb)
+    if serving_enb.shape != (num_links,) or not np.isin(serving_enb, enbs if enbs.size else -1).all():
+        raise InputError("serving_enb must name an eNB for each link.")
+    known: dict[str, Any] = {"serving_enb": serving_enb.astype(np.int64), "hexagonal": bool(fields["hexagonal"])}
+    for name, count in (("tx_position_m", num_links), ("rx_position_m", num_receivers)):
+        if name in fields:
+            known[name] = position_m = fields[name].astype(np.float64, order="C", casting="same_kind")
+            if position_m.shape != (count, 2) or not np.isfinite(position_m).all():
+                raise InputError(f"{name} must hold {count} finite positions.")
+    if "cell_radius_m" in fields:
+        known["cell_radius_m"] = checked_array("cell_radius_m", fields["cell_radius_m"], (num_receivers,))
+    for name, count in (("link_names", num_links), ("receiver_names", num_receivers)):
+        if fields[name] is not None:
+            known[name] = tuple(map(str, fields[name]))
+            if len(known[name]) != count:
+                raise InputError(f"{name} must hold {count} names.")
+    return dataclasses.replace(layout, **known)
+
+
+def _network(fields: dict[str, Any]) -> Network:
+    """Every field is checked again: the compiled kernels trust shapes and indices."""
+    gain, noise_w = fields["stored_gain"], fields["noise_w"]
+    if gain.ndim != 3 or noise_w.ndim != 2 or 0 in (*gain.shape, *noise_w.shape):
+        raise InputError("stored_gain or noise_w has the wrong axes.")
+    check_size(len(gain) * noise_w.shape[1])
+    mean_gain = checked_array("mean_gain", fields["mean_gain"], gain.shape[:2])
+    unchecked = Network.plain(_layout(fields, mean_gain), gain, mean_gain, noise_w, np.ones(len(gain)))
+    rest = {name: fields[name] for name in _NETWORK if name in fields and name not in ("stored_gain", "mean_gain")}
+    return unchecked.replace(gain=gain, **rest)
+
+
+def read_saved(file: ArrayFile) -> tuple[list[Network], bool]:
+    """The networks, and whether they were saved as a list."""
+    try:
+        header = json.loads(file.read([HEADER])[HEADER].tobytes())
+        if header["version"] != VERSION:
+            raise InputError(
+                f"The file has format version {header['version']!r}, and this d2d-env reads {VERSION}: upgrade it."
+            )
+        for name in sorted(_REQUIRED - file.shapes.keys()):
+            raise InputError(f"The saved network lacks its array {name}.")
+        arrays = file.read(file.shapes.keys() & {*_NETWORK, *_LAYOUT})
+        columns = arrays | {name: header[name] for name in _IN_HEADER}
+        check_size(0, len(arrays["stored_gain"]))
+        networks = [_network(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
+        if not networks:
+            raise InputError("The file holds no network.")
+        return networks, bool(header["stack"]) or len(networks) > 1
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"The saved network is damaged ({error!r:.100}).") from None

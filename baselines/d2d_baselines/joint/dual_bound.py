@@ -37,7 +37,7 @@ class _DualFunction:
         known_w = self.powers_w[self.highest(multipliers)[0]] if self.powers_w else single_user_w(game)
         for start in range(starts):
             power_w = (game.fixed_w if start else known_w).copy()
-            rate = take_turns(game, power_w, toll, self.rng.permutation(game.players), True, 0.0, 1000, 1e-6)[0][-1]
+            rate = take_turns(game, power_w, toll, self.rng.permutation(game.players), 1.0, 0.0, 1000, 1e-6)[0][-1]
             if (value := rate - np.vdot(toll, power_w)) > best:
                 best, best_rate, best_w = value, rate, power_w
         if len(self.powers_w) == len(self.planes):

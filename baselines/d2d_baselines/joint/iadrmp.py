@@ -4,8 +4,9 @@ from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.sum_rate.better_response import Damping
 from d2d_baselines.sum_rate.game import SlackDb, Smoothing, game_of
 from d2d_baselines.sum_rate.outcome import PROBLEMS, Rounds, Tolerance
-from d2d_baselines.sum_rate.runs import in_turns
+from d2d_baselines.sum_rate.runs import Resume, in_turns
 from d2d_env import Network
+from d2d_env.options import NonNegative
 
 
 @baseline("iadrmp", decides="both", reads="own observations", problems=PROBLEMS, source="Abrardo, Algorithm 1")
@@ -15,7 +16,9 @@ def iadrmp(
     *,
     rounds: Rounds = 1000,
     tolerance: Tolerance = 1e-6,
+    pricing: NonNegative = 1.0,
     damping: Damping = 0.0,
+    resume: Resume = "asked",
     smoothing: Smoothing = 0.0,
     slack_db: SlackDb = 0.0,
 ) -> Solution:
@@ -24,4 +27,5 @@ def iadrmp(
     The price is the tangent of a convex function, so no turn lowers the sum rate (Theorem 2). The paper's absolute
     threshold is a relative `tolerance` here.
     """
-    return in_turns(network, run, game_of(network, smoothing, slack_db), True, 1, damping, rounds, tolerance)
+    game = game_of(network, smoothing, slack_db)
+    return in_turns(network, run, game, rounds, tolerance, pricing=pricing, damping=damping, resume=resume)

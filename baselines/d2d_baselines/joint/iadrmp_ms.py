@@ -16,4 +16,4 @@ def iadrmp_ms(
 
     The paper tries all K! orders; this samples them.
     """
-    return in_turns(network, run, game_of(network), True, starts, 0.0, rounds, tolerance)
+    return in_turns(network, run, game_of(network), rounds, tolerance, starts=starts)

@@ -9,10 +9,10 @@ from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.sum_rate.better_response import Damping, take_turns
 from d2d_baselines.sum_rate.game import SlackDb, Smoothing, game_of, load_of, toll_of
 from d2d_baselines.sum_rate.outcome import PROBLEMS, Rounds, Tolerance, solution
-from d2d_baselines.sum_rate.runs import first_w
+from d2d_baselines.sum_rate.runs import Resume, first_w, resumed_w
 from d2d_env import Network
 from d2d_env.arrays import Array
-from d2d_env.options import Positive
+from d2d_env.options import NonNegative, Positive
 
 
 class Progress(NamedTuple):
@@ -38,7 +38,9 @@ def iadrmpic(
     inner_rounds: Rounds | None = None,
     rounds: Rounds = 1000,
     tolerance: Tolerance = 1e-3,
+    pricing: NonNegative = 1.0,
     damping: Damping = 0.0,
+    resume: Resume = "asked",
     smoothing: Smoothing = 0.0,
     slack_db: SlackDb = 0.0,
 ) -> Solution:
@@ -52,9 +54,11 @@ def iadrmpic(
     game = game_of(network, smoothing, slack_db)
     zeros, unit = np.zeros(game.exposure.shape[:2]), float(network.weight.mean())
     power_w, multipliers, steps, excess, waited = run.memory or (first_w(game, run), zeros, zeros + step, zeros, 0)
-    power_w, converged, trace = power_w.copy(), False, list[float]()
+    power_w = resumed_w(network, power_w, resume) if run.memory else power_w
+    converged, trace = False, list[float]()
     for _ in range(run.rounds(rounds)):
-        rates, calm = take_turns(game, power_w, toll_of(game, multipliers), game.players, True, damping, 1, tolerance)
+        toll = toll_of(game, multipliers)
+        rates, calm = take_turns(game, power_w, toll, game.players, pricing, damping, 1, tolerance)
         trace += rates[bool(trace) :].tolist()
         waited += 1
         if calm if inner_rounds is None else waited >= inner_rounds:

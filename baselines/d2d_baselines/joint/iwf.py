@@ -4,7 +4,7 @@ from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.sum_rate.better_response import Damping
 from d2d_baselines.sum_rate.game import SlackDb, Smoothing, game_of
 from d2d_baselines.sum_rate.outcome import PROBLEMS, Rounds, Tolerance
-from d2d_baselines.sum_rate.runs import in_turns
+from d2d_baselines.sum_rate.runs import Resume, in_turns
 from d2d_env import Network
 
 
@@ -16,8 +16,10 @@ def iwf(
     rounds: Rounds = 100,
     tolerance: Tolerance = 1e-6,
     damping: Damping = 0.0,
+    resume: Resume = "asked",
     smoothing: Smoothing = 0.0,
     slack_db: SlackDb = 0.0,
 ) -> Solution:
     """Links take turns at maximising their own rates: IADRMP with no price. It need not converge."""
-    return in_turns(network, run, game_of(network, smoothing, slack_db), False, 1, damping, rounds, tolerance)
+    game = game_of(network, smoothing, slack_db)
+    return in_turns(network, run, game, rounds, tolerance, pricing=0.0, damping=damping, resume=resume)

@@ -28,7 +28,7 @@ def _round(
     power_w: Array,
     toll: Array,
     order: Array,
-    priced: bool,
+    pricing: float,
     damping: float,
     sensed_w: Array,
     beacon: Array,
@@ -43,7 +43,7 @@ def _round(
         for rb in range(num_rbs):
             worth[rb] = game.worth[link]
             floor_w[rb] = sensed_w[rb, link] / game.own_gain[rb, link]
-            price[rb] = toll[rb, link] + (sound(game, rb, link, beacon[rb]) if priced else 0.0)
+            price[rb] = toll[rb, link] + pricing * sound(game, rb, link, beacon[rb])
         water_fill(worth, floor_w, price, game.mask_w[link], game.budget_w[link], np.bool_(False), best_w)
         for rb in range(num_rbs):
             new_w = min(damping * power_w[rb, link] + (1 - damping) * best_w[rb], game.mask_w[link, rb])
@@ -67,19 +67,19 @@ def _paid(toll: Array, power_w: Array) -> float:
 
 @compiled
 def take_turns(
-    game: Game, power_w: Array, toll: Array, order: Array, priced: bool, damping: float, rounds: int, tolerance: float
+    game: Game, power_w: Array, toll: Array, order: Array, pricing: float, damping: float, rounds: int, tolerance: float
 ) -> tuple[Array, bool]:
     """Improve `power_w` in place until a round changes the sum rate less tolls by under `tolerance` of the sum rate.
 
-    Returns the sum rate at the start and after each round, and whether that happened within `rounds`. Without
-    `priced`, links ignore the harm that they do. A link keeps the share `damping` of its old powers.
+    Returns the sum rate at the start and after each round, and whether that happened within `rounds`. Links count
+    `pricing` times the harm that they do, and keep the share `damping` of their old powers.
     """
     sensed_w, beacon, scratch = np.empty(power_w.shape), np.empty(power_w.shape), np.empty((4, power_w.shape[0]))
     trace = np.empty(rounds + 1)
     trace[0] = measure(game, power_w, sensed_w)
     for done in range(1, rounds + 1):
         before = trace[done - 1] - _paid(toll, power_w)
-        _round(game, power_w, toll, order, priced, damping, sensed_w, beacon, scratch)
+        _round(game, power_w, toll, order, pricing, damping, sensed_w, beacon, scratch)
         trace[done] = measure(game, power_w, sensed_w)
         if abs(trace[done] - _paid(toll, power_w) - before) <= tolerance * trace[done]:
             return trace[: done + 1], True

@@ -1,14 +1,23 @@
 """Running the compiled rounds from one start or several, to the end or a round at a time."""
 
+from typing import Literal
+
 import numpy as np
 
 from d2d_baselines.algorithm import Run, Solution
 from d2d_baselines.sum_rate.better_response import take_turns
 from d2d_baselines.sum_rate.game import Game, even_w, game_of, random_w, single_user_w
 from d2d_baselines.sum_rate.minorise import minorise
-from d2d_baselines.sum_rate.outcome import best_solution
+from d2d_baselines.sum_rate.outcome import best_solution, legal
 from d2d_env import Network
 from d2d_env.arrays import Array
+
+Resume = Literal["asked", "sent"]
+
+
+def resumed_w(network: Network, power_w: Array, resume: Resume) -> Array:
+    """Where the next step's round begins: from the powers last asked for, or from what the eNBs' cut left of them."""
+    return (legal(network, power_w).T if resume == "sent" else power_w).copy()
 
 
 def _given_w(game: Game, run: Run) -> Array | None:
@@ -27,17 +36,26 @@ def first_w(game: Game, run: Run) -> Array:
 
 
 def in_turns(
-    network: Network, run: Run, game: Game, priced: bool, starts: int, damping: float, rounds: int, tolerance: float
+    network: Network,
+    run: Run,
+    game: Game,
+    rounds: int,
+    tolerance: float,
+    *,
+    starts: int = 1,
+    pricing: float = 1.0,
+    damping: float = 0.0,
+    resume: Resume = "asked",
 ) -> Solution:
     """Better responses in the links' own order and, for each further start, in a random order from silence."""
     if run.memory is None:
         orders = [game.players, *(run.rng.permutation(game.players) for _ in range(starts - 1))]
         powers_w = [first_w(game, run), *(game.fixed_w.copy() for _ in range(starts - 1))]
     else:
-        orders, powers_w = run.memory[0], [each.copy() for each in run.memory[1]]
+        orders, powers_w = run.memory[0], [resumed_w(network, each, resume) for each in run.memory[1]]
     no_toll = np.zeros(game.fixed_w.shape)
     results = [
-        take_turns(game, power_w, no_toll, order, priced, damping, run.rounds(rounds), tolerance)
+        take_turns(game, power_w, no_toll, order, pricing, damping, run.rounds(rounds), tolerance)
         for power_w, order in zip(powers_w, orders, strict=True)
     ]
     return best_solution(network, run, powers_w, results, (orders, powers_w))

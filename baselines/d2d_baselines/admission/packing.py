@@ -9,7 +9,7 @@ from d2d_env.jit import compiled
 
 @compiled
 def _solve_in_place(system: Array) -> bool:
-    """Gauss-Jordan on `[I - F | b]`. For F >= 0, all pivots are positive exactly when F's spectral radius is below 1."""
+    """Gauss-Jordan on `[I - F | b]`. For F >= 0, every pivot is positive if and only if F has spectral radius < 1."""
     size = len(system)
     for step in range(size):
         pivot = system[step, step]

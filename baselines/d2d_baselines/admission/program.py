@@ -129,6 +129,8 @@ def most_pairs(
             started = time.monotonic()
             rb_of, proven = _solve(blocks, best.size, left_s, node_limit)
             was_cut = _repair(blocks, fits, rb_of)
-            best, bound = max(best, rb_of, key=_count), min(bound, proven)
+            best = max(best, rb_of, key=_count)
+            if proven >= _count(best):  # A bound below a checked answer is a numerical failure, and proves nothing.
+                bound = min(bound, proven)
             left_s = left_s - (time.monotonic() - started) if was_cut else 0
-    return Result(best, max(1 - _count(best) / bound, 0.0) if bound > 0 else 0.0)
+    return Result(best, 1 - _count(best) / bound if bound > 0 else 0.0)

@@ -64,8 +64,8 @@ def joint_mip(
 ) -> Solution:
     """Serve the most pairs that any channels and powers can, knowing all gains: a MILP on HiGHS, for small networks.
 
-    A greedy packing stands unless the solver beats it. The solver only chooses RBs: every set is checked, and its powers
-    are found, by an exact linear solve. `details["gap"]` is 0 when the result is proven optimal.
+    A greedy packing stands unless the solver beats it. The solver only chooses RBs: every set is checked, and its
+    powers are found, by an exact linear solve. `details["gap"]` is 0 when the result is proven optimal.
     """
     pairs = pairs_of(network)
     power_w, alone_w = np.zeros(pairs.links.size), np.maximum(pairs.alone_w, pairs.least_w)

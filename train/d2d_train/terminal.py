@@ -1,10 +1,13 @@
 """Tables, notes and progress bars. Text is never read as markup, and control characters are not passed on."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, RenderResult
+from rich.measure import Measurement
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
@@ -24,6 +27,24 @@ def _text(text: str, console: Console) -> Text:
     if not console.encoding.startswith("utf"):
         text = text.replace("±", "+-").replace("≤", "<=")
     return Text(text.encode(console.encoding, "replace").decode(console.encoding))
+
+
+class _Cell:
+    """Text that folds at spaces and between the parts of a SPEC, before it folds inside a word."""
+
+    def __init__(self, text: Text) -> None:
+        self.text = text.plain
+
+    def __rich_measure__(self, console: Console, options: ConsoleOptions) -> Measurement:
+        return Measurement(1, cell_len(self.text))
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        lines = [""]
+        for piece in re.split(r"(?<=[ +,:/])(?![ \d])|(?<= )(?=\d)", self.text):
+            if lines[-1] and cell_len((lines[-1] + piece).rstrip()) > options.max_width:
+                lines.append("")
+            lines[-1] += piece
+        yield Text("\n".join(line.rstrip() for line in lines))
 
 
 def show(text: str = "") -> None:
@@ -48,13 +69,13 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], numbers: It
             _text(title, console), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
         )
     for row in rows:
-        table.add_row(*(_text(cell, console) for cell in row))
+        table.add_row(*(_Cell(_text(cell, console)) for cell in row))
     console.print(table)
     console.print()
 
 
 @contextmanager
-def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callable[[], None]]:
+def progress_bar(title: str, total: int, shown: bool = True, announce_end: bool = True) -> Iterator[Callable[[], None]]:
     """Yields the function to call after each item. Without a terminal, it prints a line now and then."""
     console = _console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
@@ -68,7 +89,7 @@ def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callabl
             done += 1
             if live:
                 progress.update(bar, completed=done)
-            elif shown and (done == total or progress.get_time() - printed_at > 10):
+            elif shown and ((announce_end and done == total) or progress.get_time() - printed_at > 10):
                 printed_at = progress.get_time()
                 note(f"{title}: {done}/{total}")
 

@@ -1,11 +1,13 @@
 """Runs independent jobs in this process, in local worker processes or on a Ray cluster, all through joblib."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self, TypeVar
 
+import cloudpickle
 import joblib
 
 from d2d_env import InputError
@@ -18,9 +20,22 @@ Result = TypeVar("Result")
 _MOST_FRUITLESS_STARTS = 3
 
 
-def _call(function: Callable[[Any], Any], folder: str, index: int, item: Any) -> tuple[int, Any]:
+def _call(folder: str, index: int, function: bytes, item: bytes) -> tuple[int, Any]:
+    """Runs in a worker. The job comes pickled, since it may name modules that are only found in `folder`."""
+    with suppress(OSError):  # A cluster's node may lack the folder, and need nothing from it.
+        os.chdir(folder)
     import_last_from(folder)
-    return index, function(item)
+    return index, cloudpickle.loads(function)(cloudpickle.loads(item))
+
+
+@contextmanager
+def _quietly_closed(results: Any) -> Iterator[Any]:
+    """Stop the workers on the way out, without joblib's warning about unused results."""
+    try:
+        yield results
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            results.close()
 
 
 class Workers:
@@ -57,17 +72,24 @@ class Workers:
 
     def as_finished(
         self, function: Callable[[Item], Result], items: Iterable[Item], batch_size: int | str = "auto"
-    ) -> Iterator[tuple[int, Result]]:
+    ) -> Generator[tuple[int, Result], None, None]:
         """Yield each item's index and `function(item)` as they finish. An exception in `function` is raised here.
 
         If a worker dies, the unfinished items start again on new workers, so `function` must be safe to repeat.
         """
+        if self.jobs == 1:
+            yield from enumerate(map(function, items))
+            return
         waiting, folder, fruitless = dict(enumerate(items)), os.getcwd(), 0
+        pickled = cloudpickle.dumps(function)
         with self:
             while waiting:
-                calls = (joblib.delayed(_call)(function, folder, *each) for each in list(waiting.items()))
+                calls = (
+                    joblib.delayed(_call)(folder, index, pickled, cloudpickle.dumps(item))
+                    for index, item in list(waiting.items())
+                )
                 try:
-                    with closing(self._parallel(batch_size)(calls)) as results:
+                    with _quietly_closed(self._parallel(batch_size)(calls)) as results:
                         for index, result in results:
                             del waiting[index]
                             fruitless = 0

@@ -36,6 +36,7 @@ def evaluate(
     With --out it saves each episode as it ends, goes on from those already there, and writes a report.
     """
     from d2d_train import evaluation
+    from d2d_train.evaluation.saving import save_results
     from d2d_train.evaluation.tables import show_results
     from d2d_train.terminal import note
     from d2d_train.workers import Workers
@@ -49,13 +50,15 @@ def evaluate(
             task, config, settings, network, policies=policy or None, episodes=episodes, seed=seed, sweep=swept or None
         )
         results = evaluation.evaluate(scenario, out, Workers(jobs, ray))
+        if out is not None:
+            save_results(results, out)
     if as_json:
         print_json(results.document())
     else:
         show_results(results)
     if out is not None:
-        from d2d_train.evaluation.saving import save_results
+        from d2d_train.report import write_report
 
         with prints_to_stderr():
-            save_results(results, out)
-        note(f"Saved in {out}")
+            write_report(results, out)
+        note(f"Saved the results in {out}; open {out / 'report.html'}")

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
 from d2d_train.intervals import Interval
+from d2d_train.terminal import note, progress_bar
+from d2d_train.workers import Workers
 
 Result = TypeVar("Result")
 
@@ -39,13 +40,19 @@ class Study:
     seed: int = 0
     claims: list[Claim] = field(default_factory=list)
     figures: list[Path] = field(default_factory=list)
+    progress: bool = False
 
     def size(self, full: int, quick: int) -> int:
         return quick if self.quick else full
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
         """`function` of each item, in order, on the study's workers."""
-        return list(Parallel(self.jobs)(delayed(function)(item) for item in items))
+        items, results = list(items), {}
+        with progress_bar("measuring", len(items), self.progress, announce_end=False) as advance:
+            for index, result in Workers(self.jobs).as_finished(function, items):
+                results[index] = result
+                advance()
+        return [results[index] for index in range(len(items))]
 
     def claim(self, *fields: Any, **named: Any) -> None:
         """Record a `Claim`."""
@@ -76,3 +83,5 @@ class Study:
         self.out.mkdir(parents=True, exist_ok=True)
         self.figures.append(self.out / f"{name}.png")
         figure.savefig(self.figures[-1], dpi=120)
+        if self.progress:
+            note(f"Drew {self.figures[-1]}")

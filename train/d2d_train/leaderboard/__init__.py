@@ -1,0 +1,1 @@
+"""The leaderboard page: every fitting policy on every task."""

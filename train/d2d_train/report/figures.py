@@ -1,0 +1,186 @@
+"""The report's figures. Each is narrow enough for a phone, or for one column of a paper."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from d2d_env.arrays import Array
+from d2d_env.render import draw_network
+from d2d_env.units import to_db
+from d2d_train.evaluation import Results
+from d2d_train.evaluation.arena import Arena
+from d2d_train.intervals import Interval
+from d2d_train.terminal import printable
+
+_WIDTH_IN = 4.8
+_LONGEST_LABEL = 34
+_QUANTITIES = {"sinr": ("SINR", "dB"), "rate": ("Rate", "bit/s/Hz"), "power_w": ("Power", "dBm")}
+_GROUPS = {"cellular": "cellular users", "d2d": "D2D pairs"}
+_FILES = {"sinr": "sinr", "rate": "rate", "power_w": "power"}
+NAMES = (
+    *("sweep", "scores", "differences", "steps", "rounds", "topology-best", "topology-reference"),
+    *(f"{file}-{group}" for file in _FILES.values() for group in _GROUPS),
+)
+"""Every figure that a report may have."""
+
+
+class Plot(NamedTuple):
+    section: str
+    name: str
+    caption: str
+    figure: Figure
+
+
+def _short(text: str) -> str:
+    text, half = printable(text), _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def _style(results: Results, spec: str) -> dict[str, Any]:
+    """A policy looks the same in every figure, and differs from its neighbours in more than colour."""
+    index = list(results.entrants).index(spec)
+    return {"color": colormaps["tab10"](index % 10), "linestyle": ("-", "--", "-.", ":")[index % 4]}
+
+
+def _axes(height_in: float, **labels: str) -> tuple[Figure, Axes]:
+    figure = Figure((_WIDTH_IN, height_in), layout="constrained")
+    axes = figure.add_subplot(**labels)
+    axes.grid(alpha=0.3)
+    return figure, axes
+
+
+def _curves(results: Results, curves: dict[str, tuple[Any, Any]], **labels: str) -> tuple[Figure, Axes]:
+    figure, axes = _axes(2.8 + 0.18 * ((len(curves) + 1) // 2), **labels)
+    lines = [axes.plot(*curve, linewidth=1.4, **_style(results, spec))[0] for spec, curve in curves.items()]
+    legend = figure.legend(lines, ["x"] * len(lines), loc="outside lower center", ncols=2, fontsize=7.5, frameon=False)
+    for text, spec in zip(legend.get_texts(), curves, strict=True):  # A legend would drop a label that starts with _.
+        text.set_text(_short(spec) + " (bound)" * results.entrants[spec].is_bound)
+    return figure, axes
+
+
+def _intervals(results: Results, intervals: dict[str, Interval], label: str) -> tuple[Figure, Axes]:
+    figure, axes = _axes(0.8 + 0.26 * len(intervals), xlabel=label)
+    for row, (spec, (mean, low, _)) in enumerate(intervals.items()):
+        marker = "<" if results.entrants[spec].is_bound else "o"
+        axes.errorbar(mean, row, xerr=mean - low, marker=marker, ms=4, capsize=3, color=_style(results, spec)["color"])
+    axes.set_yticks(range(len(intervals)), [_short(spec) for spec in intervals], fontsize=8)
+    axes.set_ylim(len(intervals) - 0.5, -0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    return figure, axes
+
+
+def _scores(results: Results) -> Iterator[Plot]:
+    ranking = results.ranking()
+    figure, _ = _intervals(results, {spec: each.score for spec, each in ranking.items()}, results.task.score_name)
+    yield Plot("scores", "scores", "Scores, with 95% intervals", figure)
+    differences = {spec: each.difference for spec, each in ranking.items() if each.difference is not None}
+    if len(differences) > 1:
+        figure, axes = _intervals(results, differences, "difference in score")
+        axes.axvline(0, color="grey", linewidth=0.8, zorder=1)
+        yield Plot("scores", "differences", "Paired differences to the reference", figure)
+
+
+def _sweep(results: Results) -> Iterator[Plot]:
+    for key, values in results.scenario.sweep.items():
+        numeric = all(type(value) in (int, float) for value in values)
+        order = np.argsort(values) if numeric else np.arange(len(values))
+        at = np.array(values)[order] if numeric else order
+        scores = {
+            spec: np.array([results.summary(spec, point).score for point in results.episodes])[order].T
+            for spec in results.entrants
+        }
+        curves = {spec: (at, means) for spec, (means, _, _) in scores.items()}
+        figure, axes = _curves(results, curves, xlabel=key, ylabel=results.task.score_name)
+        for spec, (means, lows, _) in scores.items():
+            axes.errorbar(at, means, means - lows, fmt="o", ms=3, capsize=2, color=_style(results, spec)["color"])
+        if not numeric:
+            axes.set_xticks(at, [_short(str(value)) for value in values])
+        elif at[0] > 0 and at[-1] >= 100 * at[0]:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axes.minorticks_off()
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=at.dtype.kind == "i"))
+        yield Plot("sweep", "sweep", f"Score against {key}, with 95% intervals", figure)
+
+
+def _sampled(results: Results, name: str) -> dict[str, list[list[float]]]:
+    """[policy][episode]: that sample, where there is one."""
+    found = {
+        spec: [episode.samples[name] for episode in results.played(spec) if episode.samples.get(name)]
+        for spec in results.entrants
+    }
+    return {spec: each for spec, each in found.items() if each}
+
+
+def distribution(values: Array) -> tuple[Array, Array]:
+    """Points of the empirical distribution function. Values of minus infinity count, but are not drawn."""
+    values = np.sort(values)
+    first = int(np.isinf(values).sum())
+    ranks = np.unique(np.linspace(first, values.size - 1, 300).round().astype(int))[: values.size - first]
+    return values[ranks].repeat(2), np.concatenate([[first], (ranks + 1).repeat(2)])[:-1] / values.size
+
+
+def _distributions(results: Results) -> Iterator[Plot]:
+    cellular = {spec: np.concatenate(each) > 0 for spec, each in _sampled(results, "cellular").items()}
+    for name, (title, unit) in _QUANTITIES.items():
+        values = {spec: np.concatenate(each) for spec, each in _sampled(results, name).items()}
+        if unit.startswith("dB"):
+            values = {spec: to_db(each) + 30 * (unit == "dBm") for spec, each in values.items()}
+        for group, users in _GROUPS.items():
+            chosen = {spec: each[cellular[spec] == (group == "cellular")] for spec, each in values.items()}
+            if any(each.size for each in chosen.values()):
+                curves = {spec: distribution(each) for spec, each in chosen.items()}
+                figure, axes = _curves(results, curves, xlabel=f"{title} ({unit})", ylabel=f"share of {users}")
+                axes.set_ylim(0, 1.02)
+                yield Plot("distributions", f"{_FILES[name]}-{group}", f"{title} of {users}", figure)
+
+
+def _held(curves: list[list[float]], length: int) -> Array:
+    """[curve, length]: each curve stays at its last value."""
+    return np.array([curve + curve[-1:] * (length - len(curve)) for curve in curves])
+
+
+def _convergence(results: Results) -> Iterator[Plot]:
+    scores = _sampled(results, "scores")
+    if any(len(set(curve)) > 1 for curves in scores.values() for curve in curves):
+        length = max(len(curve) for curves in scores.values() for curve in curves)
+        curves = {spec: (np.arange(1, length + 1), _held(each, length).mean(axis=0)) for spec, each in scores.items()}
+        figure, axes = _curves(results, curves, xlabel="step", ylabel=results.task.score_name)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        yield Plot("convergence", "steps", "Mean score after each step", figure)
+    curves = {}
+    for spec, traces in _sampled(results, "trace").items():
+        if moving := [trace for trace in traces if trace[-1] != trace[0]]:
+            held = _held(moving, max(map(len, moving)))
+            shares = (held - held[:, :1]) / (held[:, -1:] - held[:, :1])
+            curves[spec] = np.arange(held.shape[1]), 100 * np.median(shares, axis=0)
+    if curves and results.task.speed_mps == 0:
+        figure, axes = _curves(results, curves, xlabel="round", ylabel="way from start to end (%)")
+        axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+        axes.set_xlim(left=0)
+        last = max(rounds[-1] for rounds, _ in curves.values())
+        ticks = [tick for tick in (0, 1, 2, 5, 10, 20, 50, 100, 200, 500) if tick <= last]
+        axes.set_xticks(ticks, map(str, ticks))
+        yield Plot("convergence", "rounds", "Each algorithm's own objective by round (median)", figure)
+
+
+def _topologies(results: Results) -> Iterator[Plot]:
+    best = next((spec for spec, summary in results.ranking().items() if not summary.bound), None)
+    arena = Arena(next(iter(results.scenario.points().values())))
+    for spec, role in ({results.reference: "reference"} | {best: "best"}).items():
+        if spec is not None:
+            score, env = arena.play(spec, 0).score, arena.enter(spec)[1]
+            figure = Figure((_WIDTH_IN + 0.6, _WIDTH_IN + 0.6), layout="constrained")
+            draw_network(figure.add_subplot(), env.network, env.allocation, f"{_short(spec)}: {score:.4g}")
+            yield Plot("topology", f"topology-{role}", f"The {role} policy at the end of episode 0", figure)
+
+
+def plots(results: Results) -> Iterator[Plot]:
+    for section in (_sweep, _scores, _distributions, _convergence, _topologies):
+        yield from section(results)

@@ -1,0 +1,190 @@
+"""Kılıç and Girici, "Joint channel and power allocation for device-to-device underlay": Tables 3-4, Figures 3-6."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import d2d_env
+from d2d_baselines import make
+from d2d_env.arrays import Array
+from d2d_train.intervals import Interval, mean_interval, ratio_interval
+from d2d_train.reproduce.study import Study
+
+GREEDY = ("iaca", "w-iaca", "cubs")
+TABLE_3_PAIRS = (35, 40, 45, 50, 55, 60)
+TABLE_3 = {
+    "mip": (25.32, 28.63, 32.31, 35.63, 39.16, 41.93),
+    "iaca": (23.59, 26.31, 29.07, 31.90, 34.35, 35.89),
+    "w-iaca": (22.76, 25.84, 28.43, 31.11, 34.23, 35.80),
+    "cubs": (23.33, 26.24, 29.30, 31.82, 34.77, 36.59),
+}
+TABLE_4_ROUNDS = (1, 3, 5, 7)
+TABLE_4 = {
+    (5, 25): {"mip": (6.87, 8.01, 8.41, 8.65), "iaca": (5.87, 6.36, 6.43, 6.52)},
+    (5, 50): {"mip": (10.15, 13.06, 14.12, 14.48), "iaca": (8.44, 9.50, 9.78, 9.89)},
+    (15, 25): {"mip": (15.62, 16.46, 16.55, 16.73), "iaca": (13.58, 14.77, 15.00, 15.24)},
+    (15, 50): {"mip": (27.53, 31.20, 32.07, 32.41), "iaca": (22.42, 25.29, 26.42, 27.02)},
+    (25, 25): {"mip": (18.99, 19.08, 19.40, 19.24), "iaca": (17.88, 18.55, 18.61, 18.85)},
+    (25, 50): {"mip": (35.35, 36.71, 36.72, 36.88), "iaca": (30.81, 32.88, 33.57, 34.00)},
+}
+FIGURES = {3: (10, 20, 0.08), 4: (10, 25, 0.14), 5: (15, 20, 0.05), 6: (15, 25, 0.10)}
+"""The neighbour threshold and the target in dB, and the most by which IACA is said to trail the MIP with 25 users."""
+FIGURE_USERS, FIGURE_PAIRS = (5, 15, 25), (25, 30, 35, 40, 45, 50)
+ENTRY_TOLERANCE = 0.15
+
+
+class Setting(NamedTuple):
+    """Options of Admission-v0."""
+
+    num_rbs: int
+    d2d_per_cell: int
+    neighbour_db: float = 10
+    target_db: float = 20
+
+
+def _solve(spec: str, options: dict[str, Any], seed: int, episode: int) -> list[float]:
+    """Pairs served after rounds 1 to 7, and the solver's gap."""
+    solution = make(spec).solve(d2d_env.drop("Admission-v0", seed, episode, **options))
+    return [*np.pad(solution.trace, (0, 8 - len(solution.trace)), "edge")[1:], solution.details.get("gap", 0.0)]
+
+
+class Runs:
+    """Solves each network once. The MIP gets the first few of the networks that the greedy rules get."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.gaps = study, list[float]()
+        self._served: dict[Any, Array] = {}
+
+    def served(self, policy: str, setting: Setting, few: bool = False, **more: float) -> Array:
+        """[network, round]"""
+        size, key = self.study.size, (policy, setting, *more.items())
+        count = size(100, 8) if policy != "mip" else size(10, 2) if few else size(20, 2)
+        if len(self._served.get(key, ())) < count:
+            spec = f"mip:time_limit_s={size(20_000, 50) / 1000}" if policy == "mip" else policy
+            solve = partial(_solve, spec, setting._asdict() | more, self.study.seed)
+            rows = np.array(self.study.map(solve, range(count)))
+            self._served[key] = rows[:, :-1]
+            if policy == "mip":
+                self.gaps += rows[:, -1].tolist()
+        return self._served[key][:count]
+
+    def total(self, policy: str, settings: Sequence[Setting], few: bool = False) -> Array:
+        """[network]: pairs served after the last round, averaged over settings."""
+        return np.mean([self.served(policy, setting, few)[:, -1] for setting in settings], axis=0)
+
+
+def _percent(interval: Interval) -> Interval:
+    return Interval(*(100 * value for value in interval))
+
+
+def _shortfall(greedy: Array, mip: Array) -> Interval:
+    """How far a greedy rule trails the MIP on the same networks, in percent."""
+    return _percent(ratio_interval(mip - greedy[: len(mip)], mip))
+
+
+def _above_zero(study: Study, where: str, quantity: str, differences: Array) -> None:
+    interval = mean_interval(differences)
+    study.claim(where, quantity, "above 0", interval, interval.low > 0, "interval above 0")
+
+
+def _draw(axes: Any, x: Sequence[int], samples: Sequence[Array], **style: Any) -> None:
+    mean, low, _ = np.array([mean_interval(each) for each in samples]).T
+    axes.errorbar(x, mean, mean - low, capsize=3, **style)
+    axes.set_ylabel("pairs served")
+
+
+def _entries(study: Study, where: str, entries: list[tuple[str, float, Array]]) -> None:
+    for quantity, published, served in entries:
+        study.near(where, quantity, published, mean_interval(served), ENTRY_TOLERANCE, fitted=True)
+    error = 100 * float(np.mean([abs(served.mean() / published - 1) for _, published, served in entries]))
+    study.claim(where, "mean absolute error of the entries, %", 0, error, error < 15, "under 15%", fitted=True)
+
+
+def _table_3(study: Study, runs: Runs) -> None:
+    settings, entries = [Setting(20, pairs) for pairs in TABLE_3_PAIRS], []
+    with study.figure("table-3", "Table 3: 20 cellular users (crosses: published; bars: 95%)", 2, 2) as grid:
+        for axes, (policy, published) in zip(grid.flat, TABLE_3.items(), strict=True):
+            served = [runs.served(policy, setting)[:, -1] for setting in settings]
+            entries += zip((f"{policy}, {pairs} pairs" for pairs in TABLE_3_PAIRS), published, served, strict=True)
+            _draw(axes, TABLE_3_PAIRS, served, marker="o")
+            axes.plot(TABLE_3_PAIRS, published, "x:", color="C0")
+            axes.set(title=policy, xlabel="D2D pairs", ylim=(20, 55))
+    _entries(study, "Table 3", entries)
+    mip, greedy = runs.total("mip", settings), {policy: runs.total(policy, settings) for policy in GREEDY}
+    for policy, total in greedy.items():
+        _above_zero(study, "Table 3", f"mip - {policy}, pairs", mip - total[: len(mip)])
+    for policy in GREEDY[1:]:
+        _above_zero(study, "Table 3", f"iaca - {policy}, pairs", greedy["iaca"] - greedy[policy])
+    shortfall = _shortfall(greedy["iaca"], mip)
+    study.claim("Table 3", "iaca below mip, %", 5, shortfall, abs(shortfall.mean - 5) <= 3, "within 3 points")
+
+
+def _table_4(study: Study, runs: Runs) -> None:
+    entries = []
+    with study.figure("table-4", "Table 4: the effect of rounds (crosses: published; bars: 95%)", 3, 2) as grid:
+        for axes, ((users, pairs), row) in zip(grid.flat, TABLE_4.items(), strict=True):
+            for colour, (policy, published) in zip(("C0", "C1"), row.items(), strict=True):
+                served = [runs.served(policy, Setting(users, pairs))[:, rounds - 1] for rounds in TABLE_4_ROUNDS]
+                names = (f"{policy}, {users} users, {pairs} pairs, rounds={rounds}" for rounds in TABLE_4_ROUNDS)
+                entries += zip(names, published, served, strict=True)
+                _draw(axes, TABLE_4_ROUNDS, served, marker="o", color=colour, label=policy)
+                axes.plot(TABLE_4_ROUNDS, published, "x:", color=colour)
+            axes.set(title=f"{users} users, {pairs} pairs", xlabel="rounds", xticks=TABLE_4_ROUNDS)
+        grid[0, 0].legend()
+    _entries(study, "Table 4", entries)
+    for users, pairs, published in ((5, 50, 40), (25, 25, 1.3)):
+        first, last = runs.served("mip", Setting(users, pairs))[:, [0, -1]].T
+        gain, quantity = _percent(ratio_interval(last - first, first)), f"mip, {users} users, {pairs} pairs"
+        matches = abs(gain.mean - published) <= 10
+        study.claim("Table 4", f"{quantity}: gain from rounds, %", published, gain, matches, "within 10 points")
+    shortfall = _shortfall(*(runs.total(policy, [Setting(25, 50)]) for policy in ("iaca", "mip")))
+    matches = abs(shortfall.mean - 5) <= 3
+    study.claim("Table 4", "iaca below mip, 25 users, 50 pairs, %", 5, shortfall, matches, "within 3 points")
+
+
+def _figures(study: Study, runs: Runs) -> None:
+    mip_pairs, iaca = (25,) if study.quick else (25, 35, 50), {}
+    for number, (neighbour_db, target_db, published) in FIGURES.items():
+        at = partial(Setting, neighbour_db=neighbour_db, target_db=target_db)
+        title = f"Figure {number}: neighbours from {neighbour_db} dB, target {target_db} dB (bars: 95%)"
+        with study.figure(f"figure-{number}", title) as axes:
+            for index, users in enumerate(FIGURE_USERS):
+                for policy, sizes, line in (("mip", mip_pairs, "s--"), ("iaca", FIGURE_PAIRS, "o-")):
+                    served = [runs.total(policy, [at(users, pairs)], few=True) for pairs in sizes]
+                    _draw(axes, sizes, served, fmt=line, color=f"C{index}", label=f"{policy}, {users} users")
+            axes.set(xlabel="D2D pairs", ylim=(0, 52))
+            axes.legend(ncols=3, loc="upper left", fontsize="small")
+        low, high = (
+            _shortfall(*(runs.total(policy, [at(users, n) for n in mip_pairs], few=True) for policy in ("iaca", "mip")))
+            for users in (5, 25)
+        )
+        where, most = f"Fig. {number}", round(100 * published)
+        study.claim(where, "iaca below mip, 25 users, %", f"at most {most}", high, high.mean <= most, "mean within it")
+        study.claim(where, "iaca below mip, 5 users, %", "more than with 25", low, low.mean > high.mean, "mean larger")
+        iaca[number] = runs.total("iaca", [at(users, pairs) for users in FIGURE_USERS for pairs in FIGURE_PAIRS])
+    before, after = (runs.total("iaca", [Setting(5, pairs)]) for pairs in (45, 50))
+    growth = _percent(ratio_interval(after - before, before))
+    study.claim("Fig. 3", "iaca, 5 users: gain from 45 to 50 pairs, %", "none", growth, growth.mean < 2, "under 2%")
+    _above_zero(study, "Fig. 4", "iaca: pairs lost to the 25 dB target", iaca[3] - iaca[4])
+    _above_zero(study, "Fig. 5", "iaca: pairs won by the 15 dB threshold", iaca[5] - iaca[3])
+    _above_zero(study, "Fig. 6", "iaca: pairs lost to the 25 dB target", iaca[5] - iaca[6])
+
+
+def _printed_readings(study: Study, runs: Runs) -> None:
+    """One entry of Table 4, with each departure from Table 2 undone."""
+    for option, value in (("gain_at_1m_db", -2.8), ("d2d_antenna_gain_db", 14.0)):
+        served = mean_interval(runs.served("iaca", Setting(15, 50), False, **{option: value})[:, -1])
+        quantity = f"iaca, 15 users, 50 pairs, as printed: {option}={value:g}"
+        study.near("Table 2", quantity, TABLE_4[15, 50]["iaca"][-1], served, ENTRY_TOLERANCE)
+
+
+def reproduce(study: Study) -> None:
+    runs = Runs(study)
+    _table_3(study, runs)
+    _table_4(study, runs)
+    _figures(study, runs)
+    _printed_readings(study, runs)
+    proven = 100 * float(np.mean(np.array(runs.gaps) == 0))
+    study.claim("Eq. 12-16", "mip runs with every round proven optimal, %", "not given", proven, None)

@@ -2,7 +2,7 @@
 
 `gain[l, m]` is the paper's G_lm / sigma_l: from the transmitter of link m to the receiver of link l, over that
 receiver's noise. The reverse links of Eq. 26 are then the same network with `gain` transposed. Every update of a link
-uses only its own state and the two SINRs that it measures, forward and reverse; the paper's algorithm needs no messages.
+uses only its own state and the two SINRs that it measures, forward and reverse.
 """
 
 from typing import NamedTuple

@@ -28,7 +28,7 @@ def log_span(max_power_w: Array, min_power_w: Array) -> Array:
 
 def power_to_wish(power_share: Array, span: Any) -> Array:
     """The action entry for a power given as a share of the budget; -1 for zero."""
-    wish = 1 + 2 * np.log(np.maximum(power_share, 1e-300)) / np.maximum(span, 1e-12)
+    wish = 1 + 2 * np.log(np.maximum(power_share, 1e-30)) / np.maximum(span, 1e-12)
     return np.where(power_share > 0, np.clip(wish, _LEAST_ON, 1), -1).astype(np.float32)
 
 
@@ -82,9 +82,9 @@ class Actions:
             self._refuse(wrong, actions, f"whole numbers from 0 to {self.num_choices - 1}")
             return self._from_choices(actions.astype(np.int64), asked_share, span), None
         if actions.min() >= -1 and actions.max() <= 1:
-            return np.require(actions, np.float32, "CW"), None
+            return np.require(actions, np.float32, ("C", "W")), None
         self._refuse(~np.isfinite(actions), actions, "finite numbers")
-        return np.ascontiguousarray(np.clip(actions, -1, 1), np.float32), (np.abs(actions) > 1).any(axis=-1)
+        return np.ascontiguousarray(np.clip(actions, -1, 1), np.float32), np.abs(actions).max(axis=-1) > 1
 
     def _refuse(self, wrong: Array, actions: Array, allowed: str) -> None:
         if wrong.any():

@@ -58,7 +58,7 @@ class Batch:
     def tables(self) -> Tables:
         rows, home = frozen(self.roster.rows), self.networks[0].receiver
         max_power_w, target = self.stacked("max_power_w"), self.stacked("target_sinr")[:, rows, None]
-        cap_w = self.stacked("mask_w")[:, rows]
+        cap_w = self.stacked("mask_w" if self.networks[0].rule_power_w is None else "rb_power_w")[:, rows]
         if self.limited.size:
             cap_w = np.minimum(cap_w, self.allowance_w(self.stacked("limit_w")[:, None, self.limited]))
         steady = np.empty((len(self.networks), 3, *cap_w.shape[1:]), np.float32)

@@ -52,7 +52,7 @@ class Channel:
 
     def __init__(self, task: Task, deployment: Deployment, rng: np.random.Generator) -> None:
         self.task, self.deployment, self.layout, self.rng = task, deployment, deployment.layout, rng
-        self.shape = (len(self.layout.receiver), len(self.layout.is_enb), task.num_rbs)
+        self.shape = (len(self.layout.receiver), len(self.layout.is_enb), deployment.stated_rbs or task.num_rbs)
         self.shadowing: Array | None = None
         self.coefficients: Array | None = None
         if deployment.gain is not None:
@@ -74,7 +74,7 @@ class Channel:
             gain = self._faded(mean_gain)
         else:
             gain, mean_gain = given.gain, given.gain.mean(axis=2)
-        grid = (self.shape[1], gain.shape[2] if gain.shape[2] > 1 else task.num_rbs)
+        grid = self.shape[1:]
         noise_w = (
             constant(grid, task.noise_w) if given.noise_w is None else checked_array("noise_w", given.noise_w, grid)
         )

@@ -46,7 +46,7 @@ class Engine:
             )
             for start, stop in pairwise(bounds)
         ]
-        self._totals = np.empty(0)
+        self._totals: Array = np.empty(0)
         self._set_rule_power(starting=True)
 
     def switch_to(self, batch: Batch) -> None:

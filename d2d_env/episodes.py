@@ -39,13 +39,11 @@ def _without_cellular_links(deployment: Deployment) -> Deployment:
         tx_position_m=kept(layout.tx_position_m),
         link_names=names,
     )
-    return Deployment(layout, kept(deployment.gain), deployment.noise_w, kept(deployment.max_power_w))
+    return dataclasses.replace(deployment, layout=layout, gain=kept(deployment.gain), max_power_w=kept(deployment.max_power_w))
 
 
 def _stated_rbs(source: Network | Deployment) -> int | None:
-    if isinstance(source, Network):
-        return source.num_rbs
-    return source.gain.shape[2] if source.gain is not None and source.gain.shape[2] > 1 else None
+    return source.num_rbs if isinstance(source, Network) else source.stated_rbs
 
 
 class Episodes:
@@ -84,13 +82,13 @@ class Episodes:
     def size(self) -> tuple[int, int, int, int]:
         """Links, receivers, RBs and stored gains per pair, known before anything is allocated."""
         task = self.task
-        stored = task.num_rbs if task.fading == "rayleigh" else 1
         if not self.own:
-            return *task.size(), task.num_rbs, stored
+            return *task.size(), task.num_rbs, task.num_rbs if task.fading == "rayleigh" else 1
         first = self.own[0]
+        rbs = _stated_rbs(first) or task.num_rbs
         gain = first.stored_gain if isinstance(first, Network) else first.gain
-        stored = stored if gain is None else gain.shape[2]
-        return len(first.layout.receiver), len(first.layout.is_enb), _stated_rbs(first) or task.num_rbs, stored
+        stored = (rbs if task.fading == "rayleigh" else 1) if gain is None else gain.shape[2]
+        return len(first.layout.receiver), len(first.layout.is_enb), rbs, stored
 
     def start(self, seed: int, episode: int, training: bool = False) -> tuple[Network, Channel | None]:
         """An episode's first network and, if it moves, its channel."""

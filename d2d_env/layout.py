@@ -73,3 +73,9 @@ class Deployment(Immutable):
     """Broadcasts to [receiver, rb]."""
     max_power_w: Array | None = None
     """[link]; NaN leaves a link at the task's value."""
+    num_rbs: int | None = None
+    """Where the source states it. Otherwise the gains' RB axis counts, or if they are flat, the task's option."""
+
+    @property
+    def stated_rbs(self) -> int | None:
+        return self.num_rbs or (self.gain.shape[2] if self.gain is not None and self.gain.shape[2] > 1 else None)

@@ -1,0 +1,139 @@
+"""A trained agent. It runs on NumPy alone, so evaluating one needs no torch."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from d2d_agents.head import Head, as_request, present_share
+from d2d_agents.readings import Readings
+from d2d_baselines.assignment import cheapest_assignment
+from d2d_env import InputError
+from d2d_env.arrays import Array
+from d2d_env.simulator import Simulator
+
+_FORBIDDEN = 1e9
+
+
+class Play(BaseModel):
+    """How an agent turns its network's scores into moves when it is evaluated."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    temperature: Annotated[float, Field(ge=0)] = 1.0
+    """Of the first step's sampling. It falls linearly, and from `settle` on the best score wins."""
+    settle: Annotated[float, Field(gt=0)] = 0.8
+    """A share of the episode."""
+    move_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """Otherwise an agent repeats its present allocation, which keeps agents that move at once from oscillating."""
+    assign: bool = False
+    """An eNB gives its users distinct RBs by a linear assignment on their scores."""
+
+
+class Description(BaseModel):
+    """Everything but the weights that an agent needs to run."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    problem: str
+    power: str
+    features: tuple[str, ...]
+    num_features: int
+    level_range_db: float
+    head: Head
+    play: Play
+
+
+def forward(weights: dict[str, Array], inputs: Array) -> tuple[Array, Array]:
+    """`sb3.network.Equivariant` in NumPy: outputs `[link, rb, output]` and `[link, output]`."""
+
+    def linear(name: str, values: Array) -> Array:
+        product = values.reshape(-1, values.shape[-1]) @ weights[f"{name}.weight"].T
+        product += weights.get(f"{name}.bias", 0)
+        return product.reshape(*values.shape[:-1], product.shape[-1])
+
+    def pooled(hidden: Array) -> Array:
+        return np.concatenate([hidden.mean(axis=0), hidden.max(axis=0)], axis=-1)
+
+    hidden, layer = np.maximum(linear("first", inputs.swapaxes(0, 1)), 0), 0
+    while f"own.{layer}.weight" in weights:
+        hidden = np.maximum(linear(f"own.{layer}", hidden) + linear(f"shared.{layer}", pooled(hidden)), 0)
+        layer += 1
+    per_link = linear("per_link", pooled(hidden)) if "per_link.weight" in weights else np.empty((len(inputs), 0))
+    return linear("per_rb", hidden).swapaxes(0, 1), per_link
+
+
+class Agent:
+    """One set of weights, shared by all links. A link's choice depends on its own agent's observation alone."""
+
+    def __init__(self, description: Description, weights: dict[str, Array]) -> None:
+        self.description, self.weights = description, weights
+
+    def check(self, simulator: Simulator) -> None:
+        """Raise an error that says why, if the agent cannot run in this environment."""
+        own, task = self.description, simulator.task
+        head = Head.of(simulator, own.head.kind, own.head.reference, own.head.offsets_db)
+        pairs: dict[str, tuple[Any, Any]] = {
+            "the problem": (own.problem, task.problem),
+            "power": (own.power, task.power),
+            "the features": ((own.features, own.num_features), (simulator.features, simulator.num_features)),
+            "the modes per link": (own.head.modes, head.modes),
+            "the choices per RB and per link": (own.head.outputs, head.outputs),
+        }
+        if head.kind == "discrete":
+            pairs["level_range_db"] = own.level_range_db, task.level_range_db
+        for name, (trained, present) in pairs.items():
+            if trained != present:
+                raise InputError(f"The agent does not fit: it was trained with {name} {trained!r}, not {present!r}.")
+
+    def choose(self, readings: Readings, simulator: Simulator, rng: np.random.Generator) -> Array:
+        """Every link's action in the head's space."""
+        head, play = self.description.head, self.description.play
+        if play.assign:  # The assignment settles who gets an RB, so each link scores it as if it were free.
+            readings.raw("busy")[:] = 0
+        per_rb, per_link = forward(self.weights, readings.inputs())
+        if head.kind == "continuous":
+            return np.tanh(np.concatenate([per_rb[..., 0], per_link[:, :1]], axis=1))
+        scores = per_rb
+        if head.kind != "spread":
+            by_mode = per_rb.reshape(*per_rb.shape[:2], head.modes, head.levels).swapaxes(1, 2)
+            scores = np.concatenate([by_mode.reshape(len(per_rb), -1), per_link], axis=1)
+        temperature = play.temperature * (1 - readings.raw("time").max() / play.settle)
+        if temperature > 0:
+            scores = scores - temperature * np.log(rng.standard_exponential(scores.shape, np.float32) + 1e-30)
+        chosen = scores.argmax(axis=-1)
+        if play.assign and head.kind != "spread":
+            self._assign(scores, chosen, simulator)
+        return chosen
+
+    def _assign(self, scores: Array, chosen: Array, simulator: Simulator) -> None:
+        head, num_rbs = self.description.head, simulator.num_rbs
+        options = scores[:, : num_rbs * head.levels].reshape(-1, num_rbs, head.levels)
+        cost, level = -options.max(axis=2).astype(np.float64), options.argmax(axis=2)
+        silence = -scores[:, -1:] if head.silence else np.full((len(scores), 1), _FORBIDDEN)
+        cells = [own for own in simulator.roster.slices if own.stop - own.start > 1]
+        for first in range(0, len(scores), simulator.roster.rows.size):
+            for cell in cells:
+                links = np.arange(first + cell.start, first + cell.stop)
+                rb = cheapest_assignment(np.hstack([cost[links], silence[links].repeat(links.size, axis=1)]))
+                seated = rb * head.levels + level[links, rb % num_rbs]
+                chosen[links] = np.where(rb < num_rbs, seated, scores.shape[1] - 1)
+
+    def request(self, observations: Array, simulator: Simulator, rng: np.random.Generator) -> Array:
+        """[network, row, width]: continuous actions for `observations[network, row, rb, feature]`."""
+        own, roster = self.description, simulator.roster
+        readings = Readings(observations.reshape(-1, *observations.shape[2:]), own.features)
+        request = own.head.request(self.choose(readings, simulator, rng), readings, simulator)
+        if own.play.move_probability < 1 and simulator.time > 0:
+            stays = rng.random((len(observations), len(roster.agents))) >= own.play.move_probability
+            via_enb = readings.raw("via_enb")[:, 0] > 0 if own.head.modes > 1 else np.zeros(len(request), bool)
+            present = as_request(present_share(readings), via_enb, simulator)
+            request = np.where(stays[:, roster.agent_of_row].reshape(-1, 1), present, request)
+        return request.reshape(*observations.shape[:2], -1)
+
+    def scores(self, simulator: Simulator, seed: int) -> Array:
+        """[network]: play the first episodes of `seed` side by side."""
+        rng, observations = np.random.default_rng(seed), simulator.reset(seed)
+        for _ in range(simulator.horizon):
+            observations = simulator.play(self.request(observations, simulator, rng)).observations
+        return simulator.episode_score

@@ -1,0 +1,128 @@
+"""What a network's outputs mean: the actions that an agent learns over, and their translation into the environment's."""
+
+import dataclasses
+from typing import Any, Literal
+
+import numpy as np
+from gymnasium import spaces
+from pydantic import BaseModel, ConfigDict
+
+from d2d_agents.readings import Readings
+from d2d_env.actions import power_to_wish
+from d2d_env.arrays import Array
+from d2d_env.simulator import Simulator
+from d2d_env.units import from_db, to_db
+
+Kind = Literal["pick", "spread", "discrete", "continuous"]
+Reference = Literal["limit", "needed", "priced"]
+
+
+class Head(BaseModel):
+    """How a link acts.
+
+    "pick" chooses one mode, RB and power, or silence. "spread" chooses a power or "off" on every RB. Their powers are
+    `offsets_db` from a reference power that `Readings` takes from the observation. "discrete" and "continuous" are the
+    environment's own actions.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    kind: Kind
+    reference: Reference
+    offsets_db: tuple[float, ...]
+    levels: int
+    """Outputs per RB and mode."""
+    modes: int
+    silence: bool
+    """Whether silence is a choice of its own."""
+
+    @classmethod
+    def of(cls, simulator: Simulator, kind: Kind, reference: Reference, offsets_db: tuple[float, ...]) -> "Head":
+        rules, actions = simulator.rules, simulator.actions
+        if not rules.agents_set_power:
+            reference, offsets_db = "limit", (0.0,)
+        levels = {
+            "pick": len(offsets_db),
+            "spread": len(offsets_db) + 1,
+            "discrete": actions.num_levels,
+            "continuous": 2,
+        }
+        silence = rules.may_be_silent and (kind == "pick" or (kind == "discrete" and not actions.several_rbs))
+        return cls(
+            kind=kind,
+            reference=reference,
+            offsets_db=offsets_db,
+            levels=levels[kind],
+            modes=1 + rules.choose_mode,
+            silence=silence,
+        )
+
+    @property
+    def outputs(self) -> tuple[int, int]:
+        """How many outputs the network has per RB, and per link. Continuous ones are a mean and a log spread."""
+        if self.kind == "continuous":
+            return 2, 2 * (self.modes - 1)
+        return self.modes * self.levels, int(self.silence)
+
+    def space(self, num_rbs: int) -> spaces.Space[Any]:
+        if self.kind == "continuous":
+            return spaces.Box(-1.0, 1.0, (num_rbs + self.modes - 1,), np.float32)
+        if self.kind == "spread":
+            return spaces.MultiDiscrete([self.levels] * num_rbs)
+        return spaces.Discrete(self.modes * num_rbs * self.levels + self.silence)
+
+    def _levels_db(self, readings: Readings) -> Array:
+        """[link, rb, offset]"""
+        reference_db = {"needed": "needed_db", "priced": "priced_db"}.get(self.reference)
+        limit_db = readings.db("limit")
+        base_db = getattr(readings, reference_db) if reference_db else limit_db
+        return np.minimum(base_db[..., None] + np.array(self.offsets_db, np.float32), limit_db[..., None])
+
+    def request(self, chosen: Array, readings: Readings, simulator: Simulator) -> Array:
+        """[link, width]: the environment's continuous action for the choices of every link in the batch."""
+        if self.kind == "continuous":
+            return np.asarray(chosen, np.float32)
+        if self.kind == "discrete":
+            batch = (simulator.num_networks, -1)
+            present = present_share(readings).reshape(*batch, simulator.num_rbs)
+            actions = dataclasses.replace(simulator.actions, discrete=True)
+            request = actions.to_request(chosen.reshape(batch), lambda: present, _span(simulator).reshape(batch))[0]
+            return request.reshape(len(chosen), -1)
+        levels_db, links = self._levels_db(readings), np.arange(len(chosen))
+        if self.kind == "spread":
+            on = chosen < self.levels - 1
+            power_db = np.take_along_axis(levels_db, np.where(on, chosen, 0)[..., None], axis=2)[..., 0]
+            return as_request(on * from_db(power_db), np.zeros(len(chosen), bool), simulator)
+        option, level = np.divmod(chosen, self.levels)
+        mode, rb = np.divmod(option, simulator.num_rbs)
+        share = np.zeros(levels_db.shape[:2], np.float32)
+        share[links, rb] = (mode < self.modes) * from_db(levels_db[links, rb, level])
+        return as_request(share, mode == 1, simulator)
+
+    def nearest(self, share: Array, via_enb: Array, readings: Readings) -> Array:
+        """The "pick" or "spread" choices closest to the powers `share[link, rb]` of the budget."""
+        with np.errstate(invalid="ignore"):
+            level = np.abs(self._levels_db(readings) - to_db(share)[..., None]).argmin(axis=2)
+        if self.kind == "spread":
+            return np.where(share > 0, level, self.levels - 1)
+        num_rbs, rb = share.shape[1], share.argmax(axis=1)
+        chosen = (via_enb * (self.modes - 1) * num_rbs + rb) * self.levels + level[np.arange(len(rb)), rb]
+        return np.where(share.any(axis=1) | (not self.silence), chosen, self.modes * num_rbs * self.levels)
+
+
+def _span(simulator: Simulator) -> Array:
+    """[link, 1]: the range of each link's action scale, which follows from its own least and most power."""
+    return simulator.engine.batch.tables.log_span[:, simulator.roster.rows].reshape(-1, 1)
+
+
+def present_share(readings: Readings) -> Array:
+    """[link, rb]: the observed powers as shares of the budget."""
+    return readings.on * from_db(readings.db("power"))
+
+
+def as_request(share: Array, via_enb: Array, simulator: Simulator) -> Array:
+    """[link, width]: the continuous action for powers given as shares of the budget."""
+    rules = simulator.rules
+    wishes = power_to_wish(share, _span(simulator)) if rules.agents_set_power else np.where(share > 0, 1, -1)
+    parts = [wishes, np.where(via_enb, 1, -1)[:, None]] if rules.choose_mode else [wishes]
+    return np.concatenate(parts, axis=1, dtype=np.float32)

@@ -1,0 +1,83 @@
+"""Learned policies, with the same `reset(env)` and `act(observations)` as the baselines."""
+
+from pathlib import Path
+from typing import Any
+
+from d2d_agents.agent import Agent
+from d2d_agents.extra import require_train_extra
+from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, load_agent
+from d2d_env import InputError, Task
+from d2d_env.arrays import Array
+from d2d_env.episodes import POLICY, episode_rng
+from d2d_env.registry import make_task
+from d2d_env.tasks import BUILT_IN
+
+PRETRAINED = Path(__file__).parent / "pretrained"
+
+
+class LearnedPolicy:
+    """Plays an agent through a PettingZoo Parallel environment."""
+
+    reads = "own observations"
+
+    def __init__(self, agent: Agent) -> None:
+        self.agent = agent
+        self._env: Any = None
+
+    def check(self, task: Task) -> None:
+        """Raise an error if the options alone show that the agent cannot run. `reset` checks the rest."""
+        own = self.agent.description
+        if own.problem != task.problem:
+            homes = ", ".join(name for name, kind in BUILT_IN.items() if kind.problem == own.problem) or own.problem
+            raise InputError(f"The agent does not fit {type(task).__name__}: it was trained for {homes}.")
+        if own.power != task.power:
+            raise InputError(f'The agent was trained with power="{own.power}", not "{task.power}".')
+        if task.actions != "continuous":
+            raise InputError(
+                'A trained agent plays through continuous actions, whatever it learned on: drop actions="discrete".'
+            )
+
+    def reset(self, env: Any) -> None:
+        self._env = env.unwrapped
+        simulator = self._env.simulator
+        simulator.check_running()
+        self.check(simulator.task)
+        self.agent.check(simulator)
+        self._rng = episode_rng(simulator.seed, simulator.episode, POLICY, simulator.training)
+
+    def act(self, observations: dict[str, Array]) -> dict[str, Array]:
+        if self._env is None:
+            raise InputError("Call policy.reset(env) first.")
+        return self._env.split(
+            self.agent.request(self._env.join(observations)[None], self._env.simulator, self._rng)[0]
+        )
+
+
+def _location(spec: str | Path, task: Task) -> Path:
+    if str(spec) != "pretrained":
+        return Path(spec)
+    for kind in type(task).__mro__:
+        for name, built_in in BUILT_IN.items():
+            if kind is built_in:
+                return PRETRAINED / name
+    raise InputError(f"There is no pretrained agent for {type(task).__name__}; there is for {', '.join(BUILT_IN)}.")
+
+
+def policy_files(spec: str | Path, task: Task) -> list[Path]:
+    """The files that a learned policy is read from."""
+    location = _location(spec, task)
+    return [location] if location.suffix == ".zip" else [location / DESCRIPTION_FILE, location / WEIGHTS_FILE]
+
+
+def load_policy(spec: str | Path, task: str | Task) -> Any:
+    """A policy for `task` from "pretrained", a training run's folder or a Stable-Baselines3 .zip."""
+    task = make_task(task)
+    location = _location(spec, task)
+    if location.suffix == ".zip":
+        require_train_extra("Evaluating a Stable-Baselines3 .zip")
+        from d2d_agents.sb3.archive import ArchivePolicy
+
+        return ArchivePolicy(location)
+    policy = LearnedPolicy(load_agent(location))
+    policy.check(task)
+    return policy

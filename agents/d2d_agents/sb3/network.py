@@ -1,0 +1,49 @@
+"""The network that all links share."""
+
+import torch
+from torch import Tensor, nn
+
+from d2d_agents.head import Head
+
+
+def _pooled(hidden: Tensor) -> Tensor:
+    return torch.cat([hidden.sum(dim=0) / len(hidden), hidden.amax(dim=0)], dim=-1)
+
+
+class Equivariant(nn.Module):
+    """A small per-RB network whose layers also see the mean and maximum over RBs.
+
+    Permuting the RBs permutes the per-RB outputs and leaves the per-link ones alone, and no weight depends on how many
+    RBs there are. `agent.forward` is its NumPy twin.
+    """
+
+    def __init__(
+        self, inputs: int, width: int, depth: int, per_rb: int, per_link: int, output_gain: float = 1.0
+    ) -> None:
+        super().__init__()
+        self.first = nn.Linear(inputs, width)
+        self.own = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth))
+        self.shared = nn.ModuleList(nn.Linear(2 * width, width) for _ in range(depth))
+        self.per_rb = nn.Linear(width, per_rb) if per_rb else None
+        self.per_link = nn.Linear(2 * width, per_link) if per_link else None
+        for layer in (self.first, *self.own):
+            nn.init.orthogonal_(layer.get_parameter("weight"), 2**0.5)
+        for last in filter(None, (self.per_rb, self.per_link)):
+            nn.init.orthogonal_(last.weight, output_gain)
+            nn.init.zeros_(last.bias)
+
+    def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+        """From `[link, rb, input]` to `[link, rb, output]` and `[link, output]`."""
+        hidden = self.first(inputs.transpose(0, 1).contiguous()).relu_()  # RBs first, so that pooling adds whole slabs.
+        for own, shared in zip(self.own, self.shared, strict=True):
+            hidden = own(hidden).add_(shared(_pooled(hidden))).relu_()
+        per_rb = self.per_rb(hidden).transpose(0, 1) if self.per_rb else inputs[..., :0]
+        return per_rb, self.per_link(_pooled(hidden)) if self.per_link else inputs[:, 0, :0]
+
+
+def choice_scores(head: Head, per_rb: Tensor, per_link: Tensor) -> Tensor:
+    """A score for each choice of a head that is not continuous: `[link, rb, choice]` for "spread", else `[link, choice]`."""
+    if head.kind == "spread":
+        return per_rb
+    by_mode = per_rb.unflatten(2, (head.modes, head.levels)).transpose(1, 2)
+    return torch.cat([by_mode.flatten(1), per_link], dim=1)

@@ -1,0 +1,68 @@
+"""An agent on disk: safetensors beside versioned JSON. Loading runs no pickle."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+from safetensors import SafetensorError
+
+from d2d_agents.agent import Agent, Description, forward
+from d2d_agents.readings import num_inputs
+from d2d_env import InputError
+
+FORMAT, VERSION = "d2d-agent", 1
+DESCRIPTION_FILE, WEIGHTS_FILE = "agent.json", "weights.safetensors"
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Leave either the old file or the whole new one, whenever the process dies."""
+    partial = path.with_name(f".{path.name}.partial")
+    with partial.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+def save_agent(folder: Path, agent: Agent, training: dict[str, Any]) -> None:
+    """`training` records how the agent was made."""
+    write_atomically(folder / WEIGHTS_FILE, safetensors.numpy.save(agent.weights))
+    record = {"format": FORMAT, "version": VERSION, "agent": agent.description.model_dump(), "training": training}
+    write_atomically(folder / DESCRIPTION_FILE, (json.dumps(record, indent=2) + "\n").encode())
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """The content of agent.json."""
+    path = folder / DESCRIPTION_FILE
+    if not path.is_file():
+        raise InputError(f"{folder} is not a training run: it has no {DESCRIPTION_FILE}.")
+    try:
+        record = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(f"{path} does not describe a d2d-env agent.")
+    if record.get("version") != VERSION:
+        raise InputError(
+            f"{path} has format version {record.get('version')}; this d2d-env reads {VERSION}. Upgrade it."
+        )
+    return record
+
+
+def load_agent(folder: Path) -> Agent:
+    record = read_record(folder)
+    try:
+        description = Description(**record["agent"])
+        weights = safetensors.numpy.load_file(folder / WEIGHTS_FILE)
+        probe = np.zeros((1, 1, num_inputs(description.features, description.num_features)), np.float32)
+        outputs = forward(weights, probe)
+    except (KeyError, TypeError, ValueError, OSError, SafetensorError) as error:
+        raise InputError(f"The agent in {folder} is damaged: {' '.join(str(error).split())[:200]}.") from None
+    if tuple(part.shape[-1] for part in outputs) != description.head.outputs:
+        raise InputError(f"The agent in {folder} is damaged: its weights do not fit its description.")
+    if not all(np.isfinite(each).all() for each in weights.values()):
+        raise InputError(f"The agent in {folder} has weights that are not finite: its training diverged.")
+    return Agent(description, weights)

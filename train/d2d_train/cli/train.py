@@ -1,0 +1,43 @@
+"""`d2d train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from d2d_train.cli.arguments import Config, Jobs, NetworkFile, RayAddress, TaskName, scenario_from
+
+
+def train(
+    task: TaskName = None,
+    algo: Annotated[str | None, typer.Option(metavar="NAME", help="ppo, mappo, dqn or sac. [default: ppo]")] = None,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Decisions to learn from. Each link makes one per step.")
+    ] = None,
+    seed: Annotated[
+        list[int] | None, typer.Option(metavar="S", min=0, max=2**32 - 1, help="Repeat it to train into OUT/seed-S.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A task option, or train.KEY for a training setting."),
+    ] = None,
+    config: Config = None,
+    network: NetworkFile = None,
+    warm_start: Annotated[str | None, typer.Option(metavar="POLICY", help="Imitate this baseline first.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run's folder, itself a --policy. [default: runs/TASK-ALGO]")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the folder's last checkpoint.")] = False,
+    jobs: Jobs = None,
+    ray: RayAddress = None,
+) -> None:
+    """Train an agent with Stable-Baselines3."""
+    from d2d_train.terminal import note
+    from d2d_train.training.launch import launch
+    from d2d_train.workers import Workers
+
+    flags = {"train.algo": algo, "train.steps": steps, "train.warm_start": warm_start}
+    scenario = scenario_from(task, config, settings, network)
+    scenario = scenario.with_settings({key: value for key, value in flags.items() if value is not None})
+    for folder in launch(scenario, seed or [], out, resume, Workers(jobs, ray)):
+        note(f"Saved {folder}. Compare it with: d2d evaluate {scenario.task} --policy {folder}")

@@ -1,0 +1,1 @@
+"""`d2d train`: settings, the learning loop, checkpoints and curves."""

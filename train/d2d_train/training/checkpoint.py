@@ -1,0 +1,50 @@
+"""All that `--resume` needs, in one atomically written safetensors file."""
+
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+import torch
+from safetensors import SafetensorError, safe_open
+
+from d2d_agents.storage import write_atomically
+from d2d_env import InputError
+
+FILE, VERSION = "checkpoint.safetensors", "1"
+
+
+def _optimizers(model: Any) -> dict[str, torch.optim.Optimizer]:
+    found = {name: getattr(module, "optimizer", None) for name, module in model.policy.named_modules()}
+    return {name: optimizer for name, optimizer in found.items() if optimizer is not None}
+
+
+def save_checkpoint(folder: Path, model: Any, next_episode: int) -> None:
+    """Weights, optimiser moments and counters. A replay buffer is not kept: it refills after a resume."""
+    tensors = {f"policy/{name}": value.clone() for name, value in model.policy.state_dict().items()}
+    for owner, optimizer in _optimizers(model).items():
+        for index, moments in optimizer.state_dict()["state"].items():
+            tensors |= {f"optimizer/{owner}/{index}/{name}": value for name, value in moments.items()}
+    counters = {"version": VERSION, "steps": str(model.num_timesteps), "next_episode": str(next_episode)}
+    write_atomically(folder / FILE, safetensors.torch.save(tensors, counters))
+
+
+def load_checkpoint(folder: Path, model: Any) -> int:
+    """Restore the model, and return the first episode that it has not seen."""
+    try:
+        with safe_open(folder / FILE, "pt") as file:
+            counters, names = file.metadata(), file.keys()
+            tensors = {name: file.get_tensor(name) for name in names}
+        if counters["version"] != VERSION:
+            raise InputError(f"it has format version {counters['version']}, and this d2d-env reads {VERSION}")
+        model.policy.load_state_dict({name[7:]: value for name, value in tensors.items() if name.startswith("policy/")})
+        for owner, optimizer in _optimizers(model).items():
+            state: dict[int, dict[str, torch.Tensor]] = {}
+            for name, value in tensors.items():
+                if name.startswith(f"optimizer/{owner}/"):
+                    index, moment = name.split("/")[2:]
+                    state.setdefault(int(index), {})[moment] = value
+            optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
+        model.num_timesteps = int(counters["steps"])
+        return int(counters["next_episode"])
+    except (OSError, SafetensorError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"Cannot resume from {folder / FILE}: {' '.join(str(error).split())[:200]}.") from None

@@ -77,7 +77,7 @@ class Scenario(BaseModel):
         optional = {name for name, field in kind.model_fields.items() if type(None) in get_args(field.annotation)}
         unset = {key: None for key, value in self.options.items() if key in optional and value in ("none", "None")}
         try:
-            return kind(**self.options | unset)
+            return kind.model_validate(self.options | unset)
         except ValidationError as error:
             raise invalid(self.task, error, kind.model_fields) from None
 

@@ -2,36 +2,46 @@
 
 from itertools import product
 
-from d2d_baselines import make
+from d2d_baselines import Policy, make
 from d2d_baselines.catalog import algorithms
 from d2d_env import InputError, Task
 from d2d_train.evaluation.specs import PRETRAINED, make_policy
 from d2d_train.terminal import note
 
-LIMITS: dict[tuple[str, str], tuple[str, int]] = {}
-"""By task and algorithm: the SPEC under which a slow solver runs, and the most networks that it plays."""
+LIMITS: dict[tuple[str, str], tuple[str, int]] = {
+    ("Underlay-v0", "dual-bound"): ("", 200),
+    ("HetNet-v0", "branch-and-bound"): (":nodes=1500", 100),
+    ("Admission-v0", "mip"): (":time_limit_s=0.5", 30),
+    ("Admission-v0", "joint-mip"): (":time_limit_s=1", 50),
+    ("Mobility-v0", "iadrmp-ms"): ("", 20),
+    ("Mobility-v0", "iadrmpic:instant=true"): ("", 50),
+    **{("Mobility-v0", spec): ("", 100) for spec in ("random", "full-power", "iwf", "fp", "wmmse")},
+}
+"""By task and SPEC: the options to append, and the most networks to play. All others play every network."""
 
-EXTRAS: dict[str, dict[str, int | None]] = {"Mobility-v0": {"iadrmpic:instant=true": 10}}
-"""By task: further SPECs, and the most networks that each plays."""
+
+def _recipe(policy: object) -> object:
+    """Equal for two SPECs of one policy, such as "iaca" and "iaca:rounds=7"."""
+    return (policy.stages, policy.online, policy.instant) if isinstance(policy, Policy) else policy
 
 
 def entrants(name: str, task: Task) -> dict[str, int | None]:
-    """Every SPEC that can run on the task, with the most networks that it plays."""
+    """Every policy that can run on the task, once, with the most networks that it plays."""
     kinds = {key: algorithm.decides for key, algorithm in algorithms().items() if make(key).fits(task)}
     rb_rules, power_rules = ([key for key in kinds if kinds[key] == kind] for kind in ("rb", "power"))
-    specs = [key for key in kinds if kinds[key] != "power"] + [
-        "+".join(pair) for pair in product(rb_rules, power_rules)
-    ]
-    wanted: dict[str, int | None] = {}
-    for spec in [*specs, *task.default_policies, task.reference_policy, PRETRAINED]:
-        limited, most = LIMITS.get((name, spec), (spec, None))
-        wanted[limited] = most
-    chosen = {}
-    for spec, most in (wanted | EXTRAS.get(name, {})).items():
+    named = [task.reference_policy, *task.default_policies, PRETRAINED]
+    alone = [key for key in kinds if kinds[key] != "power"]
+    chosen: dict[str, int | None] = {}
+    recipes = []
+    for spec in [*named, *alone, *map("+".join, product(rb_rules, power_rules))]:
+        options, most = LIMITS.get((name, spec), ("", None))
         try:
-            make_policy(spec, task)
-            chosen[spec] = most
+            recipe = _recipe(make_policy(spec + options, task))
         except InputError as error:
-            if spec not in specs:
+            if spec in named:
                 note(f"Leaving {spec} out of {name}. {error}")
+            continue
+        if recipe not in recipes:
+            recipes.append(recipe)
+            chosen[spec + options] = most
     return chosen

@@ -21,8 +21,8 @@ draws, through `env.step`.
 - **Score** is the mean with the half-width of its 95% interval. ≤ marks a bound, which is no allocation.
 - **Difference** is to the task's reference policy, paired by network, and orders the rows. A gap counts when it is
   larger than its ±.
-- **Networks** is lower for slow solvers, which play only the first few. Compare those by their difference, not their
-  score. Their limits are part of their names.
+- **Networks** is lower for some policies that are slow to play, which get only the first few. Compare those by their
+  difference, not their score. A solver's limits are part of its name.
 - **Reads** is the most that the policy needs to know.
 - **Time** is the median CPU time of all of one episode's decisions, without compilation. A classical algorithm solves a
   still network once; a learned agent decides at every step.
@@ -68,6 +68,9 @@ def _section(results: Results, runs: list[str]) -> list[str]:
     ]
     if unfinished and results.task.speed_mps == 0:
         parts.append(escape(f"Stopped at a limit before converging or proving optimality: {'; '.join(unfinished)}."))
+    gaps = [f"{spec} {each.details['gap']:.1%}" for spec, each in ranking.items() if "gap" in each.details]
+    if gaps:
+        parts.append(escape(f"Mean gap between a solver's result and its own bound: {'; '.join(gaps)}."))
     return parts + (_spread(results, runs, form) if runs else [])
 
 

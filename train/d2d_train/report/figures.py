@@ -136,7 +136,7 @@ def _distributions(results: Results) -> Iterator[Plot]:
             chosen = {spec: each[cellular[spec] == (group == "cellular")] for spec, each in values.items()}
             if any(each.size for each in chosen.values()):
                 curves = {spec: distribution(each) for spec, each in chosen.items()}
-                figure, axes = _curves(results, curves, xlabel=f"{title} ({unit})", ylabel=f"share of {users}")
+                figure, axes = _curves(results, curves, xlabel=f"{title} ({unit})", ylabel="cumulative share")
                 axes.set_ylim(0, 1.02)
                 yield Plot("distributions", f"{_FILES[name]}-{group}", f"{title} of {users}", figure)
 
@@ -161,7 +161,7 @@ def _convergence(results: Results) -> Iterator[Plot]:
             shares = (held - held[:, :1]) / (held[:, -1:] - held[:, :1])
             curves[spec] = np.arange(held.shape[1]), 100 * np.median(shares, axis=0)
     if curves and results.task.speed_mps == 0:
-        figure, axes = _curves(results, curves, xlabel="round", ylabel="way from start to end (%)")
+        figure, axes = _curves(results, curves, xlabel="round", ylabel="share of its total change (%)")
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)
         axes.set_xlim(left=0)
         last = max(rounds[-1] for rounds, _ in curves.values())

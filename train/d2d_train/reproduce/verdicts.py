@@ -43,7 +43,7 @@ def _conclusion(study: Study) -> list[str]:
         summary + (" These do not match:" if failing else ""),
         *(
             f"- {claim.where}, {claim.quantity}: published {_published(claim)}, measured {_text(claim.measured)}"
-            + (f"; a match is {claim.criterion}." if claim.criterion else ".")
+            + (f" (criterion: {claim.criterion})." if claim.criterion else ".")
             for claim in failing
         ),
     ]

@@ -10,8 +10,14 @@ _TIE_BREAK = 1e-9
 """Weights are shifted by up to this share. Between identical RBs every marginal would otherwise stay at zero."""
 _GAP = 1e-7
 """Convergence is an assignment that the messages prove to be within this share of the optimum."""
-_PATIENCE, _PIN_EVERY = 200, 10
-"""Ties can stall the messages. After `_PATIENCE` iterations, the surest open pair is pinned every `_PIN_EVERY`."""
+_PATIENCE, _PHASE = 400, 100
+"""The exchanges after which messages count as stalled, and those that they get for each size of shaking."""
+
+
+@compiled
+def _scatter(user: int, rb: int) -> float:
+    """A fixed number in [0, 1) that looks random."""
+    return 1e4 * np.sin(1.0 + user + np.sqrt(2.0) * rb) % 1.0
 
 
 @compiled
@@ -26,8 +32,7 @@ def _squared(value: Array, quota: Array) -> tuple[Array, Array]:
     for link in range(num_links):
         seats[link] = quota[link]
         for rb in range(num_rbs):
-            scatter = 1e4 * np.sin(1.0 + link + np.sqrt(2.0) * rb) % 1.0
-            weight[link, rb] = max(value[link, rb], 0.0) * (1 + _TIE_BREAK * scatter)
+            weight[link, rb] = max(value[link, rb], 0.0) * (1 + _TIE_BREAK * _scatter(link, rb))
     return weight, seats
 
 
@@ -114,46 +119,34 @@ def _dual_bound(weight: Array, seats: Array, up: Array, down: Array, line: Array
 
 
 @compiled
-def _pin_surest(weight: Array, seats: Array, up: Array, down: Array, pinned_to: Array, bonus: float) -> bool:
-    """Add `bonus` to the open pair of the highest marginal. False if no open pair has any weight."""
-    best_user, best_rb, marginal = -1, -1, -np.inf
-    for user in range(weight.shape[0]):
-        free = seats[user]
-        for holder in pinned_to:
-            free -= holder == user
-        for rb in range(weight.shape[1]):
-            if free > 0 and pinned_to[rb] < 0 and weight[user, rb] > 0 and up[user, rb] + down[user, rb] > marginal:
-                best_user, best_rb, marginal = user, rb, up[user, rb] + down[user, rb]
-    if best_user >= 0:
-        pinned_to[best_rb] = best_user
-        weight[best_user, best_rb] += bonus
-    return best_user >= 0
-
-
-@compiled
 def pass_messages(value: Array, quota: Array, rho: float, iterations: int) -> tuple[Array, int]:
     """`chosen[link, rb]` and the number of exchanges, for `value[link, rb]` of two links or more.
 
-    Eq. 17 finds the optimum only if demand equals the number of RBs, so the problem is made square first.
+    Eq. 17 finds the optimum only if demand equals the number of RBs, so the problem is made square first. Near-ties
+    stall it, as they stall an auction, and the cure is the same: when messages that should converge stall, the weights
+    are shaken, and the shaking is halved after every `_PHASE` exchanges.
     """
     weight, seats = _squared(value, quota)
-    up, down, chosen = np.zeros(weight.shape), np.zeros(weight.shape), np.zeros(value.shape, np.bool_)
-    line, top, pinned_to = np.empty(weight.shape[1]), np.empty(weight.shape[1]), np.full(weight.shape[1], -1)
-    largest = 0.0
-    for each in weight.flat:
-        largest = max(largest, each)
-    exchanges = 0
+    shaken, up, down = weight.copy(), np.zeros(weight.shape), np.zeros(weight.shape)
+    chosen, best = np.zeros(value.shape, np.bool_), np.zeros(value.shape, np.bool_)
+    line, top = np.empty(weight.shape[1]), np.empty(weight.shape[1])
+    exchanges, best_total, shake = 0, -1.0, 0.0
     while True:
-        _exchange(weight, seats, rho, up, down, line, top)
+        _exchange(shaken, seats, rho, up, down, line, top)
         exchanges += 1
-        if iterations != TO_CONVERGENCE and exchanges < iterations:
+        if exchanges < iterations:
             continue
         total = _decide(weight, seats, up, down, chosen)
-        if iterations != TO_CONVERGENCE or _dual_bound(weight, seats, up, down, line, top) <= total * (1 + _GAP):
-            return chosen, exchanges
-        stalled = exchanges >= _PATIENCE and exchanges % _PIN_EVERY == 0
-        if stalled and not _pin_surest(weight, seats, up, down, pinned_to, 2 * largest):
-            for link in range(value.shape[0]):
-                for rb in range(value.shape[1]):
-                    chosen[link, rb] = pinned_to[rb] == link
-            return chosen, exchanges
+        if total > best_total:
+            best_total, best, chosen = total, chosen, best
+        bound = _dual_bound(weight, seats, up, down, line, top)
+        if iterations != TO_CONVERGENCE or bound <= best_total * (1 + _GAP):
+            break
+        if exchanges >= _PATIENCE and exchanges % _PHASE == 0:
+            shake = shake / 2 if shake > 0 else bound / weight.shape[1]
+            if shake < _TIE_BREAK * bound:
+                break
+            for user in range(weight.shape[0]):
+                for rb in range(weight.shape[1]):
+                    shaken[user, rb] = weight[user, rb] + shake * _scatter(user, rb)
+    return best, exchanges

@@ -1,5 +1,7 @@
 """HetNet-v0: Della Penda, Abrardo, Moretti and Johansson. Macro, micro and D2D links pick RBs at OFPC powers."""
 
+from typing import Literal
+
 import numpy as np
 
 from d2d_env import geometry
@@ -51,6 +53,8 @@ class HetNet(Task):
     fading: Fading = "rayleigh"
     noise_w: Watts = from_dbm(-114.0)
     power: PowerRule = "ofpc"
+    cells: Literal["nested", "neighbouring"] = "nested"
+    """Micro cells inside the macro cell, or equal cells side by side with their own pairs (Section VIII-D)."""
     micro_radius_m: Positive = 100.0
     micro_distance_m: NonNegative = 300.0
     target_db: Decibels = 10.0
@@ -60,6 +64,8 @@ class HetNet(Task):
 
     def place(self, rng: np.random.Generator) -> Layout:
         """Micro cells stand evenly on a ring. D2D pairs fall anywhere in the macro cell."""
+        if self.cells == "neighbouring":
+            return super().place(rng)
         cells, hexagonal = np.arange(self.num_cells), self.cell_shape == "hexagon"
         centres = self.micro_distance_m * np.exp(2j * np.pi * cells / max(self.num_cells - 1, 1)) * (cells > 0)
         radius_m = np.where(cells > 0, self.micro_radius_m, self.cell_radius_m)

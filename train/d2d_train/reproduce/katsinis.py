@@ -94,9 +94,9 @@ def _one_network(study: Study) -> None:
         policy = make(f"{POLICIES[ALG_1_2]}:iterations={rounds}")
         steps.append(policy.solve(network, episode_rng(study.seed, 0, POLICY)).power_w)
     with study.figure("fig7", "Fig. 7: powers on the sixth RB during Algorithm 2, on one network") as axes:
-        for link in sharers:
-            style = "-" if network.layout.is_cellular[link] else "--"
-            axes.semilogy([power_w[link, 5] for power_w in steps], style, label=f"user {link + 1}")
+        for index, link in enumerate(sharers):
+            style, course_w = "o-" if network.layout.is_cellular[link] else "o--", [each[link, 5] for each in steps]
+            axes.semilogy(course_w, style, markevery=(index, sharers.size), label=f"user {link + 1}")
         axes.set(xlabel="iteration", ylabel="transmit power (W)", xticks=range(0, 21, 5))
         axes.figure.legend(loc="outside right center", title="dashed: D2D")
 
@@ -144,8 +144,12 @@ def _rb_claims(study: Study, results: Results, num_cellular: int) -> None:
     rate, rival_rate = game["rate"].sum(axis=1), rate_max["rate"].sum(axis=1)
     study.near("Fig. 6", "rise in mean rate (%)", 34, _rise(rate, initial["rate"].sum(axis=1)), 0.1, True)
     for who, published, users in (("all", 50, slice(None)), ("cellular", 80, slice(num_cellular))):
-        cut = _cut(after_w[:, users].sum(axis=1), rival_w[:, users].sum(axis=1))
-        study.near("Fig. 8", f"interference below Rate Max, {who} users (%)", published, cut, 0.1)
+        own_w, other_w = after_w[:, users].sum(axis=1), rival_w[:, users].sum(axis=1)
+        for kind, cut in (
+            ("mean", _cut(own_w, other_w)),
+            ("one network's", mean_interval(100 * (1 - own_w / other_w))),
+        ):
+            study.near("Fig. 8", f"{kind} interference below Rate Max, {who} users (%)", published, cut, 0.1)
     ratio = ratio_interval(rate, rival_rate)
     study.claim("Fig. 9", "rate over that of Rate Max", "comparable", ratio, abs(ratio.mean - 1) <= 0.1, "0.9 to 1.1")
 

@@ -14,6 +14,7 @@ _NUMBER = {
     for mark, group in (".,", ",.")
 }
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_TYPOGRAPHY |= {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # Full-width forms.
 
 
 def _value(text: str, mark: str) -> float | None:

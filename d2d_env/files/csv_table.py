@@ -55,7 +55,7 @@ class Table:
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         body = "".join(self._text.split("\n", self.header_line)[self.header_line :])
         # Spaces after a closing quote are harmless, but strict reading, which notices unclosed quotes, refuses them.
-        body = re.sub(f'" +(?=[{self.delimiter}\n]|$)', '"', body)
+        body = re.sub(f'(?<![^{self.delimiter}\n]) *("(?:[^"]|"")*+") *', r"\1", body)
         reader = csv.reader(io.StringIO(body), delimiter=self.delimiter, skipinitialspace=True, strict=True)
         line = self.header_line + 1
         try:

@@ -134,7 +134,9 @@ def read_gains(file: ArrayFile, options: FileOptions) -> tuple[list[Deployment],
         noise_w = checked_array("noise_w", stated["noise_w"], (num_receivers, num_rbs))
     if "max_power_w" in stated:
         max_power_w = checked_array("max_power_w", stated["max_power_w"], (num_links,))
-    layouts = (Layout.of(receiver, num_receivers, gain.mean(axis=2), is_enb) for gain in gains)
-    return [
-        Deployment(layout, gain, noise_w, max_power_w) for layout, gain in zip(layouts, gains, strict=True)
-    ], "drop" in axes
+    rbs = num_rbs if "rb" in axes else None
+    deployments = [
+        Deployment(Layout.of(receiver, num_receivers, gain.mean(axis=2), is_enb), gain, noise_w, max_power_w, rbs)
+        for gain in gains
+    ]
+    return deployments, "drop" in axes

@@ -68,7 +68,7 @@ def _connect(devices: list[Device], wanted: list[str]) -> None:
         if name and device.kind in _SENDS_TO:
             device.receiver = named.get(name.casefold())
             if device.receiver is None or device.receiver.kind != _SENDS_TO[device.kind]:
-                raise InputError(f"{device.where}: no {_SENDS_TO[device.kind]} is named {name!r:.40}.")
+                raise InputError(f"{device.where}: no {_SENDS_TO[device.kind]} has {name!r:.40} in its name column.")
         elif device.kind == "d2d_tx":
             if below is None or below.kind != "d2d_rx":
                 raise InputError(

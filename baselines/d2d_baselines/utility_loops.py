@@ -65,7 +65,7 @@ def _follow(
         _measure(links.gain, power_w, reverse, sinr)
         for link in range(sinr.size):
             if moving[link]:
-                wanted_w = track_sinr_target(power_w[link], sinr[link], state.target[link], MOST_W)
+                wanted_w = track_sinr_target(power_w[link], sinr[link], state.target[link], MOST_W)  # type: ignore[arg-type]
                 wanted_w = damping * power_w[link] + (1 - damping) * wanted_w
                 power_w[link] = wanted_w if reverse else min(max(wanted_w, links.least_w[link]), links.most_w[link])
 

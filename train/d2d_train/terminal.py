@@ -18,6 +18,11 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
+def foldable_parts(text: str) -> list[str]:
+    """`text` cut where a line may end: after spaces, and between the parts of a SPEC."""
+    return re.split(r"(?<=[ +,:/])(?![ \d])|(?<= )(?=\d)", text)
+
+
 def _console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
@@ -30,7 +35,7 @@ def _text(text: str, console: Console) -> Text:
 
 
 class _Cell:
-    """Text that folds at spaces and between the parts of a SPEC, before it folds inside a word."""
+    """Text that folds inside a word only if it must."""
 
     def __init__(self, text: Text) -> None:
         self.text = text.plain
@@ -40,7 +45,7 @@ class _Cell:
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         lines = [""]
-        for piece in re.split(r"(?<=[ +,:/])(?![ \d])|(?<= )(?=\d)", self.text):
+        for piece in foldable_parts(self.text):
             if lines[-1] and cell_len((lines[-1] + piece).rstrip()) > options.max_width:
                 lines.append("")
             lines[-1] += piece

@@ -9,6 +9,7 @@ import numpy as np
 import d2d_env
 from d2d_env import InputError
 from d2d_env.episodes import POLICY, episode_rng
+from d2d_env.options import import_object
 from d2d_env.views.parallel import ParallelEnv
 from d2d_train.evaluation.episode import Episode, play_episode
 from d2d_train.evaluation.specs import is_archive, is_bound, kind_of, make_policy
@@ -18,6 +19,9 @@ from d2d_train.scenario import Scenario
 class Arena:
     def __init__(self, scenario: Scenario) -> None:
         self.seed, self.task = scenario.seed, scenario.make_task()
+        for spec in scenario.policies:
+            if kind_of(spec) == "own":
+                import_object(spec)  # Its module may register an algorithm that another SPEC names.
         self._network = scenario.read_network()
         self.env = d2d_env.parallel_env(self.task, network=self._network)
         self._entries: dict[str, tuple[Any, ParallelEnv, bool]] = {}

@@ -54,12 +54,15 @@ def play_episode(
     started = working_seconds()
     policy.reset(env)
     seconds = working_seconds() - started
-    scores, repairs, measured = [], [], []
+    scores: list[float] = []
+    repairs, measured, first_solution = [], [], None
     while env.agents:
         earlier = policy.solution if can_settle else None
         started = working_seconds()
         actions = policy.act(observations)
         seconds += working_seconds() - started
+        if not scores:
+            first_solution = getattr(policy, "solution", None)
         finished = earlier is not None and policy.solution is earlier
         before = [array.copy() for array in simulator.engine.state] if finished else []
         observations, _, _, _, infos = env.step(actions)
@@ -82,7 +85,8 @@ def play_episode(
     if solution:
         figures |= {"rounds": float(solution.rounds), "converged": float(solution.converged)}
     figures["decision_s"] = seconds
-    kept = _samples(env, scores, solution.trace if solution else ()) if samples else {}
+    trace = solution.trace if solution and solution is first_solution else ()  # Online, it holds the last round only.
+    kept = _samples(env, scores, trace) if samples else {}
     return Episode(env.score, figures, _numbers(solution.details) if solution else {}, kept)
 
 

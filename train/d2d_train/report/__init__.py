@@ -15,6 +15,7 @@ from d2d_train.records import hardware, versions, write_text
 from d2d_train.report.figures import NAMES, Plot, plots
 from d2d_train.report.latex import latex_table
 from d2d_train.scenario_file import scenario_text
+from d2d_train.terminal import foldable_parts
 
 _STYLE: Any = {
     "text.parse_math": False,
@@ -46,6 +47,7 @@ def write_report(results: Results, out: Path) -> None:
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = templates.get_template("page.html").render(
+        parts=foldable_parts,
         task=results.scenario.task,
         heading=tables.heading(results),
         point=next(iter(results.episodes)),

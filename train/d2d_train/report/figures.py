@@ -160,7 +160,7 @@ def _convergence(results: Results) -> Iterator[Plot]:
             held = _held(moving, max(map(len, moving)))
             shares = (held - held[:, :1]) / (held[:, -1:] - held[:, :1])
             curves[spec] = np.arange(held.shape[1]), 100 * np.median(shares, axis=0)
-    if curves and results.task.speed_mps == 0:
+    if curves:
         figure, axes = _curves(results, curves, xlabel="round", ylabel="share of its total change (%)")
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)
         axes.set_xlim(left=0)

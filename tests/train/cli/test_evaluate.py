@@ -1,0 +1,111 @@
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import d2d_baselines
+import d2d_env
+from d2d_train.evaluation.journal import Journal
+
+VERSION_1 = Path(__file__).parent / "version-1"
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+def solved_scores(spec, episodes, seed=0, **options):
+    networks = [d2d_env.drop("Overlay-v0", seed, episode, **options) for episode in range(episodes)]
+    return np.array([each.rate(d2d_baselines.make(spec).solve(each).power_w).sum() for each in networks])
+
+
+def assert_interval(found, values):
+    low, high = stats.ttest_1samp(values, 0).confidence_interval()
+    assert found == pytest.approx({"mean": values.mean(), "low": low, "high": high}, rel=1e-4)
+
+
+def test_json_holds_the_scores_of_direct_solves(d2d):
+    document = d2d("evaluate Overlay-v0 --policy full-power --episodes 6 --seed 3 --set num_rbs=4 --json").json()
+    own, reference = (solved_scores(spec, 6, 3, num_rbs=4) for spec in ("full-power", "iadrmp"))
+    assert (document["task"], document["seed"], document["episodes"]) == ("Overlay-v0", 3, 6)
+    assert list(document["policies"]) == ["full-power"]
+    assert document["reference"]["policy"] == "iadrmp"
+    assert_interval(document["policies"]["full-power"]["score"], own)
+    assert_interval(document["policies"]["full-power"]["difference"], own - reference)
+    assert document["policies"]["full-power"]["metrics"]["sum_rate"] == pytest.approx(own.mean(), rel=1e-5)
+    assert document["options"]["num_rbs"] == 4
+    assert document["versions"]["numpy"] == np.__version__
+
+
+def test_own_policies_load_and_cannot_spoil_the_json(d2d):
+    specs = ["mine:Chatty", "mine:instance", "mine:factory"]
+    result = d2d("evaluate Overlay-v0 --episodes 1 --set max_cycles=2 --json", *(f"--policy={spec}" for spec in specs))
+    assert {spec: each["score"]["mean"] for spec, each in result.json()["policies"].items()} == dict.fromkeys(specs, 0)
+    assert "from Python" in result.err
+    assert "from C" in result.err
+
+
+def test_usual_policies_that_cannot_run_are_left_out_with_a_note(d2d):
+    result = d2d("evaluate --episodes 1 --set power=fixed --set actions=discrete --json")
+    assert list(result.json()["policies"]) == ["random", "best-response"]
+    assert result.json()["reference"] is None
+    assert "Leaving out feasible-search" in result.err
+
+
+def test_tables_fit_80_columns_and_mark_bounds(d2d):
+    long = "iadrmpic:inner_rounds=1,step=0.1,step_decay=1,resume=sent,smoothing=0.03"
+    out = d2d(f"evaluate Underlay-v0 --episodes 2 --set d2d_per_cell=3 --policy dual-bound --policy {long}").out
+    assert max(map(len, out.splitlines())) <= 80
+    assert "…" not in out
+    assert all(part in out for part in long.replace(":", ",").split(","))
+    assert next(line for line in out.splitlines() if line.startswith("dual-bound")).count("≤") == 2
+    assert "≤" not in next(line for line in out.splitlines() if line.startswith("iadrmpic "))
+
+
+def test_a_sweep_equals_separate_runs(d2d, folder):
+    document = d2d("evaluate Overlay-v0 --policy iwf --episodes 3 --sweep num_rbs=4,2 --out out --json").json()
+    assert [point["value"] for point in document["sweep"]["points"]] == [4, 2]
+    for point in document["sweep"]["points"]:
+        assert_interval(point["policies"]["iwf"]["score"], solved_scores("iwf", 3, num_rbs=point["value"]))
+    rows = list(csv.DictReader((folder / "out/episodes.csv").read_text().splitlines()))
+    found = [float(row["score"]) for row in rows if (row["sweep.num_rbs"], row["policy"]) == ("2", "iwf")]
+    assert found == pytest.approx(solved_scores("iwf", 3, num_rbs=2), rel=1e-5)
+
+
+def scores_of(document):
+    return {spec: each["score"] for spec, each in document["policies"].items()}
+
+
+def test_the_saved_config_replays_from_another_folder(d2d, folder, monkeypatch):
+    np.save("gains.npy", -np.random.default_rng(0).uniform(60, 120, (3, 3, 2)))
+    file = "--network gains.npy --set network.units=db --set network.axes=link,receiver,rb"
+    first = d2d(
+        f"evaluate Overlay-v0 {file} --policy random --episodes 3 --seed 7 --json --out a/b --set", "noise_w=-90 dBm"
+    )
+    assert first.json()["options"]["noise_w"] == pytest.approx(1e-12, rel=1e-9, abs=0)
+    monkeypatch.chdir(folder / "a")
+    assert scores_of(d2d("evaluate --config b/config.toml --json").json()) == scores_of(first.json())
+    assert d2d("evaluate --config b/config.toml --seed 8 --json").json()["seed"] == 8
+    assert "beside network=" in d2d("evaluate --config b/config.toml --set num_cells=2").err
+
+
+def test_version_1_files_still_open(d2d, folder):
+    """Two links on one RB, with own gains 3 and 7, cross gains 1 and 2, unit noise and unit power."""
+    old = shutil.copytree(VERSION_1, folder / "old")
+    expected = np.log2(1 + 3 / 3) + np.log2(1 + 7 / 2)
+    new, saved = (
+        d2d("evaluate --config old/config.toml --json --out new").json(),
+        json.loads((old / "results.json").read_text()),
+    )
+    for document in (new, saved):
+        assert document["policies"]["full-power"]["score"]["mean"] == pytest.approx(expected)
+    assert set(saved) <= set(new)
+    assert set(saved["policies"]["full-power"]) <= set(new["policies"]["full-power"])
+    old_columns, new_columns = (
+        next(csv.reader((each / "episodes.csv").read_text().splitlines())) for each in (old, folder / "new")
+    )
+    assert set(old_columns) <= set(new_columns)
+    identity = json.loads((old / "episodes.jsonl").read_text().splitlines()[0])["identity"]
+    with Journal(old, identity, saved["fingerprints"]) as journal:
+        assert journal.episodes["", "full-power", 1].score == pytest.approx(expected)

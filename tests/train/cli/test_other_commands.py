@@ -1,0 +1,97 @@
+import json
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from d2d_agents import loading
+from d2d_baselines import make
+from d2d_baselines.catalog import algorithms
+from d2d_env.registry import make_task
+from d2d_env.tasks import BUILT_IN
+from d2d_train.intervals import Interval
+from d2d_train.leaderboard.entrants import LIMITS, entrants
+
+
+def test_render_writes_each_change_and_ends_on_the_last_step(d2d):
+    command = "render Overlay-v0 --policy mine:Drawing --set max_cycles=2 --out"
+    assert d2d(command, "film/a.gif").status == d2d(command, "a.png").status == 0
+    with Image.open("film/a.gif") as film, Image.open("a.png") as still:
+        assert film.n_frames == 3
+        errors = []
+        for index in range(3):
+            film.seek(index)
+            errors.append(np.abs(np.asarray(film.convert("RGB"), float) - np.asarray(still)).mean())
+    assert np.argmin(errors) == 2
+
+
+def reproduce(study):
+    study.near("Table I", "square", 9.0, study.map(lambda value: value**2, [3.0, 4.0])[0], 0.05, fitted=True)
+    study.claim("Fig. 2", "a|b [red]", "above 0", Interval(-2, -3, -1), np.False_, "interval above 0")
+    study.claim("Fig. 3", "undefined", "not given", float("nan"), None)
+    with study.figure("line", "A line") as axes:
+        axes.plot([0, 1])
+
+
+def test_reproduce_says_what_does_not_match(d2d, folder, monkeypatch):
+    monkeypatch.setitem(sys.modules, "d2d_train.reproduce.della_penda", SimpleNamespace(reproduce=reproduce))
+    document = d2d("reproduce della-penda --quick --jobs 1 --out out --json").json()
+    assert document == json.loads((folder / "out/results.json").read_text())
+    assert (document["version"], document["mismatches"], document["figures"]) == (1, 1, ["line.png"])
+    assert [(each["measured"]["mean"], each["matches"]) for each in document["claims"]] == [
+        (9, True),
+        (-2, False),
+        (None, None),
+    ]
+    assert (
+        r"| Fig. 2 | a\|b [red] | above 0 | -2 [-3, -1] | interval above 0 | NO |"
+        in (folder / "out/results.md").read_text()
+    )
+    text = " ".join(d2d("reproduce della-penda --jobs 1").out.split())
+    assert "1 of 2 comparisons match" in text
+    assert "do not match: - Fig. 2, a|b [red]: published above 0, measured -2 [-3, -1]" in text
+    assert (folder / "runs/della-penda/line.png").exists()
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_leaderboard_has_every_fitting_algorithm_once(name):
+    task = make_task(name)
+    specs = [spec for spec in entrants(name, task) if spec != "pretrained"]
+    entered = {stage.algorithm.name for spec in specs for stage in make(spec).stages}
+    unusable = {"power", "both"} if task.power != "agent" else {"bound"} if task.speed_mps else set()
+    assert entered == {
+        key for key, each in algorithms().items() if make(key).fits(task) and each.decides not in unusable
+    }
+    assert set(task.default_policies) <= set(specs)
+    assert not {"iaca", "iaca:rounds=7"} <= set(specs)
+    assert all(spec + options in specs for (home, spec), (options, _) in LIMITS.items() if home == name)
+
+
+def test_the_leaderboard_limits_resumes_and_replays_changed_weights(d2d, folder, monkeypatch):
+    """Each stand-in run names a baseline in its one file."""
+    monkeypatch.setattr(loading, "load_policy", lambda spec, task: make((folder / spec / "weights").read_text()))
+    monkeypatch.setattr(loading, "policy_files", lambda spec, task: [folder / spec / "weights"])
+    monkeypatch.setattr(
+        "d2d_train.leaderboard.entrants.entrants", lambda *_: {"iadrmp": None, "iwf": 2, "full-power": None}
+    )
+    for run, spec in {"a": "iadrmp", "b": "iadrmp"}.items():
+        (folder / run).mkdir()
+        (folder / run / "weights").write_text(spec)
+    command = "leaderboard --task Overlay-v0 --episodes 3 --runs Overlay-v0=a,b"
+
+    def page():
+        text = (folder / "docs/leaderboard.md").read_text()
+        return text, {cells[0][2:]: cells[1:] for line in text.splitlines() if (cells := line.split(" | "))}
+
+    assert d2d(f"{command} --jobs 1").status == 0
+    text, rows = page()
+    assert f"d2d {command}" in text
+    assert (rows["iadrmp"][1:3], rows["iwf"][2]) == (["reference", "3"], "2")
+    assert "a standard deviation of 0.00" in text
+    (folder / "b/weights").write_text("full-power")
+    assert "code of 'b' changed" in d2d("evaluate Overlay-v0 --policy b --out runs/leaderboard/Overlay-v0-seed-0").err
+    assert "11 of 14 episodes" in d2d(f"{command} --jobs 1").err
+    assert page()[1]["b"][0] == rows["full-power"][0]
+    assert "14 of 14 episodes" in d2d(f"{command} --jobs 1").err

@@ -1,0 +1,46 @@
+import json
+import socket
+
+import pytest
+
+RUN = "evaluate Overlay-v0 --set max_cycles=3 --policy agents:Drawing --policy random --episodes 12"
+WITHOUT_REPORT = "import d2d_train.report; d2d_train.report.write_report = lambda results, out: None\n"
+
+
+def episodes(out):
+    """Every saved line but for its time, in a fixed order."""
+    entries = [
+        entry for entry in map(json.loads, (out / "episodes.jsonl").read_text().splitlines()) if "score" in entry
+    ]
+    for entry in entries:
+        del entry["metrics"]["decision_s"]
+    return sorted(entries, key=lambda entry: (entry["policy"], entry["episode"]))
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("workers", ["--jobs 2", "--ray local --jobs 2"])
+def test_workers_give_identical_episodes_though_one_is_killed(d2d, d2d_process, folder, monkeypatch, workers):
+    if "ray" in workers:
+        pytest.importorskip("ray")
+    assert d2d(f"{RUN.replace('agents', 'mine')} --out one").status == 0
+    (folder / "agents.py").write_text(WITHOUT_REPORT + (folder / "mine.py").read_text())
+    for name in ("train", "numba", "rich", "joblib", "queue"):
+        (folder / f"{name}.py").write_text(f"raise SystemExit('the {name}.py of the user was imported')")
+    (folder / "kill").touch()
+    monkeypatch.setenv("HOME", str(folder))  # Ray writes there.
+    result = d2d_process(f"{RUN} {workers} --out many --json")
+    assert result.status == 0, result.err
+    assert "A worker died" in result.err
+    assert list(result.json()["policies"]) == ["agents:Drawing", "random"]
+    expected = [each | {"policy": each["policy"].replace("mine", "agents")} for each in episodes(folder / "one")]
+    assert len(expected) == 36
+    assert episodes(folder / "many") == sorted(expected, key=lambda entry: (entry["policy"], entry["episode"]))
+
+
+def test_a_ray_address_where_nothing_listens_fails_at_once(d2d):
+    pytest.importorskip("ray")
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        result = d2d(f"evaluate Overlay-v0 --policy random --ray 127.0.0.1:{ours.getsockname()[1]}")
+    assert result.status == 1
+    assert "No Ray cluster answers" in result.err

@@ -1,0 +1,86 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from d2d_train.evaluation.journal import Journal
+
+RUN = "evaluate Overlay-v0 --set max_cycles=2 --policy mine:Drawing"
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+def rows(out):
+    """Everything in the CSV but the time."""
+    return [row | {"decision_s": ""} for row in csv.DictReader((out / "episodes.csv").read_text().splitlines())]
+
+
+def saved_keys(out):
+    entries = map(json.loads, (out / "episodes.jsonl").read_text().splitlines())
+    return [(entry["policy"], entry["episode"]) for entry in entries if "score" in entry]
+
+
+def test_a_rerun_plays_only_what_is_new(d2d, folder):
+    d2d(f"{RUN} --episodes 2 --out grown")
+    result = d2d(f"{RUN} --policy iwf --episodes 4 --out grown")
+    d2d(f"{RUN} --policy iwf --episodes 4 --out fresh")
+    assert "4 of 12 episodes are already in grown" in result.err
+    assert sorted(saved_keys(folder / "grown")) == sorted(saved_keys(folder / "fresh"))
+    assert rows(folder / "grown") == rows(folder / "fresh")
+
+
+@pytest.mark.parametrize("kept", [10, -1, -40])
+def test_a_torn_last_line_is_played_again(d2d, folder, kept):
+    d2d(f"{RUN} --episodes 2 --out out")
+    whole, journal = rows(folder / "out"), folder / "out/episodes.jsonl"
+    journal.write_bytes(journal.read_bytes()[:kept])
+    assert d2d(f"{RUN} --episodes 2 --out out").status == 0
+    assert rows(folder / "out") == whole
+    assert len(saved_keys(folder / "out")) == 4
+
+
+def test_ctrl_c_exits_cleanly_and_keeps_finished_episodes(d2d, folder):
+    (folder / "interrupt").touch()
+    result = d2d(f"{RUN} --episodes 8 --out out")
+    assert (result.status, result.err.splitlines()[-1]) == (130, "d2d: Interrupted.")
+    assert len(saved_keys(folder / "out")) == 10
+    assert "10 of 16" in d2d(f"{RUN} --episodes 8 --out out").err
+
+
+def append(path, text):
+    path.write_text(path.read_text() + text)
+
+
+def newer(path):
+    path.write_text(path.read_text().replace('"version":1', '"version":2'))
+
+
+@pytest.mark.parametrize(
+    ("more", "change", "cause"),
+    [
+        ("--seed 1", None, "seed was 0 and is now 1"),
+        ("--set noise_w=1e-12", None, "noise_w was 1e-13"),
+        ("--set network.max_power_w=1", None, "network.max_power_w was None"),
+        ("", lambda folder: np.save("gains.npy", [[2e-6, 1e-9], [1e-9, 1e-6]]), "network file's hash"),
+        ("", lambda folder: append(folder / "mine.py", "# edited"), "code of 'mine:Drawing' changed"),
+        ("", lambda folder: append(folder / "out/episodes.jsonl", "{oops\n"), "Line 6 of"),
+        ("", lambda folder: newer(folder / "out/episodes.jsonl"), "has version 2"),
+        ("", lambda folder: (folder / "out/episodes.jsonl").unlink(), "would be lost"),
+    ],
+)
+def test_a_different_run_is_refused_and_nothing_is_touched(d2d, folder, more, change, cause):
+    np.save("gains.npy", [[1e-6, 1e-9], [1e-9, 1e-6]])
+    command = f"{RUN} --network gains.npy --set network.axes=link,receiver --episodes 1 --out out"
+    assert d2d(command).status == 0
+    if change:
+        change(folder)
+    before = {path: path.read_bytes() for path in (folder / "out").iterdir()}
+    result = d2d(f"{command} {more}")
+    assert result.status == 1
+    assert cause in result.err
+    assert {path: path.read_bytes() for path in (folder / "out").iterdir()} == before
+
+
+def test_two_runs_cannot_share_a_folder(d2d, folder):
+    with Journal(folder / "out", {}, {}):
+        assert "Another evaluation is writing" in d2d(f"{RUN} --episodes 1 --out out").err

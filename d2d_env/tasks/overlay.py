@@ -1,6 +1,7 @@
 """Overlay-v0: Abrardo and Moretti, Section III. D2D pairs spread power over RBs that are theirs alone."""
 
 import dataclasses
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,16 @@ class Overlay(Task):
     score_name = "sum rate (bit/s/Hz)"
     paper = "abrardo"
     reference_policy = "iadrmp"
-    default_policies = ("random", "full-power", "iwf", "scale", "wmmse", "fp", "iadrmp", "iadrmp-ms")
+    default_policies: ClassVar[tuple[str, ...]] = (
+        "random",
+        "full-power",
+        "iwf",
+        "scale",
+        "wmmse",
+        "fp",
+        "iadrmp",
+        "iadrmp-ms",
+    )
     orthogonal = False
     has_cellular_links = False
     reward_unit = 30.0

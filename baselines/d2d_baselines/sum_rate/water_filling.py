@@ -8,7 +8,7 @@ from d2d_env.jit import kernel
 
 @kernel
 def water_fill(
-    worth: Array, floor_w: Array, price: Array, mask_w: Array, budget_w: float, squared: bool, power_w: Array
+    worth: Array, floor_w: Array, price: Array, mask_w: Array, budget_w: float, squared: bool | np.bool_, power_w: Array
 ) -> None:
     """Fill `power_w[rb]` with clip(worth / (mu + price) - floor, 0, mask), at the least mu >= 0 within the budget.
 

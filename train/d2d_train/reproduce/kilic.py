@@ -34,6 +34,9 @@ FIGURES = {3: (10, 20, 0.08), 4: (10, 25, 0.14), 5: (15, 20, 0.05), 6: (15, 25, 
 FIGURE_USERS, FIGURE_PAIRS = (5, 15, 25), (25, 30, 35, 40, 45, 50)
 ENTRY_TOLERANCE = 0.15
 
+Entry = tuple[str, float, Array]
+"""A table entry's name, its published value and the pairs served in each network."""
+
 
 class Setting(NamedTuple):
     """Options of Admission-v0."""
@@ -95,7 +98,7 @@ def _draw(axes: Any, x: Sequence[int], samples: Sequence[Array], **style: Any) -
     axes.set_ylabel("pairs served")
 
 
-def _entries(study: Study, where: str, entries: list[tuple[str, float, Array]]) -> None:
+def _entries(study: Study, where: str, entries: list[Entry]) -> None:
     for quantity, published, served in entries:
         study.near(where, quantity, published, mean_interval(served), ENTRY_TOLERANCE, fitted=True)
     error = 100 * float(np.mean([abs(served.mean() / published - 1) for _, published, served in entries]))
@@ -103,7 +106,7 @@ def _entries(study: Study, where: str, entries: list[tuple[str, float, Array]]) 
 
 
 def _table_3(study: Study, runs: Runs) -> None:
-    settings, entries = [Setting(20, pairs) for pairs in TABLE_3_PAIRS], []
+    settings, entries = [Setting(20, pairs) for pairs in TABLE_3_PAIRS], list[Entry]()
     with study.figure("table-3", "Table 3: 20 cellular users (crosses: published; bars: 95%)", 2, 2) as grid:
         for axes, (policy, published) in zip(grid.flat, TABLE_3.items(), strict=True):
             served = [runs.served(policy, setting)[:, -1] for setting in settings]
@@ -122,7 +125,7 @@ def _table_3(study: Study, runs: Runs) -> None:
 
 
 def _table_4(study: Study, runs: Runs) -> None:
-    entries = []
+    entries = list[Entry]()
     with study.figure("table-4", "Table 4: the effect of rounds (crosses: published; bars: 95%)", 3, 2) as grid:
         for axes, ((users, pairs), row) in zip(grid.flat, TABLE_4.items(), strict=True):
             for colour, (policy, published) in zip(("C0", "C1"), row.items(), strict=True):
@@ -134,11 +137,11 @@ def _table_4(study: Study, runs: Runs) -> None:
             axes.set(title=f"{users} users, {pairs} pairs", xlabel="rounds", xticks=TABLE_4_ROUNDS)
         grid[0, 0].legend()
     _entries(study, "Table 4", entries)
-    for users, pairs, published in ((5, 50, 40), (25, 25, 1.3)):
+    for users, pairs, percent in ((5, 50, 40), (25, 25, 1.3)):
         first, last = runs.served("mip", Setting(users, pairs))[:, [0, -1]].T
         gain, quantity = _percent(ratio_interval(last - first, first)), f"mip, {users} users, {pairs} pairs"
-        matches = abs(gain.mean - published) <= 10
-        study.claim("Table 4", f"{quantity}: gain from rounds, %", published, gain, matches, "within 10 points")
+        matches = abs(gain.mean - percent) <= 10
+        study.claim("Table 4", f"{quantity}: gain from rounds, %", percent, gain, matches, "within 10 points")
     shortfall = _shortfall(*(runs.total(policy, [Setting(25, 50)]) for policy in ("iaca", "mip")))
     matches = abs(shortfall.mean - 5) <= 3
     study.claim("Table 4", "iaca below mip, 25 users, 50 pairs, %", 5, shortfall, matches, "within 3 points")

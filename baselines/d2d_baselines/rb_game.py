@@ -32,7 +32,7 @@ class Game(NamedTuple):
     starts: Array
     used: Array
     """[link, rb] bool"""
-    count: Array
+    num_members: Array
     """[rb]: how many links use it."""
     member: Array
     """[rb, place]: those links."""
@@ -72,7 +72,7 @@ def new_game(network: Network, start_w: Array | None = None) -> Game:
         roster.rows,
         roster.starts,
         used & (power_w > 0),
-        count=np.zeros(num_rbs, np.int64),
+        num_members=np.zeros(num_rbs, np.int64),
         member=np.empty((num_rbs, num_links), np.int64),
         sensitivity=np.empty((num_rbs, num_links)),
         interference_w=np.empty(num_rbs),
@@ -103,12 +103,12 @@ def refresh(game: Game, rb: int) -> None:
         game.sensitivity[rb, place] = game.weight[link] * sinr / (LN2 * (1 + sinr) * floor_w)
         total_w += sensed_w
         rate += game.weight[link] * np.log1p(sinr) / LN2
-    game.count[rb], game.interference_w[rb], game.rate[rb] = count, total_w, rate
+    game.num_members[rb], game.interference_w[rb], game.rate[rb] = count, total_w, rate
 
 
 @compiled
 def refresh_all(game: Game) -> None:
-    for rb in range(game.count.size):
+    for rb in range(game.num_members.size):
         refresh(game, rb)
 
 
@@ -125,10 +125,10 @@ def rb_values(game: Game, player: int, utility: int) -> Array:
     """
     gain, power_w, member, receiver, owner = game.gain, game.power_w, game.member, game.receiver, game.player
     links = game.links[game.starts[player] : game.starts[player + 1]]
-    own, value = receiver[links[0]], np.zeros((links.size, game.count.size))
-    for rb in range(game.count.size):
+    own, value = receiver[links[0]], np.zeros((links.size, game.num_members.size))
+    for rb in range(game.num_members.size):
         stored, sensed_w = rb if gain.shape[2] > 1 else 0, 0.0
-        for place in range(game.count[rb]):
+        for place in range(game.num_members[rb]):
             victim = member[rb, place]
             if owner[victim] == player:
                 continue
@@ -136,7 +136,7 @@ def rb_values(game: Game, player: int, utility: int) -> Array:
             sensed_w += power_w[victim, rb] * gain[victim, own, stored]
             if utility == EXACT_RATE:
                 signal_w, floor_w = power_w[victim, rb] * gain[victim, theirs, stored], game.noise_w[theirs, rb]
-                for index in range(game.count[rb]):
+                for index in range(game.num_members[rb]):
                     other = member[rb, index]
                     if other != victim and owner[other] != player:
                         floor_w += power_w[other, rb] * gain[other, theirs, stored]

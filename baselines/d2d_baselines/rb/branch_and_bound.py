@@ -28,7 +28,7 @@ def _sum_rate(game: Game) -> float:
 
 
 @compiled
-def _fill(game: Game, open_seats: Array, commit: bool) -> float:
+def _fill(game: Game, open_seats: Array, commit: np.bool_) -> float:
     """Each player gives its open seats the RBs that suit it best, taking the present interference for noise.
 
     Without `commit`, the fixed rate plus their rates is the upper bound: it leaves out only further interference.
@@ -43,7 +43,7 @@ def _fill(game: Game, open_seats: Array, commit: bool) -> float:
             demand += seats[row]
         if demand == 0:
             continue
-        value = rb_values(game, player, np.int64(OWN_RATE))
+        value = rb_values(game, player, int(OWN_RATE))
         for rb in range(used.shape[1]):
             for link in links:
                 if used[link, rb]:
@@ -78,7 +78,7 @@ def _go_to(game: Game, seat_link: Array, seat_rb: Array, depth: int, open_seats:
 
 @compiled
 def _is_free(game: Game, link: int, rb: int) -> bool:
-    for place in range(game.count[rb]):
+    for place in range(game.num_members[rb]):
         if game.player[game.member[rb, place]] == game.player[link]:
             return False
     return game.power_w[link, rb] > 0

@@ -23,7 +23,7 @@ def _tremp(network: Network, iterations: int | None, start: str = "nia") -> Solu
     return make(f"tremp:iterations={iterations},start={start}").solve(network)
 
 
-def _play_games(seed: int, episode: int) -> list[tuple[float, ...]]:
+def _play_games(seed: int, episode: int) -> Array:
     """For each of `GAMES`: utility, rounds, exchanges, exchanges per eNB turn, utility after 25 exchanges, falls."""
     network, rows = drop("HetNet-v0", seed, episode), []
     for game in GAMES:
@@ -32,7 +32,7 @@ def _play_games(seed: int, episode: int) -> list[tuple[float, ...]]:
         by_enbs = np.diff(messages).reshape(solution.rounds, -1)[:, : network.layout.is_enb.sum()]
         early, falls = utility[messages <= 25][-1], (np.diff(utility) < 0).sum()
         rows.append((utility[-1], solution.rounds, messages[-1], by_enbs.mean(), early, falls))
-    return rows
+    return np.array(rows)
 
 
 def _tables(study: Study) -> None:

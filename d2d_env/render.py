@@ -109,7 +109,7 @@ def _draw_map(axes: Axes, layout: Layout, power_w: Array, receiver: Array, kinds
     _draw_names(axes, layout)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
-    axes.autoscale_view()
+    axes.margins(0.08 if layout.link_names else 0.04)
 
 
 def _draw_grid(axes: Axes, network: Network, power_w: Array, kinds: dict[str, Array]) -> None:

@@ -74,6 +74,6 @@ if __name__ == "__main__":
         algorithm = make_algorithm()
         print(f"users satisfied before training: {mean_score(algorithm):.2f}")
         for _ in range(int(sys.argv[1]) if sys.argv[1:] else 20):
-            algorithm.train()
+            print(f"mean return while exploring: {algorithm.train()['env_runners']['episode_return_mean']:.1f}")
         print(f"users satisfied after training: {mean_score(algorithm):.2f}")
         algorithm.stop()

@@ -46,7 +46,7 @@ def test_observation():
     observations, *_ = env.step({agent: np.ones((1, 8)) for agent in env.agents})
     assert observations["d2d_3"] in env.observation_space("d2d_3")
     rate = env.network.rate(env.allocation.power_w)[3]
-    np.testing.assert_allclose(observations["d2d_3"][..., 1], np.log10(1 + rate), rtol=1e-6)
+    np.testing.assert_allclose(observations["d2d_3"][..., -1], np.log10(1 + rate), rtol=1e-6)
 
 
 def test_task():

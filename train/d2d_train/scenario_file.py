@@ -23,6 +23,8 @@ def read_scenario(path: Path) -> Scenario:
         return _scenario(tomllib.loads(text), Path(path).parent)
     except tomllib.TOMLDecodeError as error:
         hint = 'Text needs straight quotes, as in "23 dBm", and numbers a decimal point.'
+        if "\u00a0" in text:
+            hint = "It holds a no-break space: replace that with a plain one."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
     except (InputError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
@@ -32,7 +34,7 @@ def _scenario(fields: dict[str, Any], folder: Path) -> Scenario:
     if not fields:
         raise InputError("It holds no settings.")
     version = fields.pop("version", VERSION)
-    if type(version) is not int or version != VERSION:
+    if str(version) != str(VERSION):
         raise InputError(f"It has version = {version!r}; this release reads version {VERSION}.")
     for key in fields:
         if key not in _KEYS:

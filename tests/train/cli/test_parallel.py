@@ -5,6 +5,12 @@ import pytest
 
 RUN = "evaluate Overlay-v0 --set max_cycles=3 --policy agents:Drawing --policy random --episodes 12"
 WITHOUT_REPORT = "import d2d_train.report; d2d_train.report.write_report = lambda results, out: None\n"
+DESCRIBE_RAY = """
+import os, pathlib, sys
+if (ray := sys.modules.get("ray")) and ray.is_initialized():
+    logs = os.listdir(ray._private.worker._global_node.get_logs_dir_path())
+    pathlib.Path("ray.txt").write_text(f"{ray.util.get_node_ip_address()} dashboard={'dashboard.log' in logs}")
+"""
 
 
 def episodes(out):
@@ -23,7 +29,7 @@ def test_workers_give_identical_episodes_though_one_is_killed(d2d, d2d_process, 
     if "ray" in workers:
         pytest.importorskip("ray")
     assert d2d(f"{RUN.replace('agents', 'mine')} --out one").status == 0
-    (folder / "agents.py").write_text(WITHOUT_REPORT + (folder / "mine.py").read_text())
+    (folder / "agents.py").write_text(WITHOUT_REPORT + DESCRIBE_RAY + (folder / "mine.py").read_text())
     for name in ("train", "numba", "rich", "joblib", "queue"):
         (folder / f"{name}.py").write_text(f"raise SystemExit('the {name}.py of the user was imported')")
     (folder / "kill").touch()
@@ -31,6 +37,8 @@ def test_workers_give_identical_episodes_though_one_is_killed(d2d, d2d_process, 
     result = d2d_process(f"{RUN} {workers} --out many --json")
     assert result.status == 0, result.err
     assert "A worker died" in result.err
+    if "ray" in workers:
+        assert (folder / "ray.txt").read_text() == "127.0.0.1 dashboard=False"
     assert list(result.json()["policies"]) == ["agents:Drawing", "random"]
     expected = [each | {"policy": each["policy"].replace("mine", "agents")} for each in episodes(folder / "one")]
     assert len(expected) == 36

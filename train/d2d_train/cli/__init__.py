@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -30,9 +31,12 @@ for _command in (evaluate, train, render, reproduce, leaderboard, bench):
 _INTERRUPTED = 130
 
 
+def _say(message: str) -> None:
+    print("d2d:", "".join(each if each.isprintable() else " " for each in message), file=sys.stderr)
+
+
 def _fail(message: str, status: int) -> NoReturn:
-    line = "".join(each if each.isprintable() else " " for each in message)
-    print(f"d2d: {line}", file=sys.stderr)
+    _say(message)
     sys.exit(status)
 
 
@@ -42,7 +46,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     os.environ["PYTHONSAFEPATH"] = "1"  # Worker processes would otherwise search the current folder first.
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        status = typer.main.get_command(app).main(list(arguments) or ["--help"], "d2d", standalone_mode=False)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+            status = typer.main.get_command(app).main(list(arguments) or ["--help"], "d2d", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         status = _INTERRUPTED
     except OSError as error:

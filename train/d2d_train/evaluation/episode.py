@@ -85,7 +85,8 @@ def play_episode(
     if solution:
         figures |= {"rounds": float(solution.rounds), "converged": float(solution.converged)}
     figures["decision_s"] = seconds
-    trace = solution.trace if solution and solution is first_solution else ()  # Online, it holds the last round only.
+    online = solution is not first_solution  # The trace then holds only the last round.
+    trace = solution.trace if solution and not online else ()
     kept = _samples(env, scores, trace) if samples else {}
     return Episode(env.score, figures, _numbers(solution.details) if solution else {}, kept)
 

@@ -1,6 +1,7 @@
 """Checks a scenario, plays the episodes that are still missing, and gathers the results."""
 
 import uuid
+import warnings
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -30,7 +31,8 @@ def _play(run: str, scenario: Scenario, sampled: int, key: Key) -> Episode:
         _arenas.clear()
     arenas = _arenas.setdefault(run, {})
     if point not in arenas:
-        arenas[point] = Arena(scenario.points()[point])
+        with warnings.catch_warnings(action="ignore"):  # The main process has shown them.
+            arenas[point] = Arena(scenario.points()[point])
     return arenas[point].play(spec, episode, episode < sampled)
 
 

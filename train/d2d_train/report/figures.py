@@ -1,5 +1,6 @@
 """The report's figures. Each is narrow enough for a phone, or for one column of a paper."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -172,7 +173,8 @@ def _convergence(results: Results) -> Iterator[Plot]:
 
 def _topologies(results: Results) -> Iterator[Plot]:
     best = next((spec for spec, summary in results.ranking().items() if not summary.bound), None)
-    arena = Arena(next(iter(results.scenario.points().values())))
+    with warnings.catch_warnings(action="ignore"):  # The evaluation has shown them.
+        arena = Arena(next(iter(results.scenario.points().values())))
     for spec, role in ({results.reference: "reference"} | {best: "best"}).items():
         if spec is not None:
             score, env = arena.play(spec, 0).score, arena.enter(spec)[1]

@@ -40,6 +40,7 @@ class Engine:
                 Scratch(
                     np.empty((receivers, rbs), bool),
                     np.empty(batch.roster.rows.size, np.int64),
+                    np.empty((links + 1) * rbs, np.int64),
                     np.empty((links, rbs)),
                     np.empty((2 * links + receivers) * rbs, np.float32),
                 ),

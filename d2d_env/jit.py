@@ -28,6 +28,11 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """As `kernel`, but merged into its callers, which spares copying whole records on every call."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 class _Announcer(event.Listener):
     announced = False
 

@@ -3,42 +3,45 @@
 import numpy as np
 
 from d2d_env.arrays import Array
-from d2d_env.jit import kernel
+from d2d_env.jit import inlined, kernel
+from d2d_env.kernels.bits import bits_of
 from d2d_env.kernels.records import Rules, Scratch, State, Tables
 
 ROUNDING = 1 + 1e-4
 """A cut smaller than this only undoes float32 rounding, and is not counted as a repair."""
+_LAST_RB = 2**31 - 1
+_NO_RANK = -(2**63)
 
 
-@kernel
+@inlined
+def _rank(wishes: Array, rb: int) -> int:
+    """An integer that orders RBs by wish, and equal wishes by lower index. Its low bits give the RB back."""
+    bits = np.int64(bits_of(wishes[rb] + np.float32(0)))
+    return ((bits ^ ((bits >> 31) & _LAST_RB)) << 31) | (_LAST_RB - rb)
+
+
+@inlined
 def _next_best(wishes: Array, num_rbs: int, previous: int) -> int:
-    """The RB ranked after `previous` (-1 for the first): by falling wish, then by index."""
-    if previous < 0:
-        best, top = 0, wishes[0]
-        for rb in range(1, num_rbs):
-            best = rb if wishes[rb] > top else best
-            top = max(top, wishes[rb])
-        return best
-    best = -1
+    """The RB ranked after `previous`, or the first for -1."""
+    ceiling, best = _rank(wishes, previous) if previous >= 0 else 2**63 - 1, _NO_RANK
     for rb in range(num_rbs):
-        later = wishes[rb] < wishes[previous] or (wishes[rb] == wishes[previous] and rb > previous)
-        if later and (best < 0 or wishes[rb] > wishes[best]):
-            best = rb
-    return best
+        rank = _rank(wishes, rb)
+        best = max(best, rank if rank < ceiling else _NO_RANK)
+    return _LAST_RB - (best & _LAST_RB)
 
 
-@kernel
+@inlined
 def _best_free(wishes: Array, taken: Array, above: float) -> int:
     """The untaken RB with the largest wish beyond `above`, or -1."""
-    best, top = -1, above
+    best = _NO_RANK
     for rb in range(taken.size):
-        wish = -np.inf if taken[rb] else wishes[rb]
-        best = rb if wish > top else best
-        top = max(top, wish)
-    return best
+        rank = _rank(wishes, rb)
+        best = max(best, _NO_RANK if taken[rb] else rank)
+    rb = _LAST_RB - (best & _LAST_RB)
+    return rb if best != _NO_RANK and wishes[rb] > above else -1
 
 
-@kernel
+@inlined
 def _grant(b: int, link: int, rb: int, wish: float, rules: Rules, tables: Tables, state: State, taken: Array) -> int:
     """Put the link on the RB. Returns 1 if the mask cut its power."""
     if rules.agents_set_power:
@@ -50,7 +53,7 @@ def _grant(b: int, link: int, rb: int, wish: float, rules: Rules, tables: Tables
     return int(rules.agents_set_power and power_w > tables.mask_w[b, link, rb] * ROUNDING)
 
 
-@kernel
+@inlined
 def _first_choices(
     b: int, row: int, wishes: Array, rules: Rules, tables: Tables, state: State, scratch: Scratch
 ) -> int:
@@ -70,7 +73,7 @@ def _first_choices(
     return repairs
 
 
-@kernel
+@inlined
 def _second_choices(
     b: int, row: int, wishes: Array, rules: Rules, tables: Tables, state: State, scratch: Scratch
 ) -> None:
@@ -99,7 +102,7 @@ def _keep_budget(power_w: Array, budget_w: float) -> int:
 
 
 @kernel
-def _keep_limit(gains: Array, power_w: Array, limit_w: float, rows: Array, repairs: Array) -> None:
+def keep_limit(gains: Array, power_w: Array, limit_w: float, rows: Array, repairs: Array) -> None:
     """Cut the loudest links at one eNB on one RB to a common level, at which the total equals the limit."""
     level_w, loud = np.inf, 0
     for _ in range(rows.size + 2):
@@ -132,7 +135,7 @@ def _keep_limits(b: int, tables: Tables, state: State, repairs: Array) -> None:
         for rb in range(power_w.shape[1]):
             if tables.limit_w[b, enb, rb] < np.inf:
                 gains = gain[:, enb, rb if gain.shape[2] > 1 else 0]
-                _keep_limit(gains, power_w[:, rb], tables.limit_w[b, enb, rb], tables.rows, repairs)
+                keep_limit(gains, power_w[:, rb], tables.limit_w[b, enb, rb], tables.rows, repairs)
 
 
 @kernel
@@ -145,7 +148,8 @@ def legalise(
     for row, link in enumerate(tables.rows):
         repairs[row] = scratch.refused[row] = 0
         if moving[row]:
-            state.asked_w[b, link, :] = 0.0
+            for rb in range(num_rbs):
+                state.asked_w[b, link, rb] = 0.0
             via_enb = rules.force_cellular or (rules.choose_mode and request[row, num_rbs] > 0)
             state.receiver[b, link] = tables.serving_enb[b, link] if via_enb else tables.home[link]
         else:

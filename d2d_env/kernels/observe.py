@@ -1,34 +1,17 @@
 """Writing observations."""
 
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from d2d_env.arrays import Array
 from d2d_env.features import BOUND, DB_PER_UNIT, FEATURES
 from d2d_env.jit import kernel
+from d2d_env.kernels.bits import bits_of, float_of
 from d2d_env.kernels.records import Scratch, State, Tables
 
 WIDTH = len(FEATURES)
 _PER_NEPER = np.float32(10 / np.log(10) / DB_PER_UNIT)
 _PER_OCTAVE = np.float32(10 * np.log10(2) / DB_PER_UNIT)
 _SQRT_HALF_BITS = 0x3F3504F3
-
-
-def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
-
-
-@intrinsic
-def _bits_of(typing_context: Any, value: Any) -> Any:
-    return types.int32(types.float32), _bitcast
-
-
-@intrinsic
-def _float_of(typing_context: Any, bits: Any) -> Any:
-    return types.float32(types.int32), _bitcast
 
 
 @kernel
@@ -39,9 +22,9 @@ def log_scale_in_place(ratios: Array) -> None:
     """
     one = np.float32(1)
     for index in range(ratios.size):
-        bits = _bits_of(ratios[index])
+        bits = bits_of(ratios[index])
         exponent = np.int32(np.int32(bits - _SQRT_HALF_BITS) >> 23)
-        mantissa = _float_of(np.int32(bits - (exponent << 23)))
+        mantissa = float_of(np.int32(bits - (exponent << 23)))
         s = (mantissa - one) / (mantissa + one)
         square = s * s
         series = np.float32(2) + square * (

@@ -41,6 +41,14 @@ def make_entries(num_links: int, num_receivers: int, num_rbs: int) -> Entries:
 
 
 @kernel
+def clear(array: Array) -> None:
+    """Zero a contiguous array in one sweep."""
+    flat = array.reshape(array.size)
+    for index in range(flat.size):
+        flat[index] = 0
+
+
+@kernel
 def _is_dense(gain: Array, count: int) -> bool:
     """Whether whole rows of RBs, which vectorise, beat a visit to each entry. Both give the same sums."""
     return gain.shape[2] > 1 and 3 * count > gain.shape[0] * gain.shape[2]
@@ -76,11 +84,15 @@ def measure(
     `interference_w` leaves out noise and the links that a receiver serves now (`receiver`) or owns (`home`).
     """
     num_links, num_rbs = power_w.shape
-    entries.users[:] = 0.0
-    interference_w[:] = 0.0
+    clear(entries.users)
+    clear(interference_w)
     count = 0
     for link in range(num_links):
+        used = index_sum = 0  # This loop vectorises, and for a link on one RB it tells which.
         for rb in range(num_rbs):
+            used += power_w[link, rb] > 0
+            index_sum += rb * (power_w[link, rb] > 0)
+        for rb in range(index_sum, index_sum + used) if used < 2 else range(num_rbs):
             if power_w[link, rb] > 0:
                 entries.link[count], entries.rb[count] = link, rb
                 entries.users[receiver[link], rb] += 1.0
@@ -106,9 +118,9 @@ def sound(
     """Fill `price[link, rb]` after `measure`: the sum over other receivers of gain x sensitivity (Abrardo Eq. 22-23)."""
     num_links, num_receivers, stored_rbs = gain.shape
     dense = _is_dense(gain, count)
-    price[:] = 0.0
+    clear(price)
     if dense:
-        entries.sensitivity[:] = 0.0
+        clear(entries.sensitivity)
     for entry in range(count):
         victim, rb, sinr = entries.link[entry], entries.rb[entry], entries.sinr[entry]
         own = receiver[victim]
@@ -118,8 +130,7 @@ def sound(
         else:
             gains, column = gain[:, own, rb if stored_rbs > 1 else 0], price[:, rb]
             for link in range(num_links):
-                if receiver[link] != own:
-                    column[link] += gains[link] * sensitivity
+                column[link] += gains[link] * sensitivity * (receiver[link] != own)
     if dense:
         for link in range(num_links):
             for other in range(num_receivers):

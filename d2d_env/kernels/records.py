@@ -60,6 +60,8 @@ class Scratch(NamedTuple):
     """[receiver, rb] bool"""
     refused: Array
     """[row] int64: how many of the row's first choices were taken."""
+    earlier: Array
+    """[link x rb + rb] int64: for each entry the one before it on its RB, then for each RB its latest; -1 for none."""
     price: Array
     """[link, rb]"""
     features: Array

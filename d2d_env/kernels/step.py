@@ -15,23 +15,36 @@ NUM_PLANES = 6
 
 
 @kernel
-def _total(b: int, gain: Array, power_w: Array, receiver: Array, entries: Entries, count: int, totals: Array) -> None:
-    totals[:, b, :] = 0.0
-    totals[RB, b, :] = -1.0
+def _total(b: int, power_w: Array, entries: Entries, count: int, totals: Array) -> None:
+    for plane in range(NUM_PLANES):
+        for link in range(power_w.shape[0]):
+            totals[plane, b, link] = -1.0 if plane == RB else 0.0
     for entry in range(count):
         link, rb, sinr = entries.link[entry], entries.rb[entry], entries.sinr[entry]
-        totals[RATE, b, link] += np.log1p(sinr) / LN2
+        totals[RATE, b, link] += (np.log(1 + sinr) if sinr > 1e-3 else np.log1p(sinr)) / LN2  # log1p is slower.
         totals[POWER, b, link] += power_w[link, rb]
         totals[SENSED, b, link] += entries.interference_w[entry]
         if totals[RB, b, link] < 0 or sinr > totals[SINR, b, link]:
             totals[SINR, b, link], totals[RB, b, link] = sinr, rb
-        gains, users = gain[link, :, rb if gain.shape[2] > 1 else 0], entries.users[:, rb]
-        users[receiver[link]] -= 1.0
-        reach = 0.0
-        for other in range(users.size):
-            reach += gains[other] * users[other]
-        users[receiver[link]] += 1.0
-        totals[CAUSED, b, link] += power_w[link, rb] * reach
+
+
+@kernel
+def _add_caused(
+    gain: Array, power_w: Array, receiver: Array, entries: Entries, count: int, earlier: Array, caused_w: Array
+) -> None:
+    """Visit each pair of entries that share an RB once."""
+    latest = earlier[power_w.size :]
+    latest[:] = -1
+    for entry in range(count):
+        link, rb = entries.link[entry], entries.rb[entry]
+        stored = rb if gain.shape[2] > 1 else 0
+        earlier[entry] = sharer = latest[rb]
+        latest[rb] = entry
+        while sharer >= 0:
+            other = entries.link[sharer]
+            caused_w[link] += power_w[link, rb] * gain[link, receiver[other], stored]
+            caused_w[other] += power_w[other, rb] * gain[other, receiver[link], stored]
+            sharer = earlier[sharer]
 
 
 @kernel
@@ -55,6 +68,7 @@ def step_networks(
         legalise(b, request[b], moving[b], rules, tables, state, scratch, repairs[b])
         gain, noise_w, power_w, receiver = tables.gain[b], tables.noise_w[b], state.power_w[b], state.receiver[b]
         count = measure(gain, noise_w, power_w, receiver, tables.home, entries, state.interference_w[b])
-        _total(b, gain, power_w, receiver, entries, count, totals)
+        _total(b, power_w, entries, count, totals)
+        _add_caused(gain, power_w, receiver, entries, count, scratch.earlier, totals[CAUSED, b])
         sound(gain, noise_w, tables.weight[b], receiver, entries, count, scratch.price)
         observe(b, tables, state, entries.users, scratch, progress, observations[b])

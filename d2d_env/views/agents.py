@@ -85,10 +85,8 @@ class AgentView(View):
                 f"The action of {next(agent for agent in self._slices if agent not in actions)} is missing."
             )
         parts = [actions[agent] for agent in self._slices]
-        if [getattr(part, "shape", None) for part in parts] == self._shapes:
-            rows = np.concatenate(parts)
-            if rows.dtype.kind in "iuf":
-                return rows[None]
+        if [type(part) is np.ndarray and part.dtype.kind in "iuf" and part.shape for part in parts] == self._shapes:
+            return np.concatenate(parts)[None]
         return np.concatenate([self._rows_of(agent, part) for agent, part in zip(self._slices, parts, strict=True)])[
             None
         ]

@@ -9,7 +9,7 @@ from d2d_baselines.algorithm import Run, Solution
 from d2d_env import Network
 from d2d_env.arrays import Array
 from d2d_env.jit import compiled
-from d2d_env.kernels.legalise import _keep_limit
+from d2d_env.kernels.legalise import keep_limit
 from d2d_env.options import PositiveCount
 
 PROBLEMS = ("sum-rate", "limited-sum-rate")
@@ -24,7 +24,7 @@ def _cut(gain: Array, limit_w: Array, players: Array, power_w: Array) -> None:
         for rb in range(limit_w.shape[1]):
             if limit_w[enb, rb] < np.inf:
                 gains = gain[:, enb, rb if gain.shape[2] > 1 else 0]
-                _keep_limit(gains, power_w[:, rb], limit_w[enb, rb], players, repairs)
+                keep_limit(gains, power_w[:, rb], limit_w[enb, rb], players, repairs)
 
 
 def requested(network: Network, power_w: Array) -> Array:

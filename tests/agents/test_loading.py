@@ -1,0 +1,116 @@
+import json
+import shutil
+
+import gymnasium
+import numpy as np
+import pytest
+from stable_baselines3 import DQN, PPO, SAC
+
+import d2d_env
+from d2d_agents import load_policy
+from d2d_agents.loading import PRETRAINED
+from d2d_agents.sb3 import LinkVecEnv
+from d2d_baselines import make
+from d2d_env import InputError
+from d2d_env.tasks import BUILT_IN
+from d2d_train.evaluation import play_episode
+
+SMALL = {"num_cells": 2, "num_rbs": 4, "cellular_per_cell": 2, "d2d_per_cell": 3}
+LEAST_SHARE_OF_THE_REFERENCE = {
+    "Multicell-v0": 1.03,
+    "Overlay-v0": 0.98,
+    "Underlay-v0": 0.96,
+    "HetNet-v0": 0.98,
+    "ModeSelection-v0": 1.5,
+    "Admission-v0": 1.3,
+    "Mobility-v0": 0.96,
+}
+
+
+def mean_score(env, policy, episodes):
+    return np.mean([play_episode(env, policy, 0, episode).score for episode in range(episodes)])
+
+
+@pytest.mark.parametrize("task", BUILT_IN)
+def test_the_shipped_weights_load_and_still_score(task):
+    env = d2d_env.parallel_env(task)
+    reference = mean_score(env, make(env.task.reference_policy), 10)
+    assert mean_score(env, load_policy("pretrained", task), 10) >= LEAST_SHARE_OF_THE_REFERENCE[task] * reference > 0
+    assert sum(file.stat().st_size for file in (PRETRAINED / task).iterdir()) < 1e6
+
+
+@pytest.mark.parametrize("task", BUILT_IN)
+def test_one_set_of_weights_runs_at_another_size_and_through_padding(task):
+    policy = load_policy("pretrained", task)
+    env, padded = (d2d_env.parallel_env(task, homogeneous=flag, **SMALL) for flag in (False, True))
+    assert mean_score(env, policy, 3) == mean_score(padded, policy, 3) > mean_score(env, make("random"), 3)
+
+
+@pytest.mark.parametrize("task", BUILT_IN)
+def test_an_agents_action_depends_on_its_own_observation_alone(task):
+    env, other = d2d_env.parallel_env(task), d2d_env.parallel_env(task)
+    policy = load_policy("pretrained", task)
+    seen, elsewhere = env.reset(seed=0)[0], other.reset(seed=1)[0]
+    actions = []
+    for host, observations in ((env, seen), (other, elsewhere | {env.agents[0]: seen[env.agents[0]]})):
+        policy.reset(env)
+        policy._env = host
+        actions.append(policy.act(observations))
+    np.testing.assert_allclose(actions[0][env.agents[0]], actions[1][env.agents[0]], atol=1e-6)
+    assert any(not np.array_equal(actions[0][agent], actions[1][agent]) for agent in env.agents[1:])
+
+
+def test_an_agent_that_does_not_fit_says_so():
+    with pytest.raises(InputError, match="trained for Multicell-v0"):
+        load_policy(PRETRAINED / "Multicell-v0", "Overlay-v0")
+    env = d2d_env.parallel_env("ModeSelection-v0", modes="direct")
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="modes per link"):
+        load_policy("pretrained", "ModeSelection-v0").reset(env)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("weights.safetensors", lambda content: content[:200], "damaged"),
+        ("weights.safetensors", lambda _: (PRETRAINED / "Overlay-v0/weights.safetensors").read_bytes(), "damaged"),
+        ("agent.json", lambda content: content[:50], "not valid JSON"),
+        ("agent.json", lambda content: json.dumps(json.loads(content) | {"version": 99}).encode(), "version 99"),
+    ],
+)
+def test_a_damaged_agent_is_refused(tmp_path, name, change, message):
+    folder = shutil.copytree(PRETRAINED / "Multicell-v0", tmp_path / "run")
+    (folder / name).write_bytes(change((folder / name).read_bytes()))
+    with pytest.raises(InputError, match=message):
+        load_policy(folder, "Multicell-v0")
+
+
+@pytest.mark.parametrize(("algorithm", "actions"), [(PPO, "continuous"), (PPO, "discrete"), (SAC, "continuous")])
+def test_a_central_sb3_archive_scores_what_it_scores_in_its_own_view(tmp_path, algorithm, actions):
+    options = SMALL | {"actions": actions, "max_cycles": 3}
+    central = gymnasium.make("d2d/Overlay-v0", **options)
+    model = algorithm("MlpPolicy", central, seed=0, **({"buffer_size": 10} if algorithm is SAC else {}))
+    model.save(tmp_path / "model.zip")
+    observation, _ = central.reset(seed=0)
+    for _ in range(3):
+        observation, *_, info = central.step(model.predict(observation, deterministic=True)[0])
+    policy = load_policy(tmp_path / "model.zip", "Overlay-v0")
+    assert mean_score(d2d_env.parallel_env("Overlay-v0", **options), policy, 1) == pytest.approx(info["score"])
+    assert policy.reads == "all observations"
+    with pytest.raises(InputError, match="fits no view"):
+        mean_score(d2d_env.parallel_env("Overlay-v0"), policy, 1)
+
+
+def test_a_shared_sb3_archive_scores_what_it_scores_in_its_own_view(tmp_path):
+    options = SMALL | {"actions": "discrete", "max_cycles": 3}
+    links = LinkVecEnv("HetNet-v0", 1, training=False, **options)
+    model = DQN("MlpPolicy", links, seed=0, buffer_size=100)
+    model.save(tmp_path / "model.zip")
+    observations = links.reset()
+    for _ in range(3):
+        observations, *_, infos = links.step(model.predict(observations, deterministic=True)[0])
+    policy = load_policy(tmp_path / "model.zip", "HetNet-v0")
+    assert mean_score(d2d_env.parallel_env("HetNet-v0", **options), policy, 1) == pytest.approx(infos[0]["score"])
+    (tmp_path / "model.zip").write_text("not a zip")
+    with pytest.raises(InputError, match="Cannot load"):
+        load_policy(tmp_path / "model.zip", "HetNet-v0")

@@ -1,0 +1,46 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from d2d_baselines.catalog import algorithms
+from d2d_env.options import Options
+from d2d_env.tasks import BUILT_IN
+from d2d_train.training.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = {str(page.relative_to(ROOT)): page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+
+
+@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if "```python" in text])
+def test_a_pages_code_runs(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL)))
+    done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_pages_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", re.sub(r"```.*?```", "", PAGES[page], flags=re.DOTALL))
+    assert [target for target in targets if not (ROOT / page).parent.joinpath(target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("docs/algorithms.md", list(algorithms())),
+        ("docs/environment.md", list(Options.model_fields)),
+        ("docs/training.md", list(Settings.model_fields)),
+    ],
+)
+def test_a_reference_page_leaves_nothing_out(page, names):
+    assert [name for name in names if f"`{name}`" not in PAGES[page]] == []
+
+
+@pytest.mark.parametrize("task", BUILT_IN.values())
+def test_task_pages_have_the_same_sections_and_all_own_options(task):
+    text = PAGES[f"docs/tasks/{task.__module__.split('.')[-1].replace('_', '-')}.md"]
+    assert re.findall(r"^## (.*)", text, re.MULTILINE) == ["Agents", "Observation", "Action", "Reward", "Options"]
+    assert [name for name in task.model_fields.keys() - Options.model_fields.keys() if f"`{name}`" not in text] == []

@@ -1,0 +1,34 @@
+import json
+
+import pytest
+
+from d2d_env import InputError
+from d2d_env.tasks import BUILT_IN
+from d2d_train.bench import peer, timing
+from d2d_train.bench.suite import run_and_print
+
+
+def test_the_benchmark_reports_every_task_and_its_ratios_to_the_peer(capfd, monkeypatch):
+    monkeypatch.setattr(peer, "NUM_ENVS", 2)
+    monkeypatch.setattr(timing, "_ROUNDS", 1)
+    run_and_print(["peer", "tasks", "iadrmp"], 0.001, as_json=True)
+    sections = json.loads(capfd.readouterr().out)["sections"]
+    assert [row["task"] for row in sections["tasks"]] == list(BUILT_IN)
+    theirs, ours = sections["peer"][:2]
+    assert (theirs["what"], ours["what"]) == ("gym-d2d", "PettingZoo")
+    assert ours["x gym-d2d"] == pytest.approx(ours["steps/s"] / theirs["steps/s"])
+
+
+def test_a_vector_workload_counts_only_real_steps_and_ends_on_a_reset(monkeypatch):
+    from d2d_env.simulator import Simulator
+
+    played, play = [], Simulator.play
+    monkeypatch.setattr(Simulator, "play", lambda self, *given: played.append(self.episode) or play(self, *given))
+    workload = timing.vector_episodes("Overlay-v0", 3, max_cycles=2)
+    assert workload() + workload() == 3 * len(played)
+    assert played == [0, 0, 3, 3]
+
+
+def test_an_unknown_section_is_refused():
+    with pytest.raises(InputError, match="Did you mean 'peer'"):
+        run_and_print(["pear"], 1, as_json=True)

@@ -1,0 +1,160 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from d2d_agents import extra
+from d2d_agents.storage import load_agent
+from d2d_env import InputError
+from d2d_env.registry import make_task
+from d2d_env.tasks import BUILT_IN
+from d2d_train.evaluation import Scenario, evaluate
+from d2d_train.intervals import mean_interval
+from d2d_train.training import checkpoint
+from d2d_train.training.launch import launch
+from d2d_train.training.learners import make_env, make_model
+from d2d_train.training.settings import tuned_for
+from d2d_train.workers import Workers
+
+SMALL = {"num_cells": 1, "num_rbs": 3, "cellular_per_cell": 2, "d2d_per_cell": 4, "max_cycles": 16}
+QUICK = {"steps": 300, "networks": 2, "episode_steps": 8, "batch_size": 32, "validation_networks": 2}
+
+
+def train(folder, task="Multicell-v0", sizes=SMALL, seeds=(), resume=False, workers=None, **settings):
+    options = sizes | {f"train.{key}": value for key, value in (QUICK | settings).items()}
+    return launch(Scenario(task=task, options=options), list(seeds), folder, resume, workers)
+
+
+def record(folder):
+    return json.loads((folder / "agent.json").read_text())["training"]
+
+
+def scores(task, sizes, *policies):
+    results = evaluate(Scenario(task=task, options=sizes, policies=list(map(str, policies)), episodes=30), progress=False)
+    return [results.scores(str(policy)) for policy in policies]
+
+
+@pytest.mark.parametrize(("algo", "steps"), [("ppo", 40_000), ("mappo", 40_000), ("dqn", 15_000), ("sac", 12_000)])
+def test_a_short_run_beats_random_on_unseen_networks(tmp_path, algo, steps):
+    sizes = {"num_rbs": 3, "d2d_per_cell": 4, "max_cycles": 16}
+    train(tmp_path, "Overlay-v0", sizes, algo=algo, steps=steps, networks=32, batch_size=128)
+    learned, random, iadrmp = scores("Overlay-v0", sizes, tmp_path, "random", "iadrmp")
+    assert mean_interval(learned - random).low > 0
+    assert learned.mean() > (0.95 if "ppo" in algo else 0.75) * iadrmp.mean()
+
+
+def test_a_warm_start_alone_comes_close_to_its_teacher(tmp_path):
+    sizes = {"num_rbs": 3, "d2d_per_cell": 4, "max_cycles": 16}
+    settings = {"steps": 1, "networks": 16, "batch_size": 64, "temperature": 0}
+    train(tmp_path / "warm", "Overlay-v0", sizes, warm_start="iadrmp", warm_start_steps=15_000, **settings)
+    train(tmp_path / "cold", "Overlay-v0", sizes, **settings)
+    warm, cold, teacher = scores("Overlay-v0", sizes, tmp_path / "warm", tmp_path / "cold", "iadrmp")
+    assert warm.mean() > 0.95 * teacher.mean() > cold.mean()
+
+
+@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("algo", ["mappo", "dqn", "sac"])
+def test_every_algorithm_trains_on_every_task(tmp_path, task, algo):
+    train(tmp_path, task, SMALL | {"max_cycles": 2}, algo=algo, steps=100)
+    assert record(tmp_path)["finished"]
+    assert record(tmp_path)["steps"] >= 100
+    assert any(each.any() for name, each in load_agent(tmp_path).weights.items() if name == "per_rb.bias")
+
+
+def test_curves_show_the_baselines_beside_the_agent(tmp_path):
+    train(tmp_path)
+    for name, score in record(tmp_path)["validation"].items():
+        curve = EventAccumulator(str(tmp_path / "tensorboard" / name)).Reload().Scalars("validation/score")
+        assert (curve[-1].step, curve[-1].value) == (record(tmp_path)["steps"], pytest.approx(score))
+    assert set(record(tmp_path)["validation"]) == {"agent", "random", "best-response+foschini-miljanic"}
+
+
+def test_a_seed_fixes_the_weights_with_any_number_of_workers(tmp_path):
+    train(tmp_path / "alone", seeds=[1])
+    train(tmp_path, seeds=[0, 1], workers=Workers(2))
+    alone, first, second = ((tmp_path / name / "weights.safetensors").read_bytes() for name in ("alone", "seed-0", "seed-1"))
+    assert alone == second != first
+
+
+def test_a_run_is_never_overwritten_and_resumes_only_as_it_was_started(tmp_path):
+    train(tmp_path)
+    before = (tmp_path / "weights.safetensors").read_bytes()
+    with pytest.raises(InputError, match="already holds a run"):
+        train(tmp_path)
+    for change in ({"gamma": 0.1}, {"seeds": [3]}, {"sizes": SMALL | {"num_rbs": 4}}, {"task": "Overlay-v0"}):
+        with pytest.raises(InputError, match="Cannot resume"):
+            train(tmp_path, resume=True, **change)
+    launch(Scenario(), [], tmp_path, resume=True)
+    assert (tmp_path / "weights.safetensors").read_bytes() == before
+    launch(Scenario(options={"train.steps": 600}), [], tmp_path, resume=True)
+    assert 600 <= record(tmp_path)["steps"] < 700
+    assert (tmp_path / "weights.safetensors").read_bytes() != before
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn", "sac"])
+def test_a_checkpoint_restores_weights_moments_and_counters(tmp_path, algo):
+    task = make_task("Multicell-v0", **SMALL)
+    settings = tuned_for(task, QUICK | {"algo": algo})[0]
+    trained, fresh = (make_model(make_env(task, None, settings), settings, seed) for seed in (0, 1))
+    checkpoint.save_checkpoint(tmp_path, trained.learn(200), next_episode=7)
+    assert checkpoint.load_checkpoint(tmp_path, fresh) == 7
+    assert fresh.num_timesteps == trained.num_timesteps
+    for name, saved in trained.get_parameters().items():
+        restored = fresh.get_parameters()[name]
+        assert saved.get("state", True)
+        torch.testing.assert_close(restored.get("state", restored), saved.get("state", saved), rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path, how):
+    options = SMALL | {f"train.{key}": value for key, value in (QUICK | {"checkpoint_s": 0, "steps": 10**9}).items()}
+    command = [sys.executable, "-m", "d2d_train", "train", "Multicell-v0", "--out", str(tmp_path)]
+    with subprocess.Popen(
+        [*command, *(f"--set={key}={value}" for key, value in options.items())],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            while not ((tmp_path / "agent.json").exists() and record(tmp_path)["steps"] >= 1000):
+                assert process.poll() is None, process.stderr.read()
+                time.sleep(0.05)
+            with pytest.raises(InputError, match="Another process"):
+                launch(Scenario(), [], tmp_path, resume=True)
+        finally:
+            process.send_signal(how)
+        assert "Traceback" not in process.communicate()[1]
+    reached, before = record(tmp_path)["steps"], load_agent(tmp_path).weights["first.weight"]
+    assert not record(tmp_path)["finished"]
+    launch(Scenario(options={"train.steps": reached + 300}), [], tmp_path, resume=True)
+    assert record(tmp_path)["finished"]
+    curve = EventAccumulator(str(tmp_path / "tensorboard" / "agent")).Reload().Scalars("validation/score")
+    assert [point.step for point in curve] == sorted(point.step for point in curve)
+    assert 0 < np.abs(load_agent(tmp_path).weights["first.weight"] - before).max() < 0.05
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"algo": "a2c"}, "algo='a2c'"),
+        ({"gama": 0.5}, "Did you mean 'gamma'"),
+        ({"warm_start": "iadrmp"}, "does not fit"),
+        ({"warm_start": "best-response", "algo": "dqn"}, "ppo or mappo"),
+    ],
+)
+def test_bad_settings_are_refused_before_anything_is_written(tmp_path, settings, message):
+    with pytest.raises(InputError, match=message):
+        train(tmp_path / "run", **settings)
+    assert not (tmp_path / "run").exists()
+
+
+def test_without_the_extra_training_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setattr(extra, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match=r"d2d-env\[train\]"):
+        train(tmp_path)

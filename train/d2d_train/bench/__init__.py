@@ -1,0 +1,1 @@
+"""`d2d bench`: speed and memory, as ratios within one run."""

@@ -1,0 +1,51 @@
+"""The benchmark's sections, run and printed."""
+
+import inspect
+
+from d2d_env.errors import unknown
+from d2d_train.bench.peer import beside_peer
+from d2d_train.bench.processes import growth, start_up
+from d2d_train.bench.throughput import baseline_speeds, iadrmp_speed, task_speeds, training_speed
+from d2d_train.cli.output import print_json, prints_to_stderr
+from d2d_train.records import hardware, versions
+from d2d_train.terminal import note, show, show_table
+
+SECTIONS = {
+    "peer": beside_peer,
+    "tasks": task_speeds,
+    "baselines": baseline_speeds,
+    "iadrmp": iadrmp_speed,
+    "training": training_speed,
+    "growth": growth,
+    "start-up": start_up,
+}
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    return "-" if value is None else str(value)
+
+
+def run_and_print(only: list[str], seconds: float, as_json: bool) -> None:
+    for name in set(only) - SECTIONS.keys():
+        raise unknown("section", name, SECTIONS)
+    results = {}
+    for name in only or SECTIONS:
+        note(f"Measuring: {name}")
+        with prints_to_stderr():
+            results[name] = rows = SECTIONS[name](seconds)
+        if not rows:
+            note(f"Skipped {name}: it needs the train extra.")
+        elif not as_json:
+            show(" ".join((inspect.getdoc(SECTIONS[name]) or "").split()))
+            numbers = [index for index, value in enumerate(rows[0].values()) if not isinstance(value, str)]
+            show_table(list(rows[0]), [[_cell(value) for value in row.values()] for row in rows], numbers)
+    if any(row["x gym-d2d"] is None for row in results.get("peer", [])):
+        note('gym-d2d is not installed. To compare with it, install the bench extra: pip install ".[bench]".')
+    if as_json:
+        print_json(
+            {"format": "d2d-bench", "version": 1, "hardware": hardware(), "versions": versions(), "sections": results}
+        )
+    else:
+        show(hardware())

@@ -1,0 +1,101 @@
+"""The speed of every task, every baseline and training."""
+
+import time
+from functools import partial
+from typing import Any
+
+import d2d_baselines
+import d2d_env
+from d2d_agents.extra import has_train_extra
+from d2d_baselines.catalog import algorithms
+from d2d_env.registry import DEFAULT_TASK, make_task
+from d2d_env.tasks import BUILT_IN
+from d2d_train.bench.plain_iadrmp import plain_iadrmp
+from d2d_train.bench.timing import parallel_episode, rates, vector_episodes
+
+Rows = list[dict[str, object]]
+_NETWORKS = 3
+_LIMITED = {"mip": "mip:time_limit_s=1", "joint-mip": "joint-mip:time_limit_s=1"}
+
+
+def task_speeds(seconds: float) -> Rows:
+    """Steps per second of each task at its default size, with resets. The vector has 32 environments."""
+    return [
+        {"task": task} | rates({"PettingZoo": parallel_episode(task), "vector": vector_episodes(task, 32)}, seconds)
+        for task in BUILT_IN
+    ]
+
+
+def _solve_all(solve: Any, networks: list[d2d_env.Network]) -> int:
+    for network in networks:
+        solve(network)
+    return len(networks)
+
+
+def baseline_speeds(seconds: float) -> Rows:
+    """Milliseconds per solve, on default networks of the paper's task. A power rule follows random RBs."""
+    rows: Rows = []
+    for name, algorithm in algorithms().items():
+        task = next(
+            (task for task, kind in BUILT_IN.items() if (algorithm.problems or ("targets",))[0] == kind.problem), None
+        )
+        if task is None:
+            continue
+        solve = d2d_baselines.make(_LIMITED.get(name, name)).solve
+        networks = [d2d_env.drop(task, 0, episode) for episode in range(_NETWORKS)]
+        solve(networks[0])
+        solved, started = 0, time.perf_counter()
+        while not solved or time.perf_counter() - started < seconds / 2:
+            solved += _solve_all(solve, networks)
+        rows.append(
+            {"policy": _LIMITED.get(name, name), "task": task, "ms": 1e3 * (time.perf_counter() - started) / solved}
+        )
+    return rows
+
+
+def iadrmp_speed(seconds: float) -> Rows:
+    """IADRMP on 7 cells, compiled and in plain NumPy."""
+    networks = [d2d_env.drop("Overlay-v0", 0, episode, num_cells=7) for episode in range(_NETWORKS)]
+    solvers = {"compiled": d2d_baselines.make("iadrmp").solve, "plain NumPy": plain_iadrmp}
+    speed = rates({name: partial(_solve_all, solve, networks) for name, solve in solvers.items()}, seconds)
+    return [
+        {"what": name, "ms": 1e3 / value, "x plain NumPy": value / speed["plain NumPy"]}
+        for name, value in speed.items()
+    ]
+
+
+def training_speed(seconds: float) -> Rows:
+    """PPO with each task's tuned settings on one thread. The environment's share includes making the network's inputs."""
+    if not has_train_extra():
+        return []
+    import torch
+
+    from d2d_train.training.learners import make_env, make_model
+    from d2d_train.training.settings import tuned_for
+
+    torch.set_num_threads(1)
+    rows: Rows = []
+    for name in (DEFAULT_TASK, "Overlay-v0"):
+        settings, options = tuned_for(make_task(name), {"algo": "ppo"})
+        env: Any = make_env(make_task(name, **options), None, settings)
+        model, inside_s, step = make_model(env, settings, 0), [], env.step
+        model.learn(1)
+
+        def timed(actions: Any, step: Any = step, inside_s: list[float] = inside_s) -> Any:
+            started = time.perf_counter()
+            result = step(actions)
+            inside_s.append(time.perf_counter() - started)
+            return result
+
+        env.step = timed
+        before, started = model.num_timesteps, time.perf_counter()
+        model.learn(int(100_000 * seconds) + 1, reset_num_timesteps=False)
+        total_s = time.perf_counter() - started
+        rows.append(
+            {
+                "task": name,
+                "samples/s": (model.num_timesteps - before) / total_s,
+                "environment %": 100 * sum(inside_s) / total_s,
+            }
+        )
+    return rows

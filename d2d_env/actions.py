@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from d2d_env.arrays import Array
 from d2d_env.errors import InputError
+from d2d_env.kernels.legalise import largest_magnitude
 from d2d_env.kernels.records import Rules
 from d2d_env.network import Allocation, Network
 from d2d_env.roster import Roster
@@ -72,7 +73,7 @@ class Actions:
         return spaces.Box(-1.0, 1.0, (num_rows * self.width,) if flat else (num_rows, self.width), np.float32)
 
     def to_request(self, actions: Array, asked_share: Any, span: Array) -> tuple[Array, Array | None]:
-        """Check `actions[network, row, ...]`. Returns the request and, if any were, which rows had to be clipped.
+        """Check `actions[network, row, ...]`. Returns the request and, unless none was, which rows were clipped.
 
         `asked_share()` gives the present powers over budgets; `span` is `log_span` of the rows.
         """
@@ -81,8 +82,8 @@ class Actions:
                 wrong = ~((actions >= 0) & (actions < self.num_choices) & (actions % 1 == 0))
             self._refuse(wrong, actions, f"whole numbers from 0 to {self.num_choices - 1}")
             return self._from_choices(actions.astype(np.int64), asked_share, span), None
-        if actions.min() >= -1 and actions.max() <= 1:
-            return np.require(actions, np.float32, ("C", "W")), None
+        if actions.dtype == np.float32 and actions.flags.carray and largest_magnitude(actions.reshape(-1)) <= 1:
+            return actions, None
         self._refuse(~np.isfinite(actions), actions, "finite numbers")
         return np.ascontiguousarray(np.clip(actions, -1, 1), np.float32), np.abs(actions).max(axis=-1) > 1
 

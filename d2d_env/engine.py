@@ -1,7 +1,5 @@
 """The arrays of a batch in play, and the call that steps them."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from d2d_env.arrays import Array
@@ -31,21 +29,21 @@ class Engine:
             rule_power_w=np.zeros((size, links, 2)),
             interference_w=np.zeros((size, receivers, rbs)),
         )
-        bounds = np.linspace(0, size, threads + 1).astype(int).tolist()
         self._shares = [
             (
-                start,
-                stop,
+                thread == 0,
                 make_entries(links, receivers, rbs),
                 Scratch(
                     np.empty((receivers, rbs), bool),
                     np.empty(batch.roster.rows.size, np.int64),
+                    np.empty((batch.roster.rows.size, rbs + rules.choose_mode), np.int32),
                     np.empty((links + 1) * rbs, np.int64),
                     np.empty((links, rbs)),
+                    np.empty(receivers * rbs, np.float32),
                     np.empty((2 * links + receivers) * rbs, np.float32),
                 ),
             )
-            for start, stop in pairwise(bounds)
+            for thread in range(threads)
         ]
         self._totals: Array = np.empty(0)
         self._set_rule_power(starting=True)
@@ -86,6 +84,7 @@ class Engine:
         run_shares(
             step.step_networks,
             self._shares,
+            np.zeros(2, np.int64),
             self.rules,
             batch.tables,
             state,

@@ -39,7 +39,9 @@ def _without_cellular_links(deployment: Deployment) -> Deployment:
         tx_position_m=kept(layout.tx_position_m),
         link_names=names,
     )
-    return dataclasses.replace(deployment, layout=layout, gain=kept(deployment.gain), max_power_w=kept(deployment.max_power_w))
+    return dataclasses.replace(
+        deployment, layout=layout, gain=kept(deployment.gain), max_power_w=kept(deployment.max_power_w)
+    )
 
 
 def _stated_rbs(source: Network | Deployment) -> int | None:

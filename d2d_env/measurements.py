@@ -1,6 +1,7 @@
 """What an allocation achieves: the input of scores, rewards and observations."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Outcome:
     weight: Array
     batch: Batch
 
-    @property
+    @cached_property
     def satisfied(self) -> Array:
         """The link transmits and meets its target."""
         return meets_target(self.sinr, self.target_sinr) & (self.sinr > 0)

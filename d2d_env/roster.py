@@ -17,6 +17,8 @@ class Roster:
             raise InputError("No link has anything to decide: this task needs at least one D2D pair (d2d_per_cell).")
         self.rows: Array = frozen(decided[np.lexsort((receiver[decided], ~is_enb[receiver[decided]]))])
         """[row]: each row's link."""
+        self.row_of_link: Array = np.full(network.num_links, -1)
+        self.row_of_link[self.rows] = np.arange(self.rows.size)
         first = np.diff(receiver[self.rows], prepend=-1) != 0
         self.starts: Array = np.append(np.flatnonzero(first), self.rows.size)
         """[agent + 1]: where each agent's rows begin."""

@@ -11,7 +11,9 @@ from d2d_env.tasks import BUILT_IN
 from d2d_train.training.settings import Settings
 
 ROOT = Path(__file__).parents[1]
-PAGES = {str(page.relative_to(ROOT)): page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+PAGES = {
+    str(page.relative_to(ROOT)): page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
 
 
 @pytest.mark.parametrize("page", [page for page, text in PAGES.items() if "```python" in text])

@@ -24,7 +24,9 @@ def test_an_install_evaluates_beside_a_users_own_modules(tmp_path, source):
     def run(*arguments):
         return subprocess.run([d2d, *arguments], cwd=tmp_path, capture_output=True, text=True)
 
-    done = run("evaluate", "Multicell-v0", "--policy=random", "--policy=pretrained", "--episodes=4", "--out=out", "--json")
+    done = run(
+        "evaluate", "Multicell-v0", "--policy=random", "--policy=pretrained", "--episodes=4", "--out=out", "--json"
+    )
     assert done.returncode == 0, done.stderr
     policies = json.loads(done.stdout)["policies"]
     assert policies["pretrained"]["score"]["mean"] > policies["random"]["score"]["mean"]

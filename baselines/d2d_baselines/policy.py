@@ -84,7 +84,11 @@ class Policy:
     def improve(self, network: Network, allocation: Allocation, rng: np.random.Generator) -> Allocation:
         """One round of every stage from `allocation`. A stage that cannot go on from an allocation runs in full."""
         for index, stage in enumerate(self.stages):
-            run = Run(rng, allocation, max_rounds=1) if stage.algorithm.iterative else Run(rng, allocation if index else None)
+            run = (
+                Run(rng, allocation, max_rounds=1)
+                if stage.algorithm.iterative
+                else Run(rng, allocation if index else None)
+            )
             allocation = stage(network, run)
         return allocation
 

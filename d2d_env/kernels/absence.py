@@ -5,7 +5,7 @@ import numpy as np
 from d2d_env.arrays import Array
 from d2d_env.jit import compiled
 from d2d_env.kernels.radio import LN2, make_entries, measure
-from d2d_env.kernels.records import State, Tables
+from d2d_env.kernels.records import State, Tables, place_in
 from d2d_env.kernels.step import POWER, RATE, RB, SINR
 
 
@@ -17,7 +17,12 @@ def without_each(tables: Tables, state: State, totals: Array, starts: Array) -> 
     entries = make_entries(num_links, num_receivers, state.power_w.shape[2])
     interference_w = np.empty(tables.noise_w.shape[1:])
     for b in range(batch):
-        gain, noise_w, power_w, receiver = tables.gain[b], tables.noise_w[b], state.power_w[b], state.receiver[b]
+        gain, noise_w, power_w, receiver = (
+            tables.gain[b],
+            tables.noise_w[place_in(tables.noise_w, b)],
+            state.power_w[b],
+            state.receiver[b],
+        )
         count = measure(gain, noise_w, power_w, receiver, tables.home, entries, interference_w)
         for group in range(starts.size - 1):
             absent = tables.rows[starts[group] : starts[group + 1]]

@@ -4,41 +4,60 @@ import numpy as np
 
 from d2d_env.arrays import Array
 from d2d_env.jit import inlined, kernel
-from d2d_env.kernels.bits import bits_of
-from d2d_env.kernels.records import Rules, Scratch, State, Tables
+from d2d_env.kernels.intrinsics import bits_of, float_of
+from d2d_env.kernels.radio import clear
+from d2d_env.kernels.records import Rules, Scratch, State, Tables, place_in
 
 ROUNDING = 1 + 1e-4
 """A cut smaller than this only undoes float32 rounding, and is not counted as a repair."""
-_LAST_RB = 2**31 - 1
+_LOW_BITS = 2**31 - 1
 _NO_RANK = -(2**63)
 
 
-@inlined
-def _rank(wishes: Array, rb: int) -> int:
-    """An integer that orders RBs by wish, and equal wishes by lower index. Its low bits give the RB back."""
-    bits = np.int64(bits_of(wishes[rb] + np.float32(0)))
-    return ((bits ^ ((bits >> 31) & _LAST_RB)) << 31) | (_LAST_RB - rb)
+@kernel
+def largest_magnitude(values: Array) -> float:
+    """Of a flat float32 array, in one vectorised pass. NaN if any value is."""
+    largest = np.int32(0)
+    for index in range(values.size):
+        largest = max(largest, np.int32(bits_of(values[index]) & _LOW_BITS))
+    return float_of(largest)
+
+
+@kernel
+def _rank_wishes(wishes: Array, ranks: Array) -> None:
+    """Integers in the same order as the flat `wishes`. Searches over them need no unpredictable branches."""
+    for index in range(wishes.size):
+        bits = bits_of(wishes[index] + np.float32(0))
+        ranks[index] = bits ^ ((bits >> 31) & _LOW_BITS)
 
 
 @inlined
-def _next_best(wishes: Array, num_rbs: int, previous: int) -> int:
+def _key(ranks: Array, rb: int) -> int:
+    """Orders RBs by wish, and equal wishes by lower index. The low bits of its negative give the RB back."""
+    return (np.int64(ranks[rb]) << 31) - rb
+
+
+@inlined
+def _next_best(ranks: Array, num_rbs: int, previous: int) -> int:
     """The RB ranked after `previous`, or the first for -1."""
-    ceiling, best = _rank(wishes, previous) if previous >= 0 else 2**63 - 1, _NO_RANK
-    for rb in range(num_rbs):
-        rank = _rank(wishes, rb)
-        best = max(best, rank if rank < ceiling else _NO_RANK)
-    return _LAST_RB - (best & _LAST_RB)
+    best = _NO_RANK
+    if previous < 0:
+        for rb in range(num_rbs):
+            best = max(best, _key(ranks, rb))
+    else:
+        for rb in range(num_rbs):
+            best = max(best, _key(ranks, rb) if _key(ranks, rb) < _key(ranks, previous) else _NO_RANK)
+    return -best & _LOW_BITS
 
 
 @inlined
-def _best_free(wishes: Array, taken: Array, above: float) -> int:
-    """The untaken RB with the largest wish beyond `above`, or -1."""
+def _best_free(ranks: Array, taken: Array) -> int:
+    """The highest ranked RB that is not taken, or -1."""
     best = _NO_RANK
     for rb in range(taken.size):
-        rank = _rank(wishes, rb)
-        best = max(best, _NO_RANK if taken[rb] else rank)
-    rb = _LAST_RB - (best & _LAST_RB)
-    return rb if best != _NO_RANK and wishes[rb] > above else -1
+        key = _key(ranks, rb)
+        best = max(best, _NO_RANK if taken[rb] else key)
+    return -1 if best == _NO_RANK else -best & _LOW_BITS
 
 
 @inlined
@@ -48,9 +67,10 @@ def _grant(b: int, link: int, rb: int, wish: float, rules: Rules, tables: Tables
         power_w = tables.max_power_w[b, link] * np.exp(tables.log_span[b, link] * (np.float64(wish) - 1) / 2)
     else:
         power_w = state.rule_power_w[b, link, int(state.receiver[b, link] != tables.home[link])]
-    state.asked_w[b, link, rb] = min(power_w, tables.mask_w[b, link, rb])
+    mask_w = tables.mask_w[place_in(tables.mask_w, b), link, rb]
+    state.asked_w[b, link, rb] = min(power_w, mask_w)
     taken[state.receiver[b, link], rb] = rules.orthogonal
-    return int(rules.agents_set_power and power_w > tables.mask_w[b, link, rb] * ROUNDING)
+    return int(rules.agents_set_power and power_w > mask_w * ROUNDING)
 
 
 @inlined
@@ -62,7 +82,7 @@ def _first_choices(
     quota, off = tables.quota[b, link], -1.0 if rules.agents_set_power else 0.0
     repairs, rb = 0, -1
     for _ in range(min(quota, num_rbs)):
-        rb = rb + 1 if quota >= num_rbs else _next_best(wishes, num_rbs, rb)
+        rb = rb + 1 if quota >= num_rbs else _next_best(scratch.ranks[row], num_rbs, rb)
         if wishes[rb] <= off and rules.may_be_silent:
             continue
         if scratch.taken[state.receiver[b, link], rb]:
@@ -81,12 +101,12 @@ def _second_choices(
     link, num_rbs = tables.rows[row], state.asked_w.shape[2]
     off = -2.0 if rules.one_rb_each else -1.0 if rules.agents_set_power else 0.0
     for _ in range(scratch.refused[row]):
-        rb = _best_free(wishes, scratch.taken[state.receiver[b, link]], off)
+        rb = _best_free(scratch.ranks[row], scratch.taken[state.receiver[b, link]])
         if rb < 0 and rules.one_rb_each:  # Its eNB is full, so the pair sends directly.
             state.receiver[b, link] = tables.home[link]
-            rb = _next_best(wishes, num_rbs, -1)
-        if rb >= 0:
-            wish = wishes[_next_best(wishes, num_rbs, -1) if rules.one_rb_each else rb]
+            rb = _next_best(scratch.ranks[row], num_rbs, -1)
+        if rb >= 0 and wishes[rb] > off:
+            wish = wishes[_next_best(scratch.ranks[row], num_rbs, -1) if rules.one_rb_each else rb]
             _grant(b, link, rb, wish, rules, tables, state, scratch.taken)
 
 
@@ -127,15 +147,15 @@ def keep_limit(gains: Array, power_w: Array, limit_w: float, rows: Array, repair
 
 @kernel
 def _keep_limits(b: int, tables: Tables, state: State, repairs: Array) -> None:
-    gain, power_w = tables.gain[b], state.power_w[b]
+    gain, power_w, limit_w = tables.gain[b], state.power_w[b], tables.limit_w[place_in(tables.limit_w, b)]
     for link in tables.rows:
         for rb in range(power_w.shape[1]):
             power_w[link, rb] = state.asked_w[b, link, rb]
     for enb in range(gain.shape[1]):
         for rb in range(power_w.shape[1]):
-            if tables.limit_w[b, enb, rb] < np.inf:
+            if limit_w[enb, rb] < np.inf:
                 gains = gain[:, enb, rb if gain.shape[2] > 1 else 0]
-                keep_limit(gains, power_w[:, rb], tables.limit_w[b, enb, rb], tables.rows, repairs)
+                keep_limit(gains, power_w[:, rb], limit_w[enb, rb], tables.rows, repairs)
 
 
 @kernel
@@ -144,7 +164,8 @@ def legalise(
 ) -> None:
     """Apply `request[row, rb (+ mode)]` in network `b`. Rows that are not `moving` keep what they had."""
     num_rbs = state.asked_w.shape[2]
-    scratch.taken[:] = False
+    clear(scratch.taken)
+    _rank_wishes(request.reshape(request.size), scratch.ranks.reshape(request.size))
     for row, link in enumerate(tables.rows):
         repairs[row] = scratch.refused[row] = 0
         if moving[row]:
@@ -154,7 +175,9 @@ def legalise(
             state.receiver[b, link] = tables.serving_enb[b, link] if via_enb else tables.home[link]
         else:
             for rb in range(num_rbs):
-                state.asked_w[b, link, rb] = min(state.asked_w[b, link, rb], tables.mask_w[b, link, rb])
+                state.asked_w[b, link, rb] = min(
+                    state.asked_w[b, link, rb], tables.mask_w[place_in(tables.mask_w, b), link, rb]
+                )
                 if state.asked_w[b, link, rb] > 0:
                     scratch.taken[state.receiver[b, link], rb] = rules.orthogonal
     # An eNB's own users go first, then the D2D transmitters that come to it as guests.

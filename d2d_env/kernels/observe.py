@@ -4,11 +4,13 @@ import numpy as np
 
 from d2d_env.arrays import Array
 from d2d_env.features import BOUND, DB_PER_UNIT, FEATURES
-from d2d_env.jit import kernel
-from d2d_env.kernels.bits import bits_of, float_of
-from d2d_env.kernels.records import Scratch, State, Tables
+from d2d_env.jit import inlined, kernel
+from d2d_env.kernels.intrinsics import bits_of, float_of, prefetch, store_together
+from d2d_env.kernels.radio import Entries
+from d2d_env.kernels.records import Scratch, State, Tables, place_in
 
 WIDTH = len(FEATURES)
+_POWER, _BUSY = FEATURES.index("power"), FEATURES.index("busy")
 _PER_NEPER = np.float32(10 / np.log(10) / DB_PER_UNIT)
 _PER_OCTAVE = np.float32(10 * np.log10(2) / DB_PER_UNIT)
 _SQRT_HALF_BITS = 0x3F3504F3
@@ -35,37 +37,74 @@ def log_scale_in_place(ratios: Array) -> None:
 
 
 @kernel
-def observe(b: int, tables: Tables, state: State, users: Array, scratch: Scratch, progress: float, out: Array) -> None:
-    """Fill `out[row, rb x feature]` for network `b`, once `scratch.price` and `users[receiver, rb]` are known."""
-    power_w, interference_w, noise_w = state.power_w[b], state.interference_w[b], tables.noise_w[b]
-    num_links, num_rbs = power_w.shape
-    size = num_links * num_rbs
-    logs = scratch.features
+def _take_logs(b: int, tables: Tables, state: State, entries: Entries, count: int, scratch: Scratch) -> None:
+    """Fill `scratch.features` with three runs: prices by link and RB, interference by receiver and RB, entries' powers."""
+    logs, prices = scratch.features, scratch.price.reshape(scratch.price.size)
+    noise_w = tables.noise_w[place_in(tables.noise_w, b)]
+    noise_w, interference_w = noise_w.reshape(noise_w.size), state.interference_w[b].reshape(noise_w.size)
+    num_links, num_rbs = scratch.price.shape
     for link in range(num_links):
-        per_watt = 1 / tables.max_power_w[b, link]
-        per_weight = tables.max_power_w[b, link] / max(tables.weight[b, link], 1e-30)
-        prices, powers = logs[link * num_rbs :], logs[size + link * num_rbs :]
-        for rb in range(num_rbs):
-            prices[rb] = scratch.price[link, rb] * per_weight
-            powers[rb] = power_w[link, rb] * per_watt
-    for receiver in range(noise_w.shape[0]):
-        rises = logs[2 * size + receiver * num_rbs :]
-        for rb in range(num_rbs):
-            rises[rb] = 1 + interference_w[receiver, rb] / noise_w[receiver, rb]
-    log_scale_in_place(logs)
-    steady, time = tables.steady_features[b], np.float32(progress)
+        scale = tables.max_power_w[b, link] / max(tables.weight[b, link], 1e-30)
+        for index in range(np.uint64(link * num_rbs), np.uint64((link + 1) * num_rbs)):
+            logs[index] = prices[index] * scale
+    rises, powers = logs[prices.size :], logs[prices.size + noise_w.size :]
+    for index in range(noise_w.size):
+        rises[index] = 1 + interference_w[index] / noise_w[index]
+    for entry in range(count):
+        link = entries.link[entry]
+        powers[entry] = state.power_w[b, link, entries.rb[entry]] / tables.max_power_w[b, link]
+    log_scale_in_place(logs[: prices.size + noise_w.size + count])
+
+
+@inlined
+def _fetch_next(b: int, row: int, tables: Tables, state: State) -> None:
+    """Bring the next network's row into the cache while this one's is written: a batch does not fit there whole."""
+    _, num_links, num_rbs = state.power_w.shape
+    link, num_receivers = (b + 1) * num_links + row, state.interference_w.shape[1]
+    for offset in range(0, num_rbs, 8):
+        prefetch(state.power_w, link * num_rbs + offset)
+        if row < num_receivers:
+            prefetch(state.interference_w, ((b + 1) * num_receivers + row) * num_rbs + offset)
+    if tables.gain.shape[3] == 1:
+        for offset in range(0, num_receivers, 8):
+            prefetch(tables.gain, link * num_receivers + offset)
+
+
+@kernel
+def observe(
+    b: int, tables: Tables, state: State, entries: Entries, count: int, scratch: Scratch, progress: float, out: Array
+) -> None:
+    """Fill `out[row, rb x feature]` for network `b`, after `measure` and `sound`.
+
+    Every RB is first written as unused, and the few entries are then corrected.
+    """
+    _take_logs(b, tables, state, entries, count, scratch)
+    logs, steady, users = scratch.features, tables.steady_features[b], entries.users
+    num_rbs, first_rise = users.shape[1], scratch.price.size
+    time, off = np.float32(progress), np.float32(-BOUND)
+    busy, sharers = scratch.busy, users.reshape(users.size)
+    for index in range(users.size):
+        busy[index] = sharers[index] > 0
     for row in range(tables.rows.size):
+        _fetch_next(b, row, tables, state)
         link = tables.rows[row]
-        home = tables.home[link]
-        prices, powers = logs[link * num_rbs :], logs[size + link * num_rbs :]
-        rises, line = logs[2 * size + home * num_rbs :], out[row]
-        own_w, sharers = power_w[link], users[home]
-        for rb in range(num_rbs):
-            line[WIDTH * rb] = steady[0, row, rb]
-            line[WIDTH * rb + 1] = rises[rb]
-            line[WIDTH * rb + 2] = prices[rb]
-            line[WIDTH * rb + 3] = powers[rb]
-            line[WIDTH * rb + 4] = steady[1, row, rb]
-            line[WIDTH * rb + 5] = steady[2, row, rb]
-            line[WIDTH * rb + 6] = sharers[rb] > (1.0 if own_w[rb] > 0 else 0.0)
-            line[WIDTH * rb + 7] = time
+        own = tables.home[link] * num_rbs
+        prices, rises, taken = logs[link * num_rbs :], logs[first_rise + own :], busy[own:]
+        gain, limit, target, start = steady[0, row, 0], steady[1, row, 0], steady[2, row, 0], row * num_rbs * WIDTH
+        if steady.shape[2] == 1:
+            for rb in range(num_rbs):
+                store_together(
+                    out, start + rb * WIDTH, (gain, rises[rb], prices[rb], off, limit, target, taken[rb], time)
+                )
+        else:
+            for rb in range(num_rbs):
+                gain, limit = steady[0, row, rb], steady[1, row, rb]
+                store_together(
+                    out, start + rb * WIDTH, (gain, rises[rb], prices[rb], off, limit, target, taken[rb], time)
+                )
+    for entry in range(count):
+        link, rb = entries.link[entry], entries.rb[entry]
+        row, home = tables.row_of_link[link], tables.home[link]
+        if row >= 0:
+            out[row, WIDTH * rb + _POWER] = logs[first_rise + users.size + entry]
+            out[row, WIDTH * rb + _BUSY] = users[home, rb] > (state.receiver[b, link] == home)

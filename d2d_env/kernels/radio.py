@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from d2d_env.arrays import Array
-from d2d_env.jit import compiled, kernel
+from d2d_env.jit import compiled, inlined, kernel
 
 LN2 = float(np.log(2))
 
@@ -48,31 +48,42 @@ def clear(array: Array) -> None:
         flat[index] = 0
 
 
-@kernel
-def _is_dense(gain: Array, count: int) -> bool:
-    """Whether whole rows of RBs, which vectorise, beat a visit to each entry. Both give the same sums."""
-    return gain.shape[2] > 1 and 3 * count > gain.shape[0] * gain.shape[2]
+@inlined
+def _support(values: Array) -> tuple[int, int]:
+    """How many values are positive and, if just one is, its index. This vectorises, which a search would not."""
+    used = index_sum = 0
+    for index in range(values.size):
+        used += values[index] > 0
+        index_sum += index * (values[index] > 0)
+    return used, index_sum
 
 
-@kernel
+@inlined
+def _add_product(total: Array, gains: Array, values: Array) -> None:
+    """total += gains x values, over RBs. `gains` may be flat."""
+    if gains.size == 1:
+        gain = gains[0]
+        for rb in range(total.size):
+            total[rb] += gain * values[rb]
+    else:
+        for rb in range(total.size):
+            total[rb] += gains[rb] * values[rb]
+
+
+@inlined
 def _add_interference(
-    gain: Array, power_w: Array, receiver: Array, home: Array, entries: Entries, count: int, interference_w: Array
+    gains: Array, power_w: Array, used: int, only: int, receiver: int, home: int, total_w: Array
 ) -> None:
-    num_links, num_receivers, stored_rbs = gain.shape
-    if _is_dense(gain, count):
-        for link in range(num_links):
-            for other in range(num_receivers):
-                if other != receiver[link] and other != home[link]:
-                    for rb in range(stored_rbs):
-                        interference_w[other, rb] += power_w[link, rb] * gain[link, other, rb]
-        return
-    for entry in range(count):
-        link, rb = entries.link[entry], entries.rb[entry]
-        gains, column = gain[link, :, rb if stored_rbs > 1 else 0], interference_w[:, rb]
-        sent_w, at_receiver, at_home = power_w[link, rb], column[receiver[link]], column[home[link]]
-        for other in range(num_receivers):
-            column[other] += sent_w * gains[other]
-        column[receiver[link]], column[home[link]] = at_receiver, at_home
+    """Add one link's signal at every receiver but its own two. `used` and `only` are its `_support`."""
+    if used == 1:
+        reach, column = gains[:, only if gains.shape[1] > 1 else 0], total_w[:, only]
+        sent_w, at_receiver, at_home = power_w[only], column[receiver], column[home]
+        for other in range(column.size):
+            column[other] += reach[other] * sent_w
+        column[receiver], column[home] = at_receiver, at_home
+    for other in range(len(total_w) if used > 1 else 0):
+        if other != receiver and other != home:
+            _add_product(total_w[other], gains[other], power_w)
 
 
 @kernel
@@ -88,16 +99,13 @@ def measure(
     clear(interference_w)
     count = 0
     for link in range(num_links):
-        used = index_sum = 0  # This loop vectorises, and for a link on one RB it tells which.
-        for rb in range(num_rbs):
-            used += power_w[link, rb] > 0
-            index_sum += rb * (power_w[link, rb] > 0)
-        for rb in range(index_sum, index_sum + used) if used < 2 else range(num_rbs):
+        used, only = _support(power_w[link])
+        for rb in range(only, only + used) if used < 2 else range(num_rbs):
             if power_w[link, rb] > 0:
                 entries.link[count], entries.rb[count] = link, rb
                 entries.users[receiver[link], rb] += 1.0
                 count += 1
-    _add_interference(gain, power_w, receiver, home, entries, count, interference_w)
+        _add_interference(gain[link], power_w[link], used, only, receiver[link], home[link], interference_w)
     for entry in range(count):
         link, rb = entries.link[entry], entries.rb[entry]
         own, stored = receiver[link], rb if gain.shape[2] > 1 else 0
@@ -115,28 +123,26 @@ def measure(
 def sound(
     gain: Array, noise_w: Array, weight: Array, receiver: Array, entries: Entries, count: int, price: Array
 ) -> None:
-    """Fill `price[link, rb]` after `measure`: the sum over other receivers of gain x sensitivity (Abrardo Eq. 22-23)."""
+    """Fill `price[link, rb]` after `measure`: gain x sensitivity, summed over other receivers (Abrardo Eq. 22-23)."""
     num_links, num_receivers, stored_rbs = gain.shape
-    dense = _is_dense(gain, count)
     clear(price)
-    if dense:
-        clear(entries.sensitivity)
+    clear(entries.sensitivity)
     for entry in range(count):
         victim, rb, sinr = entries.link[entry], entries.rb[entry], entries.sinr[entry]
-        own = receiver[victim]
-        sensitivity = weight[victim] * sinr / (LN2 * (1 + sinr) * (entries.interference_w[entry] + noise_w[own, rb]))
-        if dense:
-            entries.sensitivity[own, rb] += sensitivity
-        else:
-            gains, column = gain[:, own, rb if stored_rbs > 1 else 0], price[:, rb]
+        disturbance_w = entries.interference_w[entry] + noise_w[receiver[victim], rb]
+        entries.sensitivity[receiver[victim], rb] += weight[victim] * sinr / (LN2 * (1 + sinr) * disturbance_w)
+    for other in range(num_receivers):
+        sensitivity = entries.sensitivity[other]
+        used, only = _support(sensitivity)
+        if used == 1:
+            gains, column = gain[:, other, only if stored_rbs > 1 else 0], price[:, only]
+            single = sensitivity[only]
             for link in range(num_links):
-                column[link] += gains[link] * sensitivity * (receiver[link] != own)
-    if dense:
-        for link in range(num_links):
-            for other in range(num_receivers):
-                if other != receiver[link]:
-                    for rb in range(stored_rbs):
-                        price[link, rb] += gain[link, other, rb] * entries.sensitivity[other, rb]
+                if receiver[link] != other:
+                    column[link] += gains[link] * single
+        for link in range(num_links if used > 1 else 0):
+            if receiver[link] != other:
+                _add_product(price[link], gain[link, other], sensitivity)
 
 
 @compiled

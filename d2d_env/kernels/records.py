@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from d2d_env.arrays import Array
+from d2d_env.jit import inlined
 
 
 class Rules(NamedTuple):
@@ -18,7 +19,10 @@ class Rules(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """The networks of a batch, stacked and read-only. Fields mean what they mean in `Network`."""
+    """The networks of a batch, stacked and read-only. Fields mean what they mean in `Network`.
+
+    Index `noise_w`, `mask_w` and `limit_w` with `place_in`: if all networks share one, it is stored once.
+    """
 
     gain: Array
     noise_w: Array
@@ -31,9 +35,11 @@ class Tables(NamedTuple):
     log_span: Array
     """[B, link]: ln(most power / least power) on the action scale."""
     steady_features: Array
-    """[B, 3, row, rb] float32: the gain, limit and target features."""
+    """[B, 3, row, rb or 1] float32: the gain, limit and target features."""
     rows: Array
     """[row]: each row's link."""
+    row_of_link: Array
+    """[link]: the inverse; -1 for a link that no agent owns."""
     home: Array
     """[link]: each link's own receiver."""
 
@@ -60,9 +66,19 @@ class Scratch(NamedTuple):
     """[receiver, rb] bool"""
     refused: Array
     """[row] int64: how many of the row's first choices were taken."""
+    ranks: Array
+    """[row, rb (+ mode)] int32: integers in the same order as the request's wishes."""
     earlier: Array
     """[link x rb + rb] int64: for each entry the one before it on its RB, then for each RB its latest; -1 for none."""
     price: Array
     """[link, rb]"""
+    busy: Array
+    """[receiver x rb] float32"""
     features: Array
     """[(2 x link + receiver) x rb] float32: prices, powers and interference on their way into observations."""
+
+
+@inlined
+def place_in(table: Array, b: int) -> int:
+    """Network `b`'s index in a table that may be shared."""
+    return b if len(table) > 1 else 0

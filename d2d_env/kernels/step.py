@@ -1,17 +1,19 @@
-"""One step of a range of networks: legalise, measure, observe."""
+"""One step of a batch of networks: legalise, measure, observe."""
 
 import numpy as np
 
 from d2d_env.arrays import Array
 from d2d_env.jit import kernel
+from d2d_env.kernels.intrinsics import fetch_and_add
 from d2d_env.kernels.legalise import legalise
 from d2d_env.kernels.observe import observe
 from d2d_env.kernels.radio import LN2, Entries, measure, sound
-from d2d_env.kernels.records import Rules, Scratch, State, Tables
+from d2d_env.kernels.records import Rules, Scratch, State, Tables, place_in
 
 RATE, SINR, POWER, RB, SENSED, CAUSED = range(6)
 """The planes of `totals[plane, B, link]`; `Measurements` says what each means."""
 NUM_PLANES = 6
+_CLAIM = 8
 
 
 @kernel
@@ -49,10 +51,10 @@ def _add_caused(
 
 @kernel
 def step_networks(
-    first: int,
-    stop: int,
+    leads: bool,
     entries: Entries,
     scratch: Scratch,
+    counters: Array,
     rules: Rules,
     tables: Tables,
     state: State,
@@ -63,12 +65,28 @@ def step_networks(
     repairs: Array,
     observations: Array,
 ) -> None:
-    """Step networks `first` to `stop`, filling their parts of `totals`, `repairs[B, row]` and `observations`."""
-    for b in range(first, stop):
-        legalise(b, request[b], moving[b], rules, tables, state, scratch, repairs[b])
-        gain, noise_w, power_w, receiver = tables.gain[b], tables.noise_w[b], state.power_w[b], state.receiver[b]
-        count = measure(gain, noise_w, power_w, receiver, tables.home, entries, state.interference_w[b])
-        _total(b, power_w, entries, count, totals)
-        _add_caused(gain, power_w, receiver, entries, count, scratch.earlier, totals[CAUSED, b])
-        sound(gain, noise_w, tables.weight[b], receiver, entries, count, scratch.price)
-        observe(b, tables, state, entries.users, scratch, progress, observations[b])
+    """Step networks until none is left, filling their parts of `totals`, `repairs[B, row]` and `observations`.
+
+    Threads share `counters`, two zeros at first: how many networks are claimed, and how many are done. The thread that
+    `leads` returns only when all are done. It spins, because a core that sleeps can take a millisecond to wake.
+    """
+    size, first = len(request), fetch_and_add(counters, 0, _CLAIM)
+    while first < size:
+        stop = min(first + _CLAIM, size)
+        for b in range(first, stop):
+            legalise(b, request[b], moving[b], rules, tables, state, scratch, repairs[b])
+            gain, noise_w, power_w, receiver = (
+                tables.gain[b],
+                tables.noise_w[place_in(tables.noise_w, b)],
+                state.power_w[b],
+                state.receiver[b],
+            )
+            count = measure(gain, noise_w, power_w, receiver, tables.home, entries, state.interference_w[b])
+            _total(b, power_w, entries, count, totals)
+            _add_caused(gain, power_w, receiver, entries, count, scratch.earlier, totals[CAUSED, b])
+            sound(gain, noise_w, tables.weight[b], receiver, entries, count, scratch.price)
+            observe(b, tables, state, entries, count, scratch, progress, observations[b])
+        fetch_and_add(counters, 1, stop - first)
+        first = fetch_and_add(counters, 0, _CLAIM)
+    while leads and fetch_and_add(counters, 1, 0) < size:
+        pass

@@ -16,13 +16,13 @@ def _penalty_w(batch: Batch) -> Array:
     home, max_power_w = batch.networks[0].receiver, batch.stacked("max_power_w")
     gain = batch.stacked("stored_gain").max(axis=3)
     foreign = gain * (home[:, None] != np.arange(gain.shape[2]))
-    sensed_w = np.einsum("bl,blr->br", max_power_w, foreign) + batch.stacked("noise_w").max(axis=2)
+    sensed_w = np.einsum("bl,blr->br", max_power_w, foreign) + batch.compact("noise_w").max(axis=2)
     return sensed_w[:, home] + max_power_w * foreign.sum(axis=2)
 
 
 def _noise_terms_w(batch: Batch) -> Array:
-    """[network, agent]: the noise that Eq. 3 and Eq. 8 each add once."""
-    return 2 * batch.stacked("noise_w").mean(axis=2)[:, batch.roster.receivers]
+    """[network or 1, agent]: the noise that Eq. 3 and Eq. 8 each add once."""
+    return 2 * batch.compact("noise_w").mean(axis=2)[:, batch.roster.receivers]
 
 
 class Multicell(Task):
@@ -64,6 +64,6 @@ class Multicell(Task):
         """
         cost_w = measured.sensed_w + measured.caused_w
         if self.power == "agent":
-            penalties = 1.0 - measured.satisfied + (measured.total_power_w == 0)
+            penalties = np.add(~measured.satisfied, measured.total_power_w == 0, dtype=np.int8)
             cost_w += penalties * measured.batch.derived(_penalty_w)
         return -measured.per_agent(cost_w) - measured.batch.derived(_noise_terms_w)

@@ -1,5 +1,7 @@
 """What the two PettingZoo views share: per-agent spaces, and the split of rows among agents."""
 
+from contextlib import suppress
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from d2d_env.registry import DEFAULT_TASK
 from d2d_env.simulator import Step
 from d2d_env.task import Task
 from d2d_env.views.base import View, checked_action
+
+_SHAPE, _DTYPE = attrgetter("shape"), attrgetter("dtype")
 
 
 class AgentView(View):
@@ -32,6 +36,7 @@ class AgentView(View):
                 (int(np.prod(shape)),) if self._padded else shape
             )
             self.action_spaces[agent] = simulator.actions.space(shape[0], flat=self._padded)
+        self._space_shapes = [space.shape for space in self.action_spaces.values()]
         self.state_space = simulator.observation_space((simulator.state_size,))
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -85,8 +90,10 @@ class AgentView(View):
                 f"The action of {next(agent for agent in self._slices if agent not in actions)} is missing."
             )
         parts = [actions[agent] for agent in self._slices]
-        if [type(part) is np.ndarray and part.dtype.kind in "iuf" and part.shape for part in parts] == self._shapes:
-            return np.concatenate(parts)[None]
+        with suppress(AttributeError):  # Arrays of the right shape and kind need no check one by one.
+            exact = list(map(_SHAPE, parts)) == self._space_shapes and not self._padded
+            if exact and all(dtype.kind in "iuf" for dtype in set(map(_DTYPE, parts))):
+                return np.concatenate(parts, axis=0 if self._row_shape else None)[None]
         return np.concatenate([self._rows_of(agent, part) for agent, part in zip(self._slices, parts, strict=True)])[
             None
         ]

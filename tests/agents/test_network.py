@@ -42,7 +42,9 @@ def test_the_needed_power_meets_the_target_exactly():
     assert measured.rb[:, 0].tolist() == [4, 7]
 
 
-@pytest.mark.parametrize(("task", "kind"), [("Admission-v0", "pick"), ("Overlay-v0", "spread"), ("ModeSelection-v0", "pick")])
+@pytest.mark.parametrize(
+    ("task", "kind"), [("Admission-v0", "pick"), ("Overlay-v0", "spread"), ("ModeSelection-v0", "pick")]
+)
 def test_imitation_labels_invert_the_heads_choices(task, kind):
     env, _ = started(task, kind, "limit", (-12.0, -20.0), cellular_per_cell=1, num_rbs=8, d2d_per_cell=1)
     env.action_space.seed(0)
@@ -65,7 +67,9 @@ def test_only_the_central_critic_sees_other_links():
     sizes = {"head": env.head, "num_inputs": env.num_inputs, "width": 8, "depth": 1}
     policy = EquivariantActorCritic(env.observation_space, env.action_space, lambda _: 1e-3, **sizes)
     own = torch.from_numpy(inputs)
-    np.testing.assert_allclose(own[0, :, env.num_inputs : 2 * env.num_inputs], own[:72, :, : env.num_inputs].mean(0), atol=1e-5)
+    np.testing.assert_allclose(
+        own[0, :, env.num_inputs : 2 * env.num_inputs], own[:72, :, : env.num_inputs].mean(0), atol=1e-5
+    )
     changed = own.clone()
     changed[..., env.num_inputs :] += 1
     assert torch.equal(policy.log_probabilities(own), policy.log_probabilities(changed))

@@ -36,7 +36,9 @@ def record(folder):
 
 
 def scores(task, sizes, *policies):
-    results = evaluate(Scenario(task=task, options=sizes, policies=list(map(str, policies)), episodes=30), progress=False)
+    results = evaluate(
+        Scenario(task=task, options=sizes, policies=list(map(str, policies)), episodes=30), progress=False
+    )
     return [results.scores(str(policy)) for policy in policies]
 
 
@@ -78,7 +80,9 @@ def test_curves_show_the_baselines_beside_the_agent(tmp_path):
 def test_a_seed_fixes_the_weights_with_any_number_of_workers(tmp_path):
     train(tmp_path / "alone", seeds=[1])
     train(tmp_path, seeds=[0, 1], workers=Workers(2))
-    alone, first, second = ((tmp_path / name / "weights.safetensors").read_bytes() for name in ("alone", "seed-0", "seed-1"))
+    alone, first, second = (
+        (tmp_path / name / "weights.safetensors").read_bytes() for name in ("alone", "seed-0", "seed-1")
+    )
     assert alone == second != first
 
 

@@ -3,11 +3,14 @@
 import contextlib
 import io
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 
 import numpy as np
 
+from d2d_env.arrays import Array
 from d2d_env.features import FEATURES
+from d2d_env.jit import kernel
 from d2d_env.registry import DEFAULT_TASK
 from d2d_env.threads import available_cores
 from d2d_train.bench.timing import Workload, parallel_episode, rates, vector_episodes
@@ -38,6 +41,19 @@ def _write_observations() -> int:
     return NUM_ENVS
 
 
+@kernel
+def _arithmetic(values: Array) -> None:
+    for _ in range(1_000_000):
+        for index in range(values.size):
+            values[index] = 0.5 * values[index] + 1
+
+
+def _control(threads: int) -> int:
+    """Independent arithmetic in cache: the most that this machine gives a second thread."""
+    with ThreadPoolExecutor(threads) as pool:
+        return len(list(pool.map(_arithmetic, np.ones((threads, 1024)))))
+
+
 def beside_peer(seconds: float) -> list[dict[str, object]]:
     """Steps per second at 1 cell, 25 cellular users, 25 pairs and 25 RBs."""
     threads = min(2, available_cores())
@@ -56,13 +72,16 @@ def beside_peer(seconds: float) -> list[dict[str, object]]:
         ),
         "only writing observations, one thread": _write_observations,
     }
-    speed = rates(workloads, 4 * seconds)
-    return [
+    controls: dict[str, Workload] = {"one": lambda: _control(1), "two": lambda: _control(threads)}
+    speed = rates(workloads | controls, 8 * seconds)
+    control = 1 / speed.pop("one") * speed.pop("two")
+    rows: list[dict[str, object]] = [
         {
             "what": name,
             "steps/s": value,
             "x gym-d2d": value / speed["gym-d2d"] if "gym-d2d" in speed else None,
-            "x vector on one thread": value / speed["vector, one thread"],
+            "x one thread": value / speed["vector, one thread"],
         }
         for name, value in speed.items()
     ]
+    return [*rows, dict.fromkeys(rows[0]) | {"what": "control: bare arithmetic, two threads", "x one thread": control}]

@@ -41,7 +41,7 @@ def run_and_print(only: list[str], seconds: float, as_json: bool) -> None:
             show(" ".join((inspect.getdoc(SECTIONS[name]) or "").split()))
             numbers = [index for index, value in enumerate(rows[0].values()) if not isinstance(value, str)]
             show_table(list(rows[0]), [[_cell(value) for value in row.values()] for row in rows], numbers)
-    if any(row["x gym-d2d"] is None for row in results.get("peer", [])):
+    if "peer" in results and results["peer"][0]["x gym-d2d"] is None:
         note('gym-d2d is not installed. To compare with it, install the bench extra: pip install ".[bench]".')
     if as_json:
         print_json(

@@ -30,6 +30,8 @@ class Head(BaseModel):
     kind: Kind
     reference: Reference
     offsets_db: tuple[float, ...]
+    slack_db: float = 0.0
+    """How far a link may ask beyond its observed limit, which on a moving channel is out of date."""
     levels: int
     """Outputs per RB and mode."""
     modes: int
@@ -37,7 +39,14 @@ class Head(BaseModel):
     """Whether silence is a choice of its own."""
 
     @classmethod
-    def of(cls, simulator: Simulator, kind: Kind, reference: Reference, offsets_db: tuple[float, ...]) -> "Head":
+    def of(
+        cls,
+        simulator: Simulator,
+        kind: Kind,
+        reference: Reference,
+        offsets_db: tuple[float, ...],
+        slack_db: float = 0.0,
+    ) -> "Head":
         rules, actions = simulator.rules, simulator.actions
         if not rules.agents_set_power:
             reference, offsets_db = "limit", (0.0,)
@@ -52,6 +61,7 @@ class Head(BaseModel):
             kind=kind,
             reference=reference,
             offsets_db=offsets_db,
+            slack_db=slack_db,
             levels=levels[kind],
             modes=1 + rules.choose_mode,
             silence=silence,
@@ -73,10 +83,10 @@ class Head(BaseModel):
 
     def _levels_db(self, readings: Readings) -> Array:
         """[link, rb, offset]"""
-        reference_db = {"needed": "needed_db", "priced": "priced_db"}.get(self.reference)
         limit_db = readings.db("limit")
-        base_db = getattr(readings, reference_db) if reference_db else limit_db
-        return np.minimum(base_db[..., None] + np.array(self.offsets_db, np.float32), limit_db[..., None])
+        base_db = limit_db if self.reference == "limit" else getattr(readings, f"{self.reference}_db")
+        most_db = np.minimum(limit_db + np.float32(self.slack_db), 0)
+        return np.minimum(base_db[..., None] + np.array(self.offsets_db, np.float32), most_db[..., None])
 
     def request(self, chosen: Array, readings: Readings, simulator: Simulator) -> Array:
         """[link, width]: the environment's continuous action for the choices of every link in the batch."""

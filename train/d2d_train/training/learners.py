@@ -26,7 +26,11 @@ def make_env(task: Task, network: Any, settings: Settings) -> HeadEnv:
     if simulator.num_features < len(simulator.features):
         raise InputError(f"d2d train needs the features {simulator.features} first; observation= may only append more.")
     kind = _NATIVE.get(settings.algo, "spread" if simulator.actions.several_rbs else "pick")
-    return HeadEnv(links, Head.of(simulator, kind, settings.reference, settings.offsets_db), settings.algo == "mappo")
+    return HeadEnv(
+        links,
+        Head.of(simulator, kind, settings.reference, settings.offsets_db, settings.slack_db),
+        settings.algo == "mappo",
+    )
 
 
 def _even_batch(samples: int, wanted: int) -> int:

@@ -10,7 +10,7 @@ from d2d_agents.agent import Play
 from d2d_agents.head import Reference
 from d2d_env import Task
 from d2d_env.errors import invalid
-from d2d_env.options import NonNegative, Positive, PositiveCount
+from d2d_env.options import NonNegative, Positive, PositiveCount, Spread
 from d2d_env.tasks import BUILT_IN
 
 TUNED = Path(__file__).parent / "tuned"
@@ -42,6 +42,7 @@ class Settings(Play):
         -24,
         -30,
     )
+    slack_db: Spread = 0.0
     width: Annotated[int, Field(ge=1, le=1024)] = 32
     depth: Annotated[int, Field(ge=0, le=8)] = 2
 

@@ -58,7 +58,7 @@ class Actions:
 
     @property
     def num_choices(self) -> int:
-        """A row's discrete actions: (mode x RBs + rb) x levels + level, then silence where that is a separate choice."""
+        """A row's discrete actions: (mode x RBs + rb) x levels + level, then silence if that is separate."""
         silence = self.rules.may_be_silent and not self.several_rbs
         return (1 + self.rules.choose_mode) * self.num_rbs * self.num_levels + silence
 

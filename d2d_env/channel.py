@@ -43,7 +43,8 @@ def finish(task: Task, network: Network) -> Network:
     """Give a network the task's limits, and the powers of its power rule."""
     network = task.equip(network)
     if task.power in ("ofpc", "closed-loop"):
-        return dataclasses.replace(network, rule_power_w=open_loop_power_w(network, network.receiver))
+        receiver = network.layout.serving_enb if network.modes == "cellular" else network.receiver
+        return dataclasses.replace(network, rule_power_w=open_loop_power_w(network, receiver))
     return network
 
 

@@ -11,7 +11,7 @@ from d2d_env.channel import Channel, finish
 from d2d_env.errors import InputError
 from d2d_env.layout import Deployment
 from d2d_env.network import Network
-from d2d_env.options import SIZE_OPTIONS
+from d2d_env.options import CHANNEL_OPTIONS, PLACEMENT_OPTIONS, SIZE_OPTIONS
 from d2d_env.task import Task
 
 CHANNEL, PLAY, POLICY = range(3)
@@ -48,6 +48,18 @@ def _stated_rbs(source: Network | Deployment) -> int | None:
     return source.num_rbs if isinstance(source, Network) else source.stated_rbs
 
 
+def _settled_by(source: Network | Deployment) -> dict[str, str]:
+    """The options that would have no effect on a user's network, each with what the network states instead."""
+    settled = dict.fromkeys(SIZE_OPTIONS, "the size") | dict.fromkeys(PLACEMENT_OPTIONS, "the layout")
+    if source.gain is not None:
+        settled |= dict.fromkeys(CHANNEL_OPTIONS, "the gains")
+    if source.noise_w is not None:
+        settled["noise_w"] = "the noise"
+    if source.max_power_w is not None and not np.isnan(source.max_power_w).any():
+        settled |= dict.fromkeys(("cellular_power_w", "d2d_power_w"), "the budgets")
+    return settled
+
+
 class Episodes:
     """`own` is None, a Network, a Deployment, a file's path, or a sequence that episodes go through in turn."""
 
@@ -66,8 +78,9 @@ class Episodes:
         if not sources or not all(isinstance(source, Network | Deployment) for source in sources):
             raise InputError("network must be a Network, a list of them or a file's path; see Network.from_gains.")
         task, first = self.task, sources[0]
-        for name in set(SIZE_OPTIONS) & task.model_fields_set:
-            raise InputError(f"{name} cannot be set beside network=, which fixes the size.")
+        for name, what in _settled_by(first).items():
+            if name in task.model_fields_set:
+                raise InputError(f"{name} cannot be set beside a given network, which fixes {what}.")
         if "num_rbs" in task.model_fields_set and _stated_rbs(first) not in (None, task.num_rbs):
             raise InputError(f"num_rbs={task.num_rbs}, but the network has {_stated_rbs(first)} RBs.")
         for index, source in enumerate(sources):

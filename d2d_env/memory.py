@@ -23,7 +23,7 @@ def check_memory(task: Task, size: tuple[int, int, int, int], num_networks: int)
     needed_gb = min(estimate_bytes(task, size, num_networks), 10**300) / 1e9
     if needed_gb > task.memory_limit_gb:
         raise InputError(
-            f"{num_networks} x {size[0]} links, {size[1]} receivers and {size[2]} RBs need about {needed_gb:.3g} GB, over "
-            f"the limit of {task.memory_limit_gb:g} GB. Choose a smaller size, or raise the limit with the option "
+            f"{num_networks} x {size[0]} links, {size[1]} receivers and {size[2]} RBs need about {needed_gb:.3g} GB, "
+            f"over the limit of {task.memory_limit_gb:g} GB. Choose a smaller size, or raise the limit with the option "
             f"memory_limit_gb={math.ceil(needed_gb):g}."
         )

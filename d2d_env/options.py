@@ -11,6 +11,8 @@ from d2d_env.units import parse_power
 
 REWARDS = ("paper", "difference", "score")
 SIZE_OPTIONS = ("num_cells", "cellular_per_cell", "d2d_per_cell")
+PLACEMENT_OPTIONS = ("cell_shape", "cell_radius_m", "d2d_min_m", "d2d_max_m", "d2d_uniform_in")
+CHANNEL_OPTIONS = ("min_distance_m", "gain_at_1m_db", "path_loss_exponent", "path_loss", "shadowing_db", "fading")
 
 
 def import_object(path: str) -> Any:

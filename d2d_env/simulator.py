@@ -18,6 +18,7 @@ from d2d_env.kernels.records import Rules
 from d2d_env.measurements import Measurements
 from d2d_env.memory import check_memory
 from d2d_env.network import Allocation, Network
+from d2d_env.rewards import rewards_of
 from d2d_env.roster import Roster
 from d2d_env.task import Task
 from d2d_env.threads import available_cores
@@ -247,7 +248,7 @@ class Simulator:
         scored = self.measured
         self._score = score = self.task.score(scored)
         self._score_sum += score
-        rewards = self._rewards(score)
+        rewards = rewards_of(self.task, engine, scored, score, self.credit_links)
         if self.task.power == "closed-loop":
             engine.close_loop(scored)
         if self._upcoming is not None:
@@ -258,23 +259,3 @@ class Simulator:
             self.measured = scored
         self._draw_turns()
         return Step(self.observations, rewards, score.copy(), repairs, self.time >= self.horizon)
-
-    def _rewards(self, score: Array) -> Array:
-        task, roster = self.task, self.roster
-        if task.reward == "difference":
-            starts = np.arange(roster.rows.size + 1) if self.credit_links else roster.starts
-            return (score[:, None] - task.score(self.engine.without_each(starts))) / task.reward_unit
-        if task.reward == "score":
-            rewards = score / (task.reward_unit * roster.rows.size)
-        elif isinstance(task.reward, str):
-            rewards = task.paper_reward(self.measured)
-        else:
-            rewards = np.array(task.reward(self.measured), np.float64)
-            shape = (self.num_networks, len(roster.agents))
-            if rewards.shape not in (shape, shape[:1]) or not np.isfinite(rewards).all():
-                raise InputError(
-                    f"reward must return finite values shaped {shape} or {shape[:1]}, not {rewards.shape}."
-                )
-        if rewards.ndim == 1:
-            rewards = rewards[:, None].repeat(len(roster.agents), axis=1)
-        return rewards[:, roster.agent_of_row] if self.credit_links else rewards

@@ -1,4 +1,4 @@
-"""What a network's outputs mean: the actions that an agent learns over, and their translation into the environment's."""
+"""What a network's outputs mean: an agent's choices, and their translation into the environment's actions."""
 
 import dataclasses
 from typing import Any, Literal

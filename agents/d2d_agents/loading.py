@@ -10,7 +10,7 @@ from d2d_env import InputError, Task
 from d2d_env.arrays import Array
 from d2d_env.episodes import POLICY, episode_rng
 from d2d_env.registry import make_task
-from d2d_env.tasks import BUILT_IN
+from d2d_env.tasks import BUILT_IN, nearest_built_in
 
 PRETRAINED = Path(__file__).parent / "pretrained"
 
@@ -56,10 +56,8 @@ class LearnedPolicy:
 def _location(spec: str | Path, task: Task) -> Path:
     if str(spec) != "pretrained":
         return Path(spec)
-    for kind in type(task).__mro__:
-        for name, built_in in BUILT_IN.items():
-            if kind is built_in:
-                return PRETRAINED / name
+    if name := nearest_built_in(task):
+        return PRETRAINED / name
     raise InputError(f"There is no pretrained agent for {type(task).__name__}; there is for {', '.join(BUILT_IN)}.")
 
 

@@ -1,7 +1,6 @@
 """An agent on disk: safetensors beside versioned JSON. Loading runs no pickle."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -12,26 +11,17 @@ from safetensors import SafetensorError
 from d2d_agents.agent import Agent, Description, forward
 from d2d_agents.readings import num_inputs
 from d2d_env import InputError
+from d2d_env.files.atomic import write_bytes
 
 FORMAT, VERSION = "d2d-agent", 1
 DESCRIPTION_FILE, WEIGHTS_FILE = "agent.json", "weights.safetensors"
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Leave either the old file or the whole new one, whenever the process dies."""
-    partial = path.with_name(f".{path.name}.partial")
-    with partial.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
-
-
 def save_agent(folder: Path, agent: Agent, training: dict[str, Any]) -> None:
     """`training` records how the agent was made."""
-    write_atomically(folder / WEIGHTS_FILE, safetensors.numpy.save(agent.weights))
+    write_bytes(folder / WEIGHTS_FILE, safetensors.numpy.save(agent.weights))
     record = {"format": FORMAT, "version": VERSION, "agent": agent.description.model_dump(), "training": training}
-    write_atomically(folder / DESCRIPTION_FILE, (json.dumps(record, indent=2) + "\n").encode())
+    write_bytes(folder / DESCRIPTION_FILE, (json.dumps(record, indent=2) + "\n").encode())
 
 
 def read_record(folder: Path) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import os
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from d2d_env.arrays import Array
 from d2d_env.checks import checked_array
 from d2d_env.errors import InputError
 from d2d_env.files.array_files import ArrayFile, check_size
+from d2d_env.files.atomic import replacing
 from d2d_env.layout import Layout
 from d2d_env.network import Network
 
@@ -61,17 +61,10 @@ def save_network(network: Network | Sequence[Network], path: str | os.PathLike[s
         raise InputError(f"Networks are saved as .npz, so the path must end in that, unlike {str(path)!r}.")
     arrays: dict[str, Any] = _arrays_of(networks, isinstance(network, Sequence))
     target = Path(os.path.realpath(os.path.expanduser(path)))
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with open(partial, "xb") as file:
-                np.savez(file, **arrays)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(partial, target)
-        finally:
-            partial.unlink(missing_ok=True)
+        with replacing(target) as file:
+            np.savez(file, **arrays)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
 

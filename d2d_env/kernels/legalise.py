@@ -1,5 +1,7 @@
 """From any request to a legal allocation. docs/environment.md states the rules."""
 
+from typing import Any
+
 import numpy as np
 
 from d2d_env.arrays import Array
@@ -32,7 +34,7 @@ def _rank_wishes(wishes: Array, ranks: Array) -> None:
 
 
 @inlined
-def _key(ranks: Array, rb: int) -> int:
+def _key(ranks: Array, rb: int) -> Any:
     """Orders RBs by wish, and equal wishes by lower index. The low bits of its negative give the RB back."""
     return (np.int64(ranks[rb]) << 31) - rb
 

@@ -38,7 +38,7 @@ def log_scale_in_place(ratios: Array) -> None:
 
 @kernel
 def _take_logs(b: int, tables: Tables, state: State, entries: Entries, count: int, scratch: Scratch) -> None:
-    """Fill `scratch.features` with three runs: prices by link and RB, interference by receiver and RB, entries' powers."""
+    """Fill `scratch.features` with prices by link and RB, interference by receiver and RB, and entries' powers."""
     logs, prices = scratch.features, scratch.price.reshape(scratch.price.size)
     noise_w = tables.noise_w[place_in(tables.noise_w, b)]
     noise_w, interference_w = noise_w.reshape(noise_w.size), state.interference_w[b].reshape(noise_w.size)

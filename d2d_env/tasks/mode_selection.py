@@ -68,7 +68,7 @@ class ModeSelection(Task):
         return with_targets(network, self.target_db, min_power_w=min_power_w, modes=self.modes, power_cost=self.omega)
 
     def score(self, outcome: Outcome) -> Array:
-        """Eq. 7 with u = ln and rates in bit/s/Hz. Links are silent only in a difference reward, and then add nothing."""
+        """Eq. 7 with u = ln and rates in bit/s/Hz. Only a difference reward has silent links, which add nothing."""
         utility = np.log(np.where(outcome.total_power_w > 0, np.maximum(outcome.rate, 1e-300), 1))
         return (utility - self.omega * outcome.total_power_w).sum(axis=-1)
 

@@ -145,3 +145,9 @@ def test_agents_move_with_the_update_probability():
     env.reset(seed=0)
     env.step({agent: [[0]] for agent in env.agents})
     assert (env.allocation.power_w > 0).mean() == pytest.approx(0.25, abs=0.07)
+
+
+def test_under_forced_cellular_mode_the_rules_power_is_aimed_at_the_enb():
+    env = d2d_env.parallel_env("ModeSelection-v0", modes="cellular", d2d_per_cell=2, power="ofpc")
+    env.reset(seed=0)
+    np.testing.assert_allclose(env.allocation.power_w.max(axis=1), env.network.rb_power_w[:, 0])

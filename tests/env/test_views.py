@@ -88,7 +88,7 @@ def test_an_episode_is_the_same_network_at_any_batch_size(task):
     batched = vector.unwrapped.simulator.networks
     for _ in range(SMALL["max_cycles"] + 1):
         _, rewards, terminated, truncated, _ = vector.step(vector.action_space.sample())
-    assert not (rewards.any() or terminated.any() or truncated.any())
+    assert not np.any([rewards, terminated, truncated])
     batched += vector.unwrapped.simulator.networks
     for episode, network in enumerate(batched):
         single.reset(seed=9 if episode == 0 else None)
@@ -238,6 +238,12 @@ def test_stepping_outside_an_episode_or_with_a_stranger_is_refused():
         ("Admission-v0", {"d2d_per_cell": 0}, "d2d_per_cell"),
         ("Overlay-v0", {"network": np.ones((2, 2, 2))}, "from_gains"),
         ("Overlay-v0", {"network": d2d_env.Network.from_gains(np.ones((2, 2, 2))), "num_cells": 2}, "num_cells cannot"),
+        ("Overlay-v0", {"network": d2d_env.Network.from_gains(np.ones((2, 2, 2))), "noise_w": 2}, "fixes the noise"),
+        (
+            "Overlay-v0",
+            {"network": d2d_env.Network.from_gains(np.ones((2, 2, 2))), "fading": "none"},
+            "fixes the gains",
+        ),
         ("Mobility-v0", {"network": d2d_env.Network.from_gains(np.ones((2, 2, 2)))}, "cannot move"),
     ],
 )

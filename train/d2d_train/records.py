@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import os
 import platform
 from collections.abc import Iterable
 from contextlib import suppress
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from d2d_env.files.atomic import write_bytes
 from d2d_env.threads import available_cores
 from d2d_train.intervals import Interval
 
@@ -33,12 +33,7 @@ def plain(value: Any) -> Any:
 
 def write_text(path: Path, text: str) -> None:
     """Replace `path` in one step, so that a kill leaves the old file or the new."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_bytes(path, text.encode("utf-8", "backslashreplace"))
 
 
 def fingerprint(paths: Iterable[Path]) -> str:

@@ -53,8 +53,8 @@ class ArchivePolicy:
                 self.reads = "all observations" if rows > most_rows else "own observations"
                 return
         raise InputError(
-            f"{self.path} takes observations of the shape {seen} and gives {' '.join(str(acts).split())[:80]}, which fits "
-            "no view of this environment. Set the sizes and actions= that it was trained with."
+            f"{self.path} takes observations of the shape {seen} and gives {' '.join(str(acts).split())[:80]}, "
+            "which fits no view of this environment. Set the sizes and actions= that it was trained with."
         )
 
     def act(self, observations: dict[str, Array]) -> dict[str, Array]:

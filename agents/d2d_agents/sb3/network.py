@@ -42,7 +42,7 @@ class Equivariant(nn.Module):
 
 
 def choice_scores(head: Head, per_rb: Tensor, per_link: Tensor) -> Tensor:
-    """A score for each choice of a head that is not continuous: `[link, rb, choice]` for "spread", else `[link, choice]`."""
+    """A score for each discrete choice: `[link, rb, choice]` for "spread", else `[link, choice]`."""
     if head.kind == "spread":
         return per_rb
     by_mode = per_rb.unflatten(2, (head.modes, head.levels)).transpose(1, 2)

@@ -27,7 +27,8 @@ class _Critic(ContinuousCritic):
     """Each RB's inputs gain its action, how far that lies below the largest, and the mode."""
 
     def __init__(self, networks: list[Equivariant], **rest: Any) -> None:
-        super().__init__(**rest | {"n_critics": 0})
+        rest["n_critics"] = 0
+        super().__init__(**rest)
         self.networks = nn.ModuleList(networks)
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:

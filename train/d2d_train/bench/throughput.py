@@ -21,7 +21,7 @@ _LIMITED = {"mip": "mip:time_limit_s=1", "joint-mip": "joint-mip:time_limit_s=1"
 def task_speeds(seconds: float) -> Rows:
     """Steps per second of each task at its default size, with resets. The vector has 32 environments."""
     return [
-        {"task": task} | rates({"PettingZoo": parallel_episode(task), "vector": vector_episodes(task, 32)}, seconds)
+        {"task": task, **rates({"PettingZoo": parallel_episode(task), "vector": vector_episodes(task, 32)}, seconds)}
         for task in BUILT_IN
     ]
 
@@ -65,7 +65,7 @@ def iadrmp_speed(seconds: float) -> Rows:
 
 
 def training_speed(seconds: float) -> Rows:
-    """PPO with each task's tuned settings on one thread. The environment's share includes making the network's inputs."""
+    """PPO with each task's tuned settings on one thread. The environment's share includes making the inputs."""
     if not has_train_extra():
         return []
     import torch
@@ -78,7 +78,7 @@ def training_speed(seconds: float) -> Rows:
     for name in (DEFAULT_TASK, "Overlay-v0"):
         settings, options = tuned_for(make_task(name), {"algo": "ppo"})
         env: Any = make_env(make_task(name, **options), None, settings)
-        model, inside_s, step = make_model(env, settings, 0), [], env.step
+        model, inside_s, step = make_model(env, settings, 0), list[float](), env.step
         model.learn(1)
 
         def timed(actions: Any, step: Any = step, inside_s: list[float] = inside_s) -> Any:

@@ -7,8 +7,8 @@ import safetensors.torch
 import torch
 from safetensors import SafetensorError, safe_open
 
-from d2d_agents.storage import write_atomically
 from d2d_env import InputError
+from d2d_env.files.atomic import write_bytes
 
 FILE, VERSION = "checkpoint.safetensors", "1"
 
@@ -25,7 +25,7 @@ def save_checkpoint(folder: Path, model: Any, next_episode: int) -> None:
         for index, moments in optimizer.state_dict()["state"].items():
             tensors |= {f"optimizer/{owner}/{index}/{name}": value for name, value in moments.items()}
     counters = {"version": VERSION, "steps": str(model.num_timesteps), "next_episode": str(next_episode)}
-    write_atomically(folder / FILE, safetensors.torch.save(tensors, counters))
+    write_bytes(folder / FILE, safetensors.torch.save(tensors, counters))
 
 
 def load_checkpoint(folder: Path, model: Any) -> int:

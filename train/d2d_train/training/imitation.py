@@ -1,4 +1,4 @@
-"""The warm start: imitate a baseline on the states that the learner itself reaches (DAgger; Ross, Gordon and Bagnell)."""
+"""The warm start: imitate a baseline on the states that the learner itself reaches, as DAgger does."""
 
 from typing import Any
 

@@ -11,7 +11,7 @@ from d2d_agents.head import Reference
 from d2d_env import Task
 from d2d_env.errors import invalid
 from d2d_env.options import NonNegative, Positive, PositiveCount, Spread
-from d2d_env.tasks import BUILT_IN
+from d2d_env.tasks import nearest_built_in
 
 TUNED = Path(__file__).parent / "tuned"
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -85,8 +85,8 @@ def tuned_for(task: Task, given: dict[str, Any]) -> tuple[Settings, dict[str, An
     In a tuned file, `[train]` holds settings and `[options]` task options. A table named after an algorithm overrides
     `[train]` for it. A user's task takes the file of the built-in task that it extends.
     """
-    names = [name for kind in type(task).__mro__ for name, built_in in BUILT_IN.items() if kind is built_in]
-    general, own = _tuned("default"), _tuned(names[0]) if names else {}
+    name = nearest_built_in(task)
+    general, own = _tuned("default"), _tuned(name) if name else {}
     algo = str(given.get("algo", own.get("train", {}).get("algo", "ppo")))
     layers = [general["train"], own.get("train", {}), general.get(algo, {}), own.get(algo, {}), given]
     try:

@@ -76,7 +76,7 @@ class Engine:
 
     def apply(self, request: Array, moving: Array, progress: float) -> tuple[Measurements, Array, Array]:
         """Returns the measurements, the standard observations and `repairs[network, row]`."""
-        batch, state = self.batch, self.state
+        batch, state, request = self.batch, self.state, np.require(request, np.float32, ("C", "W"))
         size, links, rbs = state.power_w.shape
         self._totals = totals = np.empty((step.NUM_PLANES, size, links))
         repairs = np.empty(moving.shape, np.int64)

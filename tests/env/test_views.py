@@ -275,3 +275,13 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert (
         subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=300).stdout == "True\n"
     )
+
+
+@pytest.mark.parametrize("arrange", [np.asfortranarray, lambda array: np.broadcast_to(array, array.shape), np.float64])
+def test_an_actions_memory_layout_does_not_matter(arrange):
+    env = gymnasium.make_vec("d2d/Multicell-v0", num_envs=2, **SMALL)
+    actions, results = np.random.default_rng(0).uniform(-1, 1, (2, 10, 4)).astype(np.float32), []
+    for play, given in ((env.step, actions), (env.step, arrange(actions)), (env.simulator.play, arrange(actions))):
+        env.reset(seed=0)
+        results.append(play(given)[0])
+    np.testing.assert_array_equal(results[1:], [results[0]] * 2)

@@ -76,7 +76,9 @@ class Engine:
 
     def apply(self, request: Array, moving: Array, progress: float) -> tuple[Measurements, Array, Array]:
         """Returns the measurements, the standard observations and `repairs[network, row]`."""
-        batch, state, request = self.batch, self.state, np.require(request, np.float32, ("C", "W"))
+        batch, state = self.batch, self.state
+        if request.dtype != np.float32 or not request.flags.carray:
+            request = np.array(request, np.float32, order="C")
         size, links, rbs = state.power_w.shape
         self._totals = totals = np.empty((step.NUM_PLANES, size, links))
         repairs = np.empty(moving.shape, np.int64)
@@ -95,20 +97,10 @@ class Engine:
             repairs,
             rows,
         )
-        measured = Measurements(
-            totals[step.RATE],
-            totals[step.SINR],
-            totals[step.POWER],
-            totals[step.RB],
-            batch.stacked("target_sinr"),
-            batch.tables.weight,
-            batch,
-            totals[step.SENSED],
-            totals[step.CAUSED],
-            state.power_w,
-            state.receiver,
-            state.interference_w,
-        )
+        rate, sinr, power_w, rb, sensed_w, caused_w = totals
+        target_sinr, weight = batch.stacked("target_sinr"), batch.tables.weight
+        outcome = rate, sinr, power_w, rb, target_sinr, weight, batch
+        measured = Measurements(*outcome, sensed_w, caused_w, state.power_w, state.receiver, state.interference_w)
         return measured, rows.reshape(*moving.shape, rbs, len(FEATURES)), repairs
 
     def without_each(self, starts: Array) -> Outcome:

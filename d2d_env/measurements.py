@@ -1,14 +1,17 @@
 """What an allocation achieves: the input of scores, rewards and observations."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from d2d_env.arrays import Array
 from d2d_env.batch import Batch
 from d2d_env.features import log_scaled
-from d2d_env.units import meets_target
+from d2d_env.units import TARGET_TOLERANCE
+
+
+def _least_sinr(batch: Batch) -> Array:
+    return np.maximum(batch.stacked("target_sinr") * TARGET_TOLERANCE, np.finfo(np.float64).tiny)
 
 
 @dataclass
@@ -26,10 +29,10 @@ class Outcome:
     weight: Array
     batch: Batch
 
-    @cached_property
+    @property
     def satisfied(self) -> Array:
         """The link transmits and meets its target."""
-        return meets_target(self.sinr, self.target_sinr) & (self.sinr > 0)
+        return self.sinr >= self.batch.derived(_least_sinr).reshape(self.target_sinr.shape)
 
 
 @dataclass

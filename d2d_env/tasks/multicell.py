@@ -4,6 +4,7 @@ import numpy as np
 
 from d2d_env.arrays import Array
 from d2d_env.batch import Batch
+from d2d_env.jit import compiled
 from d2d_env.measurements import Measurements, Outcome
 from d2d_env.network import Network
 from d2d_env.options import Count, Decibels, Exponent, NonNegative, Positive, PositiveCount, Spread, Watts
@@ -20,9 +21,27 @@ def _penalty_w(batch: Batch) -> Array:
     return sensed_w[:, home] + max_power_w * foreign.sum(axis=2)
 
 
+def _no_penalty_w(batch: Batch) -> Array:
+    return np.zeros_like(batch.stacked("max_power_w"))
+
+
 def _noise_terms_w(batch: Batch) -> Array:
-    """[network or 1, agent]: the noise that Eq. 3 and Eq. 8 each add once."""
-    return 2 * batch.compact("noise_w").mean(axis=2)[:, batch.roster.receivers]
+    """[network, agent]: the noise that Eq. 3 and Eq. 8 each add once."""
+    noise_w = batch.compact("noise_w").mean(axis=2)[:, batch.roster.receivers]
+    return np.full((len(batch.networks), noise_w.shape[1]), 2 * noise_w)
+
+
+@compiled
+def _utilities(
+    cost_w: Array, satisfied: Array, silent: Array, penalty_w: Array, noise_w: Array, rows: Array, agent_of_row: Array
+) -> Array:
+    """[network, agent]. In NumPy this sum takes as long as the rest of a small network's step."""
+    utility_w = -noise_w
+    for network in range(len(cost_w)):
+        for row, link in enumerate(rows):
+            penalties = 1 - satisfied[network, link] + silent[network, link]
+            utility_w[network, agent_of_row[row]] -= cost_w[network, link] + penalties * penalty_w[network, link]
+    return utility_w
 
 
 class Multicell(Task):
@@ -62,8 +81,8 @@ class Multicell(Task):
         Silence would maximise that. So where agents set powers, a missed target (constraint 2c) costs a penalty above
         any interference cost, and silence costs it twice: meeting a target beats missing it, which beats silence.
         """
-        cost_w = measured.sensed_w + measured.caused_w
-        if self.power == "agent":
-            penalties = np.add(~measured.satisfied, measured.total_power_w == 0, dtype=np.int8)
-            cost_w += penalties * measured.batch.derived(_penalty_w)
-        return -measured.per_agent(cost_w) - measured.batch.derived(_noise_terms_w)
+        batch, roster = measured.batch, measured.batch.roster
+        cost_w, silent = measured.sensed_w + measured.caused_w, measured.total_power_w == 0
+        penalty_w = batch.derived(_penalty_w if self.power == "agent" else _no_penalty_w)
+        noise_w = batch.derived(_noise_terms_w)
+        return _utilities(cost_w, measured.satisfied, silent, penalty_w, noise_w, roster.rows, roster.agent_of_row)

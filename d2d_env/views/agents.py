@@ -89,7 +89,7 @@ class AgentView(View):
             raise InputError(
                 f"The action of {next(agent for agent in self._slices if agent not in actions)} is missing."
             )
-        parts = [actions[agent] for agent in self._slices]
+        parts = list(map(actions.__getitem__, self._slices))
         with suppress(AttributeError):  # Arrays of the right shape and kind need no check one by one.
             exact = list(map(_SHAPE, parts)) == self._space_shapes and not self._padded
             if exact and all(dtype.kind in "iuf" for dtype in set(map(_DTYPE, parts))):
@@ -103,4 +103,4 @@ class AgentView(View):
             score = self.score
             return {agent: {"repairs": 0, "score": score} for agent in self._slices}
         score, repairs = float(step.score[0]), self.simulator.roster.rows_per_agent(step.repairs[0]).tolist()
-        return {agent: {"repairs": count, "score": score} for agent, count in zip(self._slices, repairs, strict=True)}
+        return {agent: {"repairs": repairs[index], "score": score} for index, agent in enumerate(self._slices)}

@@ -20,6 +20,7 @@ class ParallelEnv(AgentView, pettingzoo.ParallelEnv):
         """Start episode 0 of `seed`, or without a seed the next episode. `options={"episode": i}` picks one."""
         observations = self._start(seed, options)
         self.agents = list(self.possible_agents)
+        self._flags = dict.fromkeys(self.agents, False), dict.fromkeys(self.agents, True)
         return self.split(observations[0]), self._infos(None)
 
     def step(
@@ -34,7 +35,7 @@ class ParallelEnv(AgentView, pettingzoo.ParallelEnv):
         return (
             self.split(step.observations[0]),
             dict(zip(agents, step.rewards[0].tolist(), strict=True)),
-            dict.fromkeys(agents, False),
-            dict.fromkeys(agents, step.truncated),
+            self._flags[False].copy(),
+            self._flags[step.truncated].copy(),
             self._infos(step),
         )

@@ -51,7 +51,7 @@ def _arithmetic(values: Array) -> None:
 def _control(threads: int) -> int:
     """Independent arithmetic in cache: the most that this machine gives a second thread."""
     with ThreadPoolExecutor(threads) as pool:
-        return len(list(pool.map(_arithmetic, np.ones((threads, 1024)))))
+        return len(list(pool.map(_arithmetic, [np.ones(4096)[:1024] for _ in range(threads)])))
 
 
 def beside_peer(seconds: float) -> list[dict[str, object]]:

@@ -8,16 +8,12 @@ from d2d_env import InputError, Task
 from d2d_train.evaluation.specs import PRETRAINED, make_policy
 from d2d_train.terminal import note
 
-LIMITS: dict[tuple[str, str], tuple[str, int]] = {
-    ("Underlay-v0", "dual-bound"): ("", 200),
-    ("HetNet-v0", "branch-and-bound"): (":nodes=1500", 100),
-    ("Admission-v0", "mip"): (":time_limit_s=0.5", 30),
-    ("Admission-v0", "joint-mip"): (":time_limit_s=1", 50),
-    ("Mobility-v0", "iadrmp-ms"): ("", 20),
-    ("Mobility-v0", "iadrmpic:instant=true"): ("", 50),
-    **{("Mobility-v0", spec): ("", 100) for spec in ("random", "full-power", "iwf", "fp", "wmmse")},
+LIMITS: dict[tuple[str, str], tuple[str, int | None]] = {
+    ("HetNet-v0", "branch-and-bound"): (":nodes=1500", None),
+    ("Admission-v0", "mip"): (":time_limit_s=1", None),
+    ("Admission-v0", "joint-mip"): (":time_limit_s=1", None),
 }
-"""By task and SPEC: the options to append, and the most networks to play. All others play every network."""
+"""By task and SPEC: the options to append and, unless None, the most networks to play."""
 
 
 def _recipe(policy: object) -> object:

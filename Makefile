@@ -35,6 +35,14 @@ pretrained: $(VENV)/.train
 		|| exit 1; \
 	done
 
+# Three training seeds of two tasks, then every policy on every task.
+seeds = $(1)=runs/$(1)/seed-0,runs/$(1)/seed-1,runs/$(1)/seed-2
+leaderboard: $(VENV)/.train
+	for task in Multicell-v0 Overlay-v0; do \
+		$(BIN)/d2d train $$task --seed 0 --seed 1 --seed 2 --jobs -1 --out runs/$$task --resume || exit 1; \
+	done
+	$(BIN)/d2d leaderboard --runs $(call seeds,Multicell-v0) --runs $(call seeds,Overlay-v0)
+
 $(VENV)/.train: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -c constraints.txt -e ".[train]"

@@ -1,8 +1,10 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,10 +15,12 @@ from d2d_agents import extra
 from d2d_agents.storage import load_agent
 from d2d_env import InputError
 from d2d_env.registry import make_task
+from d2d_env.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
 from d2d_train.evaluation import Scenario, evaluate
 from d2d_train.intervals import mean_interval
 from d2d_train.training import checkpoint
+from d2d_train.training.curves import VALIDATION_SEED
 from d2d_train.training.launch import launch
 from d2d_train.training.learners import make_env, make_model
 from d2d_train.training.settings import tuned_for
@@ -162,3 +166,11 @@ def test_without_the_extra_training_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setattr(extra, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"d2d-env\[train\]"):
         train(tmp_path)
+
+
+def test_a_version_1_run_scores_what_it_recorded_and_resumes(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "fixtures/run-v1", tmp_path / "run")
+    stored, simulator = record(folder), Simulator(make_task("Multicell-v0", **SMALL), 2, training=True)
+    assert load_agent(folder).scores(simulator, VALIDATION_SEED).mean() == stored["validation"]["agent"]
+    launch(Scenario(options={"train.steps": stored["steps"] + 1}), [], folder, resume=True)
+    assert record(folder)["steps"] == stored["steps"] + 2 * 6 * 8

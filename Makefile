@@ -6,7 +6,7 @@ DEMO = runs/demo
 .PHONY: run test test-heavy bench pretrained leaderboard
 
 run: $(VENV)/.train
-	$(BIN)/d2d train Multicell-v0 --steps 600000 --out $(DEMO)/agent --resume
+	$(BIN)/d2d train Multicell-v0 --out $(DEMO)/agent --resume
 	$(BIN)/d2d evaluate Multicell-v0 --episodes 50 --out $(DEMO)/results \
 		--policy random --policy best-response --policy best-response+foschini-miljanic \
 		--policy feasible-search --policy $(DEMO)/agent --policy pretrained

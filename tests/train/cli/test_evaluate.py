@@ -87,7 +87,7 @@ def test_the_saved_config_replays_from_another_folder(d2d, folder, monkeypatch):
     monkeypatch.chdir(folder / "a")
     assert scores_of(d2d("evaluate --config b/config.toml --json").json()) == scores_of(first.json())
     assert d2d("evaluate --config b/config.toml --seed 8 --json").json()["seed"] == 8
-    assert "beside network=" in d2d("evaluate --config b/config.toml --set num_cells=2").err
+    assert "beside a given network" in d2d("evaluate --config b/config.toml --set num_cells=2").err
 
 
 def test_version_1_files_still_open(d2d, folder):

@@ -1,5 +1,6 @@
 import csv
 import json
+import signal
 
 import numpy as np
 import pytest
@@ -39,6 +40,15 @@ def test_a_torn_last_line_is_played_again(d2d, folder, kept):
     assert len(saved_keys(folder / "out")) == 4
 
 
+@pytest.fixture
+def ctrl_c():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_exits_cleanly_and_keeps_finished_episodes(d2d, folder):
     (folder / "interrupt").touch()
     result = d2d(f"{RUN} --episodes 8 --out out")

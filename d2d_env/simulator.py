@@ -115,9 +115,13 @@ class Simulator:
         return list(self.engine.batch.networks)
 
     @property
-    def upcoming_networks(self) -> list[Network]:
+    def upcoming_batch(self) -> Batch:
         """The networks on which the next actions will be scored. No real device knows them on a moving channel."""
-        return list((self._upcoming or self.engine.batch).networks)
+        return self._upcoming or self.engine.batch
+
+    @property
+    def upcoming_networks(self) -> list[Network]:
+        return list(self.upcoming_batch.networks)
 
     @property
     def moves(self) -> bool:
@@ -192,10 +196,11 @@ class Simulator:
         return request
 
     def _draw_turns(self) -> None:
-        self._moving = self._everyone
+        self.moving = self._everyone
+        """[network, row]: whose next action will count."""
         if self.task.update_probability < 1:
             draws = np.array([rng.random(len(self.roster.agents)) for rng in self._rngs])
-            self._moving = np.ascontiguousarray((draws < self.task.update_probability)[:, self.roster.agent_of_row])
+            self.moving = np.ascontiguousarray((draws < self.task.update_probability)[:, self.roster.agent_of_row])
 
     def _next_batch(self) -> Batch:
         for channel in self._channels:
@@ -229,7 +234,7 @@ class Simulator:
 
     def take_turn(self, request: Array, agent: int) -> Array:
         """Apply one agent's rows of a request without letting time pass, and return the observations."""
-        self._apply(request, self._moving & (self.roster.agent_of_row == agent))
+        self._apply(request, self.moving & (self.roster.agent_of_row == agent))
         return self.observations
 
     def step(self, actions: Array) -> Step:
@@ -242,9 +247,9 @@ class Simulator:
         self.time += 1
         if self._upcoming is not None:
             engine.switch_to(self._upcoming)
-        repairs = self._apply(request, self._moving)
+        repairs = self._apply(request, self.moving)
         if clipped is not None:
-            repairs += clipped & self._moving
+            repairs += clipped & self.moving
         scored = self.measured
         self._score = score = self.task.score(scored)
         self._score_sum += score

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from d2d_agents.head import Head, as_request, present_share
+from d2d_agents.head import Head, as_request, power_factor, present_share
 from d2d_agents.readings import Readings
 from d2d_baselines.assignment import cheapest_assignment
 from d2d_env import InputError
@@ -94,6 +94,8 @@ class Agent:
         per_rb, per_link = forward(self.weights, readings.inputs())
         if head.kind == "continuous":
             return np.tanh(np.concatenate([per_rb[..., 0], per_link[:, :1]], axis=1))
+        if head.kind == "scaled":
+            return power_factor(per_rb)
         scores = per_rb
         if head.kind != "spread":
             by_mode = per_rb.reshape(*per_rb.shape[:2], head.modes, head.levels).swapaxes(1, 2)

@@ -13,16 +13,27 @@ from d2d_env.arrays import Array
 from d2d_env.simulator import Simulator
 from d2d_env.units import from_db, to_db
 
-Kind = Literal["pick", "spread", "discrete", "continuous"]
+Kind = Literal["pick", "spread", "scaled", "discrete", "continuous"]
 Reference = Literal["limit", "needed", "priced"]
+
+LEAST_FACTOR = 1e-4
+"""A "scaled" power this far below its reference is off."""
+MOST_BOOST = 10.0
+"""In nepers. It keeps the factor finite."""
+
+
+def power_factor(outputs: Array) -> Array:
+    """[link, rb]: a "scaled" choice from its two outputs, a boost and a soft switch."""
+    factor = np.exp(np.minimum(outputs[..., 0], MOST_BOOST)) * (1 + np.tanh(1.5 * outputs[..., 1])) / 2
+    return factor * (factor > LEAST_FACTOR)
 
 
 class Head(BaseModel):
     """How a link acts.
 
     "pick" chooses one mode, RB and power, or silence. "spread" chooses a power or "off" on every RB. Their powers are
-    `offsets_db` from a reference power that `Readings` takes from the observation. "discrete" and "continuous" are the
-    environment's own actions.
+    `offsets_db` from a reference power that `Readings` takes from the observation. "scaled" multiplies that reference
+    by any factor on every RB. "discrete" and "continuous" are the environment's own actions.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -53,6 +64,7 @@ class Head(BaseModel):
         levels = {
             "pick": len(offsets_db),
             "spread": len(offsets_db) + 1,
+            "scaled": 2,
             "discrete": actions.num_levels,
             "continuous": 2,
         }
@@ -77,15 +89,20 @@ class Head(BaseModel):
     def space(self, num_rbs: int) -> spaces.Space[Any]:
         if self.kind == "continuous":
             return spaces.Box(-1.0, 1.0, (num_rbs + self.modes - 1,), np.float32)
+        if self.kind == "scaled":
+            return spaces.Box(0.0, np.exp(MOST_BOOST), (num_rbs,), np.float32)
         if self.kind == "spread":
             return spaces.MultiDiscrete([self.levels] * num_rbs)
         return spaces.Discrete(self.modes * num_rbs * self.levels + self.silence)
 
+    def reference_db(self, readings: Readings) -> Array:
+        """[link, rb]"""
+        return readings.db("limit") if self.reference == "limit" else getattr(readings, f"{self.reference}_db")
+
     def _levels_db(self, readings: Readings) -> Array:
         """[link, rb, offset]"""
-        limit_db = readings.db("limit")
-        base_db = limit_db if self.reference == "limit" else getattr(readings, f"{self.reference}_db")
-        most_db = np.minimum(limit_db + np.float32(self.slack_db), 0)
+        base_db = self.reference_db(readings)
+        most_db = np.minimum(readings.db("limit") + np.float32(self.slack_db), 0)
         return np.minimum(base_db[..., None] + np.array(self.offsets_db, np.float32), most_db[..., None])
 
     def request(self, chosen: Array, readings: Readings, simulator: Simulator) -> Array:
@@ -98,6 +115,8 @@ class Head(BaseModel):
             actions = dataclasses.replace(simulator.actions, discrete=True)
             request = actions.to_request(chosen.reshape(batch), lambda: present, _span(simulator).reshape(batch))[0]
             return request.reshape(len(chosen), -1)
+        if self.kind == "scaled":
+            return as_request(chosen * from_db(self.reference_db(readings)), np.zeros(len(chosen), bool), simulator)
         levels_db, links = self._levels_db(readings), np.arange(len(chosen))
         if self.kind == "spread":
             on = chosen < self.levels - 1

@@ -17,6 +17,7 @@ from d2d_env import InputError
 from d2d_env.registry import make_task
 from d2d_env.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
+from d2d_env.tasks.overlay import Overlay
 from d2d_train.evaluation import Scenario, evaluate
 from d2d_train.intervals import mean_interval
 from d2d_train.training import checkpoint
@@ -46,13 +47,22 @@ def scores(task, sizes, *policies):
     return [results.scores(str(policy)) for policy in policies]
 
 
-@pytest.mark.parametrize(("algo", "steps"), [("ppo", 40_000), ("mappo", 40_000), ("dqn", 15_000), ("sac", 12_000)])
-def test_a_short_run_beats_random_on_unseen_networks(tmp_path, algo, steps):
+@pytest.mark.parametrize(
+    ("algo", "steps", "share"),
+    [
+        ("ppo", 40_000, 0.95),
+        ("mappo", 40_000, 0.95),
+        ("dqn", 15_000, 0.75),
+        ("sac", 12_000, 0.75),
+        ("pathwise", 20_000, 0.97),
+    ],
+)
+def test_a_short_run_beats_random_on_unseen_networks(tmp_path, algo, steps, share):
     sizes = {"num_rbs": 3, "d2d_per_cell": 4, "max_cycles": 16}
     train(tmp_path, "Overlay-v0", sizes, algo=algo, steps=steps, networks=32, batch_size=128)
     learned, random, iadrmp = scores("Overlay-v0", sizes, tmp_path, "random", "iadrmp")
     assert mean_interval(learned - random).low > 0
-    assert learned.mean() > (0.95 if "ppo" in algo else 0.75) * iadrmp.mean()
+    assert learned.mean() > share * iadrmp.mean()
 
 
 def test_a_warm_start_alone_comes_close_to_its_teacher(tmp_path):
@@ -105,9 +115,9 @@ def test_a_run_is_never_overwritten_and_resumes_only_as_it_was_started(tmp_path)
     assert (tmp_path / "weights.safetensors").read_bytes() != before
 
 
-@pytest.mark.parametrize("algo", ["ppo", "dqn", "sac"])
+@pytest.mark.parametrize("algo", ["ppo", "dqn", "sac", "pathwise"])
 def test_a_checkpoint_restores_weights_moments_and_counters(tmp_path, algo):
-    task = make_task("Multicell-v0", **SMALL)
+    task = make_task("Overlay-v0" if algo == "pathwise" else "Multicell-v0", **SMALL)
     settings = tuned_for(task, QUICK | {"algo": algo})[0]
     trained, fresh = (make_model(make_env(task, None, settings), settings, seed) for seed in (0, 1))
     checkpoint.save_checkpoint(tmp_path, trained.learn(200), next_episode=7)
@@ -154,12 +164,36 @@ def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path, how):
         ({"gama": 0.5}, "Did you mean 'gamma'"),
         ({"warm_start": "iadrmp"}, "does not fit"),
         ({"warm_start": "best-response", "algo": "dqn"}, "ppo or mappo"),
+        ({"algo": "pathwise"}, "pathwise fits Overlay-v0"),
     ],
 )
 def test_bad_settings_are_refused_before_anything_is_written(tmp_path, settings, message):
     with pytest.raises(InputError, match=message):
         train(tmp_path / "run", **settings)
     assert not (tmp_path / "run").exists()
+
+
+def test_pathwise_resumes(tmp_path):
+    train(tmp_path, "Mobility-v0", algo="pathwise")
+    before = load_agent(tmp_path).weights["first.weight"]
+    launch(Scenario(task="Mobility-v0", options={"train.steps": 600}), [], tmp_path, resume=True)
+    assert 600 <= record(tmp_path)["steps"] < 620
+    assert 0 < np.abs(load_agent(tmp_path).weights["first.weight"] - before).max() < 0.05
+
+
+class WorstRate(Overlay):
+    def score(self, outcome):
+        return outcome.rate.min(axis=-1)
+
+
+@pytest.mark.parametrize(
+    ("task", "message"),
+    [(WorstRate(), "scored otherwise"), (Overlay(reward=lambda measured: measured.rate), "ignore a reward function")],
+)
+def test_pathwise_refuses_an_objective_that_it_does_not_model(task, message):
+    settings = tuned_for(task, QUICK | {"algo": "pathwise"})[0]
+    with pytest.raises(InputError, match=message):
+        make_model(make_env(task, None, settings), settings, 0).learn(1)
 
 
 def test_without_the_extra_training_says_what_to_install(tmp_path, monkeypatch):

@@ -11,21 +11,37 @@ from d2d_agents.head import Head, Kind
 from d2d_agents.sb3 import LinkVecEnv
 from d2d_agents.sb3.actor_critic import EquivariantActorCritic
 from d2d_agents.sb3.head_env import HeadEnv
+from d2d_agents.sb3.pathwise import Pathwise
 from d2d_agents.sb3.q_learning import EquivariantQ
 from d2d_agents.sb3.soft_actor_critic import EquivariantSoftActorCritic
 from d2d_env import InputError, Task
+from d2d_env.tasks.overlay import Overlay
+from d2d_env.tasks.underlay import Underlay
 from d2d_train.training.settings import Settings
 
-_NATIVE: dict[str, Kind] = {"dqn": "discrete", "sac": "continuous"}
+_OWN_HEAD: dict[str, Kind] = {"dqn": "discrete", "sac": "continuous", "pathwise": "scaled"}
+
+
+def _check_pathwise(task: Task) -> None:
+    if task.problem not in (Overlay.problem, Underlay.problem) or task.power != "agent":
+        raise InputError('pathwise fits Overlay-v0, Underlay-v0 and Mobility-v0 with power="agent". Here, use ppo.')
+    if callable(task.reward):
+        raise InputError("pathwise climbs the sum rate, and would ignore a reward function. To learn from it, use ppo.")
 
 
 def make_env(task: Task, network: Any, settings: Settings) -> HeadEnv:
-    actions = "discrete" if settings.algo == "dqn" else "continuous"
-    links = LinkVecEnv(task, settings.networks, network, threads=1, actions=actions, max_cycles=settings.episode_steps)
+    options: dict[str, Any] = {
+        "actions": "discrete" if settings.algo == "dqn" else "continuous",
+        "max_cycles": settings.episode_steps,
+    }
+    if settings.algo == "pathwise":
+        _check_pathwise(task)
+        options["reward"] = "score"
+    links = LinkVecEnv(task, settings.networks, network, threads=1, **options)
     simulator = links.simulator
     if simulator.num_features < len(simulator.features):
         raise InputError(f"d2d train needs the features {simulator.features} first; observation= may only append more.")
-    kind = _NATIVE.get(settings.algo, "spread" if simulator.actions.several_rbs else "pick")
+    kind = _OWN_HEAD.get(settings.algo, "spread" if simulator.actions.several_rbs else "pick")
     return HeadEnv(
         links,
         Head.of(simulator, kind, settings.reference, settings.offsets_db, settings.slack_db),
@@ -45,7 +61,6 @@ def make_model(env: HeadEnv, settings: Settings, seed: int) -> BaseAlgorithm:
     common: dict[str, Any] = {
         "env": env,
         "learning_rate": LinearSchedule(settings.learning_rate, settings.learning_rate / 30, 1.0),
-        "gamma": settings.gamma,
         "seed": seed,
         "device": "cpu",
         "policy_kwargs": {
@@ -55,6 +70,9 @@ def make_model(env: HeadEnv, settings: Settings, seed: int) -> BaseAlgorithm:
             "depth": settings.depth,
         },
     }
+    if settings.algo == "pathwise":
+        return Pathwise(**common)
+    common["gamma"] = settings.gamma
     if settings.algo in ("ppo", "mappo"):
         rollout = max(settings.episode_steps, 2)
         return PPO(

@@ -28,7 +28,7 @@ class Settings(Play):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    algo: Literal["ppo", "mappo", "dqn", "sac"] = "ppo"
+    algo: Literal["ppo", "mappo", "dqn", "sac", "pathwise"] = "ppo"
     steps: PositiveCount = 2_000_000
     networks: PositiveCount = 8
     episode_steps: PositiveCount = 32

@@ -28,19 +28,17 @@ bench: $(VENV)/.all
 
 # Retrain the shipped agents: `make pretrained`, or `make pretrained TASKS=Overlay-v0`.
 TASKS ?= $(notdir $(wildcard agents/d2d_agents/pretrained/*-v*))
-pretrained: $(VENV)/.train
-	for task in $(TASKS); do \
-		$(BIN)/d2d train $$task --seed 0 --out runs/$$task/seed-0 --resume && \
-		cp runs/$$task/seed-0/agent.json runs/$$task/seed-0/weights.safetensors agents/d2d_agents/pretrained/$$task/ \
-		|| exit 1; \
-	done
+train = $(BIN)/d2d train $(1) --algo $(if $(filter $(1),Overlay-v0 Underlay-v0 Mobility-v0),pathwise,ppo) --resume
+pretrained: $(TASKS:%=pretrained-%)
+pretrained-%: $(VENV)/.train
+	$(call train,$*) --seed 0 --out runs/$*/seed-0
+	cp runs/$*/seed-0/agent.json runs/$*/seed-0/weights.safetensors agents/d2d_agents/pretrained/$*/
 
 # Three training seeds of two tasks, then every policy on every task.
 seeds = $(1)=runs/$(1)/seed-0,runs/$(1)/seed-1,runs/$(1)/seed-2
 leaderboard: $(VENV)/.train
-	for task in Multicell-v0 Overlay-v0; do \
-		$(BIN)/d2d train $$task --seed 0 --seed 1 --seed 2 --jobs -1 --out runs/$$task --resume || exit 1; \
-	done
+	$(call train,Multicell-v0) --seed 0 --seed 1 --seed 2 --jobs -1 --out runs/Multicell-v0
+	$(call train,Overlay-v0) --seed 0 --seed 1 --seed 2 --jobs -1 --out runs/Overlay-v0
 	$(BIN)/d2d leaderboard --runs $(call seeds,Multicell-v0) --runs $(call seeds,Overlay-v0)
 
 $(VENV)/.train: pyproject.toml constraints.txt

@@ -18,12 +18,12 @@ from d2d_train.evaluation import play_episode
 SMALL = {"num_cells": 2, "num_rbs": 4, "cellular_per_cell": 2, "d2d_per_cell": 3}
 LEAST_SHARE_OF_THE_REFERENCE = {
     "Multicell-v0": 1.03,
-    "Overlay-v0": 0.98,
-    "Underlay-v0": 0.96,
+    "Overlay-v0": 0.995,
+    "Underlay-v0": 0.995,
     "HetNet-v0": 0.98,
     "ModeSelection-v0": 1.5,
     "Admission-v0": 1.3,
-    "Mobility-v0": 0.96,
+    "Mobility-v0": 1.0,
 }
 
 

@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from d2d_env.episodes import Episodes
-from d2d_env.errors import InputError
+from d2d_env.base.errors import InputError
 from d2d_env.files import load_network, save_network
-from d2d_env.measurements import Measurements, Outcome
-from d2d_env.memory import check_memory
-from d2d_env.network import Allocation, Network
+from d2d_env.model.measurements import Measurements, Outcome
+from d2d_env.model.network import Allocation, Network
 from d2d_env.registry import DEFAULT_TASK, make_task, register
+from d2d_env.sim.memory import check_memory
 from d2d_env.task import Task
 from d2d_env.tasks import BUILT_IN
 from d2d_env.views.aec import AECEnv
 from d2d_env.views.parallel import ParallelEnv
+from d2d_env.world.episodes import Episodes
 
 __all__ = [
     "Allocation",

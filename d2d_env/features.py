@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 
 FEATURES = ("gain", "interference", "price", "power", "limit", "target", "busy", "time")
 """The features that every task has, in order. docs/environment.md defines them."""

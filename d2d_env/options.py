@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
-from d2d_env.errors import InputError, unknown
-from d2d_env.units import parse_power
+from d2d_env.base.errors import InputError, unknown
+from d2d_env.model.units import parse_power
 
 REWARDS = ("paper", "difference", "score")
 SIZE_OPTIONS = ("num_cells", "cellular_per_cell", "d2d_per_cell")

@@ -6,7 +6,7 @@ import gymnasium
 import pettingzoo
 from pydantic import ValidationError
 
-from d2d_env.errors import InputError, invalid, unknown
+from d2d_env.base.errors import InputError, invalid, unknown
 from d2d_env.task import Task
 
 DEFAULT_TASK = "Multicell-v0"

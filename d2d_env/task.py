@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from d2d_env import geometry
-from d2d_env.arrays import Array, constant
-from d2d_env.layout import Layout
-from d2d_env.measurements import Measurements, Outcome
-from d2d_env.network import Network
+from d2d_env.base.arrays import Array, constant
+from d2d_env.model import geometry
+from d2d_env.model.layout import Layout
+from d2d_env.model.measurements import Measurements, Outcome
+from d2d_env.model.network import Network
 from d2d_env.options import Options
 
 

@@ -9,8 +9,8 @@ from d2d_agents.head import Head, as_request, power_factor, present_share
 from d2d_agents.readings import Readings
 from d2d_baselines.assignment import cheapest_assignment
 from d2d_env import InputError
-from d2d_env.arrays import Array
-from d2d_env.simulator import Simulator
+from d2d_env.base.arrays import Array
+from d2d_env.sim.simulator import Simulator
 
 _FORBIDDEN = 1e9
 

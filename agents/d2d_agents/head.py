@@ -8,10 +8,10 @@ from gymnasium import spaces
 from pydantic import BaseModel, ConfigDict
 
 from d2d_agents.readings import Readings
-from d2d_env.actions import power_to_wish
-from d2d_env.arrays import Array
-from d2d_env.simulator import Simulator
-from d2d_env.units import from_db, to_db
+from d2d_env.base.arrays import Array
+from d2d_env.model.units import from_db, to_db
+from d2d_env.sim.actions import power_to_wish
+from d2d_env.sim.simulator import Simulator
 
 Kind = Literal["pick", "spread", "scaled", "discrete", "continuous"]
 Reference = Literal["limit", "needed", "priced"]

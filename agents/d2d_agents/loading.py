@@ -7,10 +7,10 @@ from d2d_agents.agent import Agent
 from d2d_agents.extra import require_train_extra
 from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, load_agent
 from d2d_env import InputError, Task
-from d2d_env.arrays import Array
-from d2d_env.episodes import POLICY, episode_rng
+from d2d_env.base.arrays import Array
 from d2d_env.registry import make_task
 from d2d_env.tasks import BUILT_IN, nearest_built_in
+from d2d_env.world.episodes import POLICY, episode_rng
 
 PRETRAINED = Path(__file__).parent / "pretrained"
 

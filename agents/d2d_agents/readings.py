@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_env.features import BOUND, DB_PER_UNIT
 
 _DB_PER_BIT = np.float32(10 * np.log10(2))

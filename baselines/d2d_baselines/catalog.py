@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from d2d_baselines.algorithm import ALGORITHMS, Algorithm
 from d2d_baselines.policy import Policy, Stage
-from d2d_env.errors import InputError, invalid, unknown
+from d2d_env.base.errors import InputError, invalid, unknown
 
 _PLAY_OPTIONS: dict[str, Any] = {"online": (bool | None, None), "instant": (bool, False)}
 

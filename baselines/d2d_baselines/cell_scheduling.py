@@ -7,8 +7,8 @@ import numpy as np
 
 from d2d_baselines.algorithm import Run, Solution
 from d2d_env import InputError, Network
-from d2d_env.arrays import Array
-from d2d_env.lte_power import open_loop_power_w
+from d2d_env.base.arrays import Array
+from d2d_env.model.lte_power import open_loop_power_w
 from d2d_env.tasks.equipment import require_room
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from d2d_baselines.algorithm import Run
 from d2d_env import InputError, Network
-from d2d_env.actions import log_span
-from d2d_env.arrays import Array
-from d2d_env.lte_power import ALPHA, open_loop_power_w
+from d2d_env.base.arrays import Array
+from d2d_env.model.lte_power import ALPHA, open_loop_power_w
+from d2d_env.sim.actions import log_span
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 
 from d2d_baselines.algorithm import ALGORITHMS, Algorithm, Reads, Run, Solution
 from d2d_env import Allocation, InputError, Network, Task
-from d2d_env.arrays import Array
-from d2d_env.episodes import POLICY, episode_rng
+from d2d_env.base.arrays import Array
 from d2d_env.registry import tasks
+from d2d_env.world.episodes import POLICY, episode_rng
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from d2d_env import Network
-from d2d_env.arrays import Array
-from d2d_env.jit import compiled
-from d2d_env.kernels.radio import LN2
-from d2d_env.roster import Roster
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled
+from d2d_env.model.radio import LN2
+from d2d_env.model.roster import Roster
 
 INTERFERENCE, OWN_RATE, LINEARISED_RATE, EXACT_RATE = range(4)
 """The utilities of `rb_values`."""

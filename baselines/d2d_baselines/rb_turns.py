@@ -10,8 +10,8 @@ from d2d_baselines.message_passing import pass_messages
 from d2d_baselines.rb.random import random_rbs
 from d2d_baselines.rb_game import INTERFERENCE, OWN_RATE, Game, adopt, new_game, rb_values
 from d2d_env import Network
-from d2d_env.arrays import Array
-from d2d_env.jit import compiled
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled
 from d2d_env.tasks.equipment import require_room
 
 Start = Literal["nia", "oni"]

@@ -10,8 +10,8 @@ from d2d_baselines.algorithm import Run, Solution
 from d2d_baselines.grants import Grants
 from d2d_baselines.utility_loops import Links, LoopState, run_loops
 from d2d_env import Network
-from d2d_env.arrays import Array
-from d2d_env.kernels.radio import LN2
+from d2d_env.base.arrays import Array
+from d2d_env.model.radio import LN2
 
 Schedule = Literal["safeguarded", "printed", "printed-ln2"]
 Iterations = Annotated[int, Field(ge=1, le=1_000_000)]

@@ -11,8 +11,8 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from d2d_env.arrays import Array
-from d2d_env.errors import InputError
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
 
 MAX_FILE_BYTES = 1_000_000_000
 MAX_NUMBERS = 100_000_000

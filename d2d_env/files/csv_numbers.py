@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from d2d_env.errors import InputError
+from d2d_env.base.errors import InputError
 from d2d_env.files.file_options import how_to_set
 
 _NUMBER = {

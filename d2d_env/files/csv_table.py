@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from d2d_env.errors import InputError
+from d2d_env.base.errors import InputError
 
 _DELIMITERS = ",;\t|"
 _LINES_TO_HEADER = 100

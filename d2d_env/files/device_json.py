@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from d2d_env.errors import InputError
+from d2d_env.base.errors import InputError
 from d2d_env.files.devices import Device, Kind, budget_w, check_count
 
 _POWER = "max_tx_power_dBm"

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from d2d_env.checks import checked_array
-from d2d_env.errors import InputError
+from d2d_env.base.errors import InputError
 from d2d_env.files.file_options import FileOptions
-from d2d_env.geometry import as_positions
-from d2d_env.layout import Deployment, Layout
-from d2d_env.units import from_dbm
+from d2d_env.model.checks import checked_array
+from d2d_env.model.geometry import as_positions
+from d2d_env.model.layout import Deployment, Layout
+from d2d_env.model.units import from_dbm
 
 MAX_DEVICES = 10_000
 _FARTHEST_M = 1e8

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from d2d_env.errors import InputError, invalid
-from d2d_env.units import parse_power
+from d2d_env.base.errors import InputError, invalid
+from d2d_env.model.units import parse_power
 
 AXES = ("drop", "link", "receiver", "rb")
 _AXIS_ALIASES = {"tx": "link", "transmitter": "link", "rx": "receiver", "episode": "drop", "sample": "drop"}

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from d2d_env.arrays import Array
-from d2d_env.errors import InputError
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
 from d2d_env.files.file_options import how_to_set
-from d2d_env.units import from_db
+from d2d_env.model.units import from_db
 
 _MOST_GAIN = 1e30
 _MOST_TYPICAL_GAIN, _MOST_UNSTATED_GAIN = 10.0, 1e6

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from d2d_env.arrays import Array
-from d2d_env.checks import checked_array
-from d2d_env.errors import InputError, unknown
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError, unknown
 from d2d_env.files.array_files import ArrayFile, check_size
 from d2d_env.files.file_options import AXES, FileOptions, how_to_set
 from d2d_env.files.gain_units import linear_gains
-from d2d_env.layout import Deployment, Layout
+from d2d_env.model.checks import checked_array
+from d2d_env.model.layout import Deployment, Layout
 
 _GAIN_NAMES = ("gain", "gains")
 _BESIDE = ("noise_w", "max_power_w", "receiver", "enbs")

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from d2d_env.episodes import Episodes
-from d2d_env.errors import InputError
+from d2d_env.base.errors import InputError
 from d2d_env.files.array_files import MAX_FILE_BYTES, ArrayFile
 from d2d_env.files.device_json import read_device_json
 from d2d_env.files.devices import deployment_of
@@ -19,12 +18,13 @@ from d2d_env.files.gains import read_gains
 from d2d_env.files.positions_csv import read_positions_csv
 from d2d_env.files.saved import HEADER, read_saved
 from d2d_env.files.text import check_file, read_text
-from d2d_env.layout import Deployment
-from d2d_env.memory import check_memory
-from d2d_env.network import Network
+from d2d_env.model.layout import Deployment
+from d2d_env.model.network import Network
 from d2d_env.registry import make_task
+from d2d_env.sim.memory import check_memory
 from d2d_env.task import Task
 from d2d_env.tasks.multicell import Multicell
+from d2d_env.world.episodes import Episodes
 
 _ARRAY_SUFFIXES, _TEXT_SUFFIXES = (".npz", ".npy", ".mat"), (".csv", ".tsv", ".txt", ".json")
 _FAINTEST_PLAIN_GAIN = 1e-3

@@ -5,7 +5,7 @@ import warnings
 from itertools import islice, pairwise
 from typing import get_args
 
-from d2d_env.errors import InputError, unknown
+from d2d_env.base.errors import InputError, unknown
 from d2d_env.files.csv_numbers import decimal_mark, number
 from d2d_env.files.csv_table import Row, Table, plain
 from d2d_env.files.devices import MAX_DEVICES, Device, Kind, budget_w, check_count

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from d2d_env.arrays import Array
-from d2d_env.checks import checked_array
-from d2d_env.errors import InputError
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
 from d2d_env.files.array_files import ArrayFile, check_size
 from d2d_env.files.atomic import replacing
-from d2d_env.layout import Layout
-from d2d_env.network import Network
+from d2d_env.model.checks import checked_array
+from d2d_env.model.layout import Layout
+from d2d_env.model.network import Network
 
 HEADER = "d2d_env_header"
 VERSION = 1

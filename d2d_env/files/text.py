@@ -5,7 +5,7 @@ import os
 import re
 import stat
 
-from d2d_env.errors import InputError
+from d2d_env.base.errors import InputError
 
 MAX_TEXT_BYTES = 10_000_000
 

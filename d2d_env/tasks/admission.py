@@ -6,17 +6,17 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from d2d_env.arrays import Array
-from d2d_env.batch import Batch
-from d2d_env.errors import InputError
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
 from d2d_env.features import BOUND, FEATURES
-from d2d_env.layout import Layout
-from d2d_env.measurements import Measurements, Outcome
-from d2d_env.network import Network
+from d2d_env.model.batch import Batch
+from d2d_env.model.layout import Layout
+from d2d_env.model.measurements import Measurements, Outcome
+from d2d_env.model.network import Network
+from d2d_env.model.units import from_db, from_dbm
 from d2d_env.options import CellShape, Count, Decibels, Fading, Positive, PositiveCount, Spread, Watts
 from d2d_env.task import Task
 from d2d_env.tasks.equipment import require_room, with_targets
-from d2d_env.units import from_db, from_dbm
 
 
 def _pair_neighbours(batch: Batch) -> Array:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from d2d_env.arrays import Array, constant
-from d2d_env.errors import InputError
-from d2d_env.network import Network
-from d2d_env.units import from_db
+from d2d_env.base.arrays import Array, constant
+from d2d_env.base.errors import InputError
+from d2d_env.model.network import Network
+from d2d_env.model.units import from_db
 
 
 def with_targets(network: Network, target_db: float, quota: int = 1, **more: Any) -> Network:

@@ -4,11 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from d2d_env import geometry
-from d2d_env.arrays import Array
-from d2d_env.layout import Layout
-from d2d_env.measurements import Outcome
-from d2d_env.network import Network
+from d2d_env.base.arrays import Array
+from d2d_env.model import geometry
+from d2d_env.model.layout import Layout
+from d2d_env.model.measurements import Outcome
+from d2d_env.model.network import Network
+from d2d_env.model.units import from_dbm
 from d2d_env.options import (
     CellShape,
     Count,
@@ -25,7 +26,6 @@ from d2d_env.options import (
 )
 from d2d_env.task import Task
 from d2d_env.tasks.equipment import with_targets
-from d2d_env.units import from_dbm
 
 
 class HetNet(Task):

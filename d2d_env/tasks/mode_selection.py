@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from d2d_env.arrays import Array
-from d2d_env.batch import Batch
-from d2d_env.errors import InputError
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
 from d2d_env.features import log_scaled
-from d2d_env.measurements import Measurements, Outcome
-from d2d_env.network import Modes, Network
+from d2d_env.model.batch import Batch
+from d2d_env.model.measurements import Measurements, Outcome
+from d2d_env.model.network import Modes, Network
+from d2d_env.model.units import from_dbm
 from d2d_env.options import Count, Decibels, Exponent, NonNegative, PositiveCount, Spacing, Spread, Watts
 from d2d_env.task import Task
 from d2d_env.tasks.equipment import require_room, with_targets
-from d2d_env.units import from_dbm
 
 
 def _serving_enb(batch: Batch) -> Array:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from d2d_env.arrays import Array
-from d2d_env.batch import Batch
-from d2d_env.jit import compiled
-from d2d_env.measurements import Measurements, Outcome
-from d2d_env.network import Network
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled
+from d2d_env.model.batch import Batch
+from d2d_env.model.measurements import Measurements, Outcome
+from d2d_env.model.network import Network
 from d2d_env.options import Count, Decibels, Exponent, NonNegative, Positive, PositiveCount, Spread, Watts
 from d2d_env.task import Task
 from d2d_env.tasks.equipment import require_room, with_targets

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from d2d_env.arrays import Array
-from d2d_env.measurements import Outcome
-from d2d_env.network import Network
+from d2d_env.base.arrays import Array
+from d2d_env.model.measurements import Outcome
+from d2d_env.model.network import Network
 from d2d_env.options import Decibels, Fading, Spread, Watts
 from d2d_env.task import Task
 

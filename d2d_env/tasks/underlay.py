@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from d2d_env.arrays import Array
-from d2d_env.measurements import Measurements
-from d2d_env.network import Network
+from d2d_env.base.arrays import Array
+from d2d_env.model.measurements import Measurements
+from d2d_env.model.network import Network
 from d2d_env.options import PositiveCount
 from d2d_env.tasks.overlay import Overlay
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pettingzoo
 
-from d2d_env.arrays import Array
-from d2d_env.errors import InputError
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
 from d2d_env.views.agents import AgentView
 from d2d_env.views.base import METADATA
 

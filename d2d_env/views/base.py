@@ -4,11 +4,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from d2d_env.arrays import Array
-from d2d_env.errors import InputError, unknown
-from d2d_env.network import Allocation, Network
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError, unknown
+from d2d_env.model.network import Allocation, Network
 from d2d_env.registry import DEFAULT_TASK, make_task
-from d2d_env.simulator import Simulator
+from d2d_env.sim.simulator import Simulator
 from d2d_env.task import Task
 
 METADATA: dict[str, Any] = {"name": "d2d", "render_modes": ["rgb_array", "human"], "render_fps": 8}
@@ -85,7 +85,7 @@ class View:
         if self.render_mode is None:
             raise InputError('To render, make the environment with render_mode="rgb_array" or "human".')
         if self._viewer is None:
-            from d2d_env.render import Viewer  # Keeps matplotlib out of `import d2d_env`.
+            from d2d_env.render.picture import Viewer  # Keeps matplotlib out of `import d2d_env`.
 
             self._viewer = Viewer(self.render_mode, METADATA["render_fps"])
         simulator = self.simulator

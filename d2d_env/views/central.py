@@ -5,9 +5,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_env.registry import DEFAULT_TASK
-from d2d_env.simulator import Simulator
+from d2d_env.sim.simulator import Simulator
 from d2d_env.task import Task
 from d2d_env.views.base import METADATA, View, checked_action
 

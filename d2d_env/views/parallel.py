@@ -4,7 +4,7 @@ from typing import Any
 
 import pettingzoo
 
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_env.views.agents import AgentView
 from d2d_env.views.base import METADATA
 

@@ -6,8 +6,8 @@ import gymnasium
 import numpy as np
 from gymnasium.vector.utils import batch_space
 
-from d2d_env.arrays import Array
-from d2d_env.errors import InputError
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
 from d2d_env.registry import DEFAULT_TASK
 from d2d_env.task import Task
 from d2d_env.views.base import METADATA, View

@@ -11,7 +11,7 @@ from d2d_agents.sb3.head_env import HeadEnv
 from d2d_agents.sb3.pathwise import EquivariantScaling
 from d2d_agents.sb3.sum_rate import next_score
 from d2d_env.registry import make_task
-from d2d_env.simulator import Simulator
+from d2d_env.sim.simulator import Simulator
 
 SMALL = {"num_cells": 2, "num_rbs": 3, "d2d_per_cell": 3}
 CASES = [

@@ -12,7 +12,7 @@ import d2d_env
 from d2d_baselines import make
 from d2d_baselines.rb_game import LINEARISED_RATE, new_game, rb_values
 from d2d_env import InputError, Network
-from d2d_env.episodes import POLICY, episode_rng
+from d2d_env.world.episodes import POLICY, episode_rng
 
 seeded = settings(derandomize=True, deadline=None, max_examples=15)
 seeds = st.integers(0, 10**6)

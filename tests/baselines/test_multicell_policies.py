@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 import d2d_env
 from d2d_baselines import make
 from d2d_env import InputError, Network
-from d2d_env.episodes import POLICY, episode_rng
+from d2d_env.world.episodes import POLICY, episode_rng
 
 seeded = settings(derandomize=True, deadline=None, max_examples=20)
 seeds = st.integers(0, 10**6)

@@ -20,7 +20,7 @@ def test_the_benchmark_reports_every_task_and_its_ratios_to_the_peer(capfd, monk
 
 
 def test_a_vector_workload_counts_only_real_steps_and_ends_on_a_reset(monkeypatch):
-    from d2d_env.simulator import Simulator
+    from d2d_env.sim.simulator import Simulator
 
     played, play = [], Simulator.play
     monkeypatch.setattr(Simulator, "play", lambda self, *given: played.append(self.episode) or play(self, *given))

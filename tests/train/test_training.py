@@ -15,7 +15,7 @@ from d2d_agents import extra
 from d2d_agents.storage import load_agent
 from d2d_env import InputError
 from d2d_env.registry import make_task
-from d2d_env.simulator import Simulator
+from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.overlay import Overlay
 from d2d_train.evaluation import Scenario, evaluate

@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image
 
 from d2d_env import Allocation, InputError, Network
-from d2d_env.render import Viewer
+from d2d_env.render.picture import Viewer
 from d2d_train.evaluation.arena import Arena
 from d2d_train.evaluation.specs import is_bound
 from d2d_train.scenario import Scenario

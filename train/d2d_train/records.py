@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from d2d_env.base.threads import available_cores
 from d2d_env.files.atomic import write_bytes
-from d2d_env.threads import available_cores
 from d2d_train.intervals import Interval
 
 _LIBRARIES = ("d2d-env", "numpy", "numba", "scipy", "gymnasium", "pettingzoo", "joblib", "torch", "stable-baselines3")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from d2d_env import InputError, Task
-from d2d_env.errors import invalid, unknown
+from d2d_env.base.errors import invalid, unknown
 from d2d_env.files import read_network_file
 from d2d_env.options import Count, PositiveCount, import_object
 from d2d_env.registry import DEFAULT_TASK, tasks

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from d2d_env import InputError
-from d2d_env.errors import unknown
+from d2d_env.base.errors import unknown
 from d2d_env.files.text import read_text
 from d2d_train.scenario import Scenario
 

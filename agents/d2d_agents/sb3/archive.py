@@ -9,7 +9,7 @@ import numpy as np
 from stable_baselines3 import DQN, PPO, SAC, TD3
 
 from d2d_env import InputError
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_env.views.central import central_spaces
 
 _BY_POLICY_MODULE: dict[str, Any] = {"dqn": DQN, "sac": SAC, "td3": TD3}

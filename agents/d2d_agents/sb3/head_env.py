@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from d2d_agents.head import Head
 from d2d_agents.readings import Readings, num_inputs
 from d2d_agents.sb3.vec_env import LinkVecEnv
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 
 
 class HeadEnv(VecEnvWrapper):

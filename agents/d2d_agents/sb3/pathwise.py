@@ -13,7 +13,7 @@ from d2d_agents.sb3.head_env import HeadEnv
 from d2d_agents.sb3.network import Equivariant
 from d2d_agents.sb3.sum_rate import next_score
 from d2d_env import InputError
-from d2d_env.units import from_db
+from d2d_env.model.units import from_db
 
 _MOST_GRADIENT = 0.1
 

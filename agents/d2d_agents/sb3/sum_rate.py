@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from d2d_env.arrays import Array
-from d2d_env.simulator import Simulator
+from d2d_env.base.arrays import Array
+from d2d_env.sim.simulator import Simulator
 
 
 def _tensor(array: Array) -> Tensor:

@@ -7,9 +7,9 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from d2d_env import Task
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_env.registry import DEFAULT_TASK, make_task
-from d2d_env.simulator import Simulator
+from d2d_env.sim.simulator import Simulator
 from d2d_env.views.base import checked_action
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from d2d_baselines.admission.pairs import Pairs, neighbours_of
 from d2d_env import Network
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 
 
 class Knowledge(NamedTuple):

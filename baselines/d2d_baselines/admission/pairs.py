@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from d2d_env import InputError, Network
-from d2d_env.actions import log_span
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
+from d2d_env.sim.actions import log_span
 
 NO_RB = -1
 _REMEDY = 'd2d_env.drop("Admission-v0") has it, and d2d_env.tasks.admission.Admission().equip(network) adds it'

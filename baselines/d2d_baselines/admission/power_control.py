@@ -4,8 +4,8 @@ import numpy as np
 
 from d2d_baselines.admission.pairs import NO_RB, Pairs
 from d2d_baselines.target_tracking import track_sinr_target
-from d2d_env.arrays import Array
-from d2d_env.jit import compiled
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled
 
 _MOST_UPDATES = 2000
 _SETTLED = 1e-9

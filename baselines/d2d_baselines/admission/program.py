@@ -8,8 +8,8 @@ import numpy as np
 
 from d2d_baselines.admission.highs import quiet_milp
 from d2d_baselines.admission.pairs import NO_RB
-from d2d_env.arrays import Array
-from d2d_env.jit import compiled
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled
 
 Fits = Callable[[int, Array], bool]
 """Whether these pairs can share that RB. Any subset of pairs that fit must fit too."""

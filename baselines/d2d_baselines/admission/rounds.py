@@ -10,7 +10,7 @@ from d2d_baselines.admission.pairs import NO_RB, all_powers_w, pairs_of
 from d2d_baselines.admission.power_control import control_power
 from d2d_baselines.algorithm import Run, Solution
 from d2d_env import Network
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 
 ROUNDS = 7
 """The most that the paper runs (Table 4)."""

@@ -9,7 +9,7 @@ from d2d_baselines.sum_rate.better_response import take_turns
 from d2d_baselines.sum_rate.game import Game, game_of, load_of, single_user_w, toll_of
 from d2d_baselines.sum_rate.outcome import Rounds, Tolerance, solution
 from d2d_env import Network
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_env.options import PositiveCount
 
 _FINAL_STARTS = 32

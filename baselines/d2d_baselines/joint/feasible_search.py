@@ -6,9 +6,9 @@ import numpy as np
 
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_env import Network
-from d2d_env.arrays import Array
-from d2d_env.jit import compiled
-from d2d_env.lte_power import target_or_default
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled
+from d2d_env.model.lte_power import target_or_default
 from d2d_env.options import PositiveCount
 
 _MOVES_PER_LINK = 20

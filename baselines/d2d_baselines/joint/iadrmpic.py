@@ -11,7 +11,7 @@ from d2d_baselines.sum_rate.game import SlackDb, Smoothing, game_of, load_of, to
 from d2d_baselines.sum_rate.outcome import PROBLEMS, Rounds, Tolerance, solution
 from d2d_baselines.sum_rate.runs import Resume, first_w, resumed_w
 from d2d_env import Network
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_env.options import NonNegative, Positive
 
 

@@ -9,8 +9,8 @@ from d2d_baselines.admission.pairs import Pairs, all_powers_w, pairs_of
 from d2d_baselines.admission.program import Block, clique_rows, most_pairs
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_env import Network
-from d2d_env.arrays import Array
-from d2d_env.jit import compiled
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled
 from d2d_env.options import NonNegative, PositiveCount
 
 _SMALLEST, _LARGEST = 1e-5, 1e3

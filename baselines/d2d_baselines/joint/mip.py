@@ -11,7 +11,7 @@ from d2d_baselines.admission.program import Block, Result, clique_rows, most_pai
 from d2d_baselines.admission.rounds import ROUNDS, iterate
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_env import Network
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_env.options import NonNegative, PositiveCount
 
 

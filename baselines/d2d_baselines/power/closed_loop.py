@@ -7,10 +7,10 @@ import numpy as np
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.grants import Grants
 from d2d_env import Network
-from d2d_env.kernels.radio import sinr_of
-from d2d_env.lte_power import closed_loop_power_w, target_or_default
+from d2d_env.model.lte_power import closed_loop_power_w, target_or_default
+from d2d_env.model.radio import sinr_of
+from d2d_env.model.units import to_db
 from d2d_env.options import PositiveCount
-from d2d_env.units import to_db
 
 BAND_DB = 2.0
 """Within this error Eq. 3 takes steps of 1 dB, so a link hovers around its target and never rests on it."""

@@ -7,7 +7,7 @@ from pydantic import Field
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.grants import Grants
 from d2d_env import Network
-from d2d_env.lte_power import ALPHA
+from d2d_env.model.lte_power import ALPHA
 
 
 @baseline(

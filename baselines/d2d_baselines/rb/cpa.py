@@ -5,7 +5,7 @@ import numpy as np
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.cell_scheduling import Cell, schedule_cells
 from d2d_env import Network
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 
 
 @baseline("cpa", decides="rb", reads="neighbours", problems=("modes", "targets"), source="Belleschi, Algorithm 2")

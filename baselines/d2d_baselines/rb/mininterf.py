@@ -5,8 +5,8 @@ from typing import Literal
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.cell_scheduling import Cell, schedule_cells
 from d2d_env import Network
-from d2d_env.arrays import Array
-from d2d_env.units import to_db
+from d2d_env.base.arrays import Array
+from d2d_env.model.units import to_db
 
 
 @baseline("mininterf", decides="rb", reads="all gains", problems=("modes", "targets"), source="Belleschi, Algorithm 1")

@@ -7,10 +7,10 @@ from pydantic import Field
 
 from d2d_baselines.sum_rate.water_filling import water_fill
 from d2d_env import Network
-from d2d_env.arrays import Array
-from d2d_env.jit import compiled, kernel
-from d2d_env.kernels.radio import LN2
-from d2d_env.units import from_db
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled, kernel
+from d2d_env.model.radio import LN2
+from d2d_env.model.units import from_db
 
 Smoothing = Annotated[float, Field(ge=0, le=1)]
 SlackDb = Annotated[float, Field(ge=-60, le=60)]

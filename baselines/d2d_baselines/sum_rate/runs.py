@@ -10,7 +10,7 @@ from d2d_baselines.sum_rate.game import Game, even_w, game_of, random_w, single_
 from d2d_baselines.sum_rate.minorise import minorise
 from d2d_baselines.sum_rate.outcome import best_solution, legal
 from d2d_env import Network
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 
 Resume = Literal["asked", "sent"]
 

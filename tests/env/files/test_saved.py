@@ -8,7 +8,7 @@ import pytest
 import d2d_env
 from d2d_env import InputError, Network, load_network, save_network
 from d2d_env.files.saved import HEADER
-from d2d_env.layout import Layout
+from d2d_env.model.layout import Layout
 from d2d_env.tasks import BUILT_IN
 
 VERSION_1 = Path(__file__).parent / "data" / "version_1.npz"

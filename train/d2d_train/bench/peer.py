@@ -8,11 +8,11 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import kernel
+from d2d_env.base.threads import available_cores
 from d2d_env.features import FEATURES
-from d2d_env.jit import kernel
 from d2d_env.registry import DEFAULT_TASK
-from d2d_env.threads import available_cores
 from d2d_train.bench.timing import Workload, parallel_episode, rates, vector_episodes
 
 SIZE = {"num_cells": 1, "num_rbs": 25, "cellular_per_cell": 25, "d2d_per_cell": 25}

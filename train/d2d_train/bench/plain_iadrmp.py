@@ -7,7 +7,7 @@ vectorised over RBs and victims. Only the turns are a Python loop, since each de
 import numpy as np
 
 from d2d_env import InputError, Network
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 
 
 def _water_fill(worth: float, floor_w: Array, price: Array, mask_w: Array, budget_w: float) -> Array:

@@ -2,7 +2,7 @@
 
 import inspect
 
-from d2d_env.errors import unknown
+from d2d_env.base.errors import unknown
 from d2d_train.bench.peer import beside_peer
 from d2d_train.bench.processes import growth, start_up
 from d2d_train.bench.throughput import baseline_speeds, iadrmp_speed, task_speeds, training_speed

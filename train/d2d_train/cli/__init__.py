@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except Exception as error:
         if hasattr(error, "format_message"):  # A usage error. Its class moves between typer's versions.
             _fail(f"{error.format_message()} See --help.", 2)
-        from d2d_env.errors import InputError
+        from d2d_env.base.errors import InputError
 
         if not isinstance(error, InputError):
             raise

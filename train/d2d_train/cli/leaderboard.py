@@ -29,7 +29,7 @@ def leaderboard(
     A rerun plays only what is missing, and the policies whose weights or source file changed.
     """
     from d2d_env import InputError
-    from d2d_env.errors import unknown
+    from d2d_env.base.errors import unknown
     from d2d_env.registry import tasks
     from d2d_train.evaluation import Scenario, evaluate
     from d2d_train.evaluation.specs import make_policy

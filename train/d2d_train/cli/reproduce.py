@@ -23,7 +23,7 @@ def reproduce(
 ) -> None:
     """Set a paper's published results beside measured ones."""
     from d2d_env import InputError
-    from d2d_env.errors import unknown
+    from d2d_env.base.errors import unknown
     from d2d_train.evaluation.journal import NAME
     from d2d_train.reproduce import verdicts
     from d2d_train.reproduce.study import Study

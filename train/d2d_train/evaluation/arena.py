@@ -8,9 +8,9 @@ import numpy as np
 
 import d2d_env
 from d2d_env import InputError
-from d2d_env.episodes import POLICY, episode_rng
 from d2d_env.options import import_object
 from d2d_env.views.parallel import ParallelEnv
+from d2d_env.world.episodes import POLICY, episode_rng
 from d2d_train.evaluation.episode import Episode, play_episode
 from d2d_train.evaluation.specs import is_archive, is_bound, kind_of, make_policy
 from d2d_train.scenario import Scenario

@@ -10,9 +10,9 @@ import numpy as np
 
 import d2d_baselines
 from d2d_env import InputError
-from d2d_env.episodes import POLICY, episode_rng
-from d2d_env.metrics import metrics
+from d2d_env.model.metrics import metrics
 from d2d_env.views.parallel import ParallelEnv
+from d2d_env.world.episodes import POLICY, episode_rng
 from d2d_train.evaluation.clock import working_seconds
 from d2d_train.evaluation.specs import is_bound
 

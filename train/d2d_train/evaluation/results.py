@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from d2d_env import Task
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_train.evaluation.episode import Episode
 from d2d_train.intervals import Interval, mean_interval
 from d2d_train.records import fingerprint, hardware, plain, versions

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from d2d_env.arrays import Array
-from d2d_env.render import draw_network
-from d2d_env.units import to_db
+from d2d_env.base.arrays import Array
+from d2d_env.model.units import to_db
+from d2d_env.render.picture import draw_network
 from d2d_train.evaluation import Results
 from d2d_train.evaluation.arena import Arena
 from d2d_train.intervals import Interval

@@ -6,8 +6,8 @@ import numpy as np
 
 from d2d_baselines import Solution, make
 from d2d_env import Network, drop
-from d2d_env.arrays import Array
-from d2d_env.episodes import POLICY, episode_rng
+from d2d_env.base.arrays import Array
+from d2d_env.world.episodes import POLICY, episode_rng
 from d2d_train.intervals import mean_interval, ratio_interval
 from d2d_train.reproduce.study import Study
 

@@ -12,7 +12,7 @@ import d2d_env
 from d2d_agents.agent import Agent
 from d2d_env import InputError, Task
 from d2d_env.registry import make_task
-from d2d_env.simulator import Simulator
+from d2d_env.sim.simulator import Simulator
 
 VALIDATION_SEED = 2**40
 """On the training stream, and above every training seed: neither learning nor evaluation meets these networks."""

@@ -7,7 +7,7 @@ import torch
 
 from d2d_agents.sb3.head_env import HeadEnv
 from d2d_baselines import Policy
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_train.training.settings import Settings
 
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from d2d_agents.agent import Play
 from d2d_agents.head import Reference
 from d2d_env import Task
-from d2d_env.errors import invalid
+from d2d_env.base.errors import invalid
 from d2d_env.options import NonNegative, Positive, PositiveCount, Spread
 from d2d_env.tasks import nearest_built_in
 

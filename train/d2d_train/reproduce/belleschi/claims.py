@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import bootstrap
 
-from d2d_env.arrays import Array
+from d2d_env.base.arrays import Array
 from d2d_train.intervals import Interval, mean_interval, ratio_interval
 from d2d_train.reproduce.belleschi.samples import (
     DISTANCES_M,

@@ -7,9 +7,9 @@ import numpy as np
 
 import d2d_baselines
 import d2d_env
-from d2d_env.arrays import Array
-from d2d_env.episodes import POLICY, episode_rng
-from d2d_env.units import to_db
+from d2d_env.base.arrays import Array
+from d2d_env.model.units import to_db
+from d2d_env.world.episodes import POLICY, episode_rng
 from d2d_train.reproduce.study import Study
 
 RB_RULES = ("mininterf", "cpa", "bra")

@@ -1,0 +1,1 @@
+"""What knows nothing of radio: arrays, errors, compilation and threads."""

@@ -1,0 +1,59 @@
+"""Checks on the arrays that users put in a network."""
+
+from typing import Any
+
+import numpy as np
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
+
+_POSITIVE = {"noise_w", "max_power_w", "quota"}
+_MAY_BE_INFINITE = {"mask_w", "limit_w"}
+
+
+def _as_floats(name: str, value: Any) -> Array:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind != "c":
+            return np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers.") from None
+    raise InputError(f"{name} is complex: for channel coefficients h, give the power gain abs(h)**2.")
+
+
+def _check_values(name: str, array: Array) -> None:
+    lowest, highest = array.min(), array.max()
+    if np.isnan(lowest) or lowest == -np.inf or (highest == np.inf and name not in _MAY_BE_INFINITE):
+        where = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name} must be finite, but holds {array[tuple(where)]} at {where}.")
+    if lowest < 0:
+        raise InputError(f"{name} must be linear and not negative, but holds {lowest:g}. Is it in dB? Use 10**(x/10).")
+    if lowest == 0 and name in _POSITIVE:
+        raise InputError(f"{name} must be positive, but holds 0.")
+
+
+def checked_array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """A fresh contiguous array of `shape` for the network field `name`, broadcast from `value`."""
+    array = _as_floats(name, value)
+    if array.shape != shape:
+        if array.ndim == 1 and len(shape) == 2 and shape[0] == shape[1] == array.size > 1:
+            raise InputError(f"{name} has one axis, which could be either of {shape}: give it two axes.")
+        try:
+            array = np.broadcast_to(array, shape).copy()
+        except ValueError:
+            raise InputError(f"{name} has the shape {array.shape}, which does not broadcast to {shape}.") from None
+    _check_values(name, array)
+    if name == "quota":
+        if (array % 1).any():
+            raise InputError("quota must hold whole numbers.")
+        return array.astype(np.int64)
+    return array.astype(bool) if name == "neighbours" else array
+
+
+def checked_gain(value: Any) -> Array:
+    """A fresh contiguous `gain[link, receiver, rb]`."""
+    gain = _as_floats("gain", value)
+    if gain.ndim != 3 or gain.size == 0:
+        raise InputError(f"gain must have three non-empty axes [link, receiver, rb], not the shape {gain.shape}.")
+    _check_values("gain", gain)
+    return gain

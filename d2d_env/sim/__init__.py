@@ -1,0 +1,1 @@
+"""One step: from actions to a legal allocation, measurements, observations and rewards."""

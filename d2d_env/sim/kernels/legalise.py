@@ -1,0 +1,198 @@
+"""From any request to a legal allocation. docs/environment.md states the rules."""
+
+from typing import Any
+
+import numpy as np
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.intrinsics import bits_of, float_of
+from d2d_env.base.jit import inlined, kernel
+from d2d_env.model.radio import clear
+from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, place_in
+
+ROUNDING = 1 + 1e-4
+"""A cut smaller than this only undoes float32 rounding, and is not counted as a repair."""
+_LOW_BITS = 2**31 - 1
+_NO_RANK = -(2**63)
+
+
+@kernel
+def largest_magnitude(values: Array) -> float:
+    """Of a flat float32 array, in one vectorised pass. NaN if any value is."""
+    largest = np.int32(0)
+    for index in range(values.size):
+        largest = max(largest, np.int32(bits_of(values[index]) & _LOW_BITS))
+    return float_of(largest)
+
+
+@kernel
+def _rank_wishes(wishes: Array, ranks: Array) -> None:
+    """Integers in the same order as the flat `wishes`. Searches over them need no unpredictable branches."""
+    for index in range(wishes.size):
+        bits = bits_of(wishes[index] + np.float32(0))
+        ranks[index] = bits ^ ((bits >> 31) & _LOW_BITS)
+
+
+@inlined
+def _key(ranks: Array, rb: int) -> Any:
+    """Orders RBs by wish, and equal wishes by lower index. The low bits of its negative give the RB back."""
+    return (np.int64(ranks[rb]) << 31) - rb
+
+
+@inlined
+def _next_best(ranks: Array, num_rbs: int, previous: int) -> int:
+    """The RB ranked after `previous`, or the first for -1."""
+    best = _NO_RANK
+    if previous < 0:
+        for rb in range(num_rbs):
+            best = max(best, _key(ranks, rb))
+    else:
+        for rb in range(num_rbs):
+            best = max(best, _key(ranks, rb) if _key(ranks, rb) < _key(ranks, previous) else _NO_RANK)
+    return -best & _LOW_BITS
+
+
+@inlined
+def _best_free(ranks: Array, taken: Array) -> int:
+    """The highest ranked RB that is not taken, or -1."""
+    best = _NO_RANK
+    for rb in range(taken.size):
+        key = _key(ranks, rb)
+        best = max(best, _NO_RANK if taken[rb] else key)
+    return -1 if best == _NO_RANK else -best & _LOW_BITS
+
+
+@inlined
+def _grant(b: int, link: int, rb: int, wish: float, rules: Rules, tables: Tables, state: State, taken: Array) -> int:
+    """Put the link on the RB. Returns 1 if the mask cut its power."""
+    if rules.agents_set_power:
+        power_w = tables.max_power_w[b, link] * np.exp(tables.log_span[b, link] * (np.float64(wish) - 1) / 2)
+    else:
+        power_w = state.rule_power_w[b, link, int(state.receiver[b, link] != tables.home[link])]
+    mask_w = tables.mask_w[place_in(tables.mask_w, b), link, rb]
+    state.asked_w[b, link, rb] = min(power_w, mask_w)
+    taken[state.receiver[b, link], rb] = rules.orthogonal
+    return int(rules.agents_set_power and power_w > mask_w * ROUNDING)
+
+
+@inlined
+def _first_choices(
+    b: int, row: int, wishes: Array, rules: Rules, tables: Tables, state: State, scratch: Scratch
+) -> int:
+    """Grant the row's highest wishes, up to its quota, where they are free. Returns the repairs."""
+    link, num_rbs = tables.rows[row], state.asked_w.shape[2]
+    quota, off = tables.quota[b, link], -1.0 if rules.agents_set_power else 0.0
+    repairs, rb = 0, -1
+    for _ in range(min(quota, num_rbs)):
+        rb = rb + 1 if quota >= num_rbs else _next_best(scratch.ranks[row], num_rbs, rb)
+        if wishes[rb] <= off and rules.may_be_silent:
+            continue
+        if scratch.taken[state.receiver[b, link], rb]:
+            scratch.refused[row] += 1
+            repairs += 1
+        else:
+            repairs += _grant(b, link, rb, wishes[rb], rules, tables, state, scratch.taken) + int(wishes[rb] <= -1)
+    return repairs
+
+
+@inlined
+def _second_choices(
+    b: int, row: int, wishes: Array, rules: Rules, tables: Tables, state: State, scratch: Scratch
+) -> None:
+    """Move the row's refused wishes to free RBs. A link that needs an RB keeps the power that it asked for."""
+    link, num_rbs = tables.rows[row], state.asked_w.shape[2]
+    off = -2.0 if rules.one_rb_each else -1.0 if rules.agents_set_power else 0.0
+    for _ in range(scratch.refused[row]):
+        rb = _best_free(scratch.ranks[row], scratch.taken[state.receiver[b, link]])
+        if rb < 0 and rules.one_rb_each:  # Its eNB is full, so the pair sends directly.
+            state.receiver[b, link] = tables.home[link]
+            rb = _next_best(scratch.ranks[row], num_rbs, -1)
+        if rb >= 0 and wishes[rb] > off:
+            wish = wishes[_next_best(scratch.ranks[row], num_rbs, -1) if rules.one_rb_each else rb]
+            _grant(b, link, rb, wish, rules, tables, state, scratch.taken)
+
+
+@kernel
+def _keep_budget(power_w: Array, budget_w: float) -> int:
+    total_w = 0.0
+    for rb in range(power_w.size):
+        total_w += power_w[rb]
+    if total_w > budget_w:
+        for rb in range(power_w.size):
+            power_w[rb] *= budget_w / total_w
+    return int(total_w > budget_w * ROUNDING)
+
+
+@kernel
+def keep_limit(gains: Array, power_w: Array, limit_w: float, rows: Array, repairs: Array) -> None:
+    """Cut the loudest links at one eNB on one RB to a common level, at which the total equals the limit."""
+    level_w, loud = np.inf, 0
+    for _ in range(rows.size + 2):
+        quiet_w, now_loud = 0.0, 0
+        for link in rows:
+            received_w = power_w[link] * gains[link]
+            now_loud += received_w > level_w
+            quiet_w += 0.0 if received_w > level_w else received_w
+        if level_w == np.inf:
+            if quiet_w <= limit_w:
+                return
+            level_w = limit_w / rows.size
+        elif now_loud in (0, loud):
+            break
+        else:
+            level_w, loud = max(level_w, (limit_w - quiet_w) / now_loud), now_loud
+    for row, link in enumerate(rows):
+        if power_w[link] * gains[link] > level_w:
+            repairs[row] += power_w[link] * gains[link] > level_w * ROUNDING
+            power_w[link] = level_w / gains[link]
+
+
+@kernel
+def _keep_limits(b: int, tables: Tables, state: State, repairs: Array) -> None:
+    gain, power_w, limit_w = tables.gain[b], state.power_w[b], tables.limit_w[place_in(tables.limit_w, b)]
+    for link in tables.rows:
+        for rb in range(power_w.shape[1]):
+            power_w[link, rb] = state.asked_w[b, link, rb]
+    for enb in range(gain.shape[1]):
+        for rb in range(power_w.shape[1]):
+            if limit_w[enb, rb] < np.inf:
+                gains = gain[:, enb, rb if gain.shape[2] > 1 else 0]
+                keep_limit(gains, power_w[:, rb], limit_w[enb, rb], tables.rows, repairs)
+
+
+@kernel
+def legalise(
+    b: int, request: Array, moving: Array, rules: Rules, tables: Tables, state: State, scratch: Scratch, repairs: Array
+) -> None:
+    """Apply `request[row, rb (+ mode)]` in network `b`. Rows that are not `moving` keep what they had."""
+    num_rbs = state.asked_w.shape[2]
+    clear(scratch.taken)
+    _rank_wishes(request.reshape(request.size), scratch.ranks.reshape(request.size))
+    for row, link in enumerate(tables.rows):
+        repairs[row] = scratch.refused[row] = 0
+        if moving[row]:
+            for rb in range(num_rbs):
+                state.asked_w[b, link, rb] = 0.0
+            via_enb = rules.force_cellular or (rules.choose_mode and request[row, num_rbs] > 0)
+            state.receiver[b, link] = tables.serving_enb[b, link] if via_enb else tables.home[link]
+        else:
+            for rb in range(num_rbs):
+                state.asked_w[b, link, rb] = min(
+                    state.asked_w[b, link, rb], tables.mask_w[place_in(tables.mask_w, b), link, rb]
+                )
+                if state.asked_w[b, link, rb] > 0:
+                    scratch.taken[state.receiver[b, link], rb] = rules.orthogonal
+    # An eNB's own users go first, then the D2D transmitters that come to it as guests.
+    for guests in range(2 if rules.choose_mode or rules.force_cellular else 1):
+        for row, link in enumerate(tables.rows):
+            if moving[row] and (state.receiver[b, link] != tables.home[link]) == guests:
+                repairs[row] += _first_choices(b, row, request[row], rules, tables, state, scratch)
+        for row in range(tables.rows.size):
+            if scratch.refused[row]:
+                _second_choices(b, row, request[row], rules, tables, state, scratch)
+                scratch.refused[row] = 0
+    for row, link in enumerate(tables.rows):
+        if tables.quota[b, link] > 1:
+            repairs[row] += _keep_budget(state.asked_w[b, link], tables.max_power_w[b, link])
+    if rules.enforce_limits:
+        _keep_limits(b, tables, state, repairs)

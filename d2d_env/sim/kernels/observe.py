@@ -1,0 +1,110 @@
+"""Writing observations."""
+
+import numpy as np
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.intrinsics import bits_of, float_of, prefetch, store_together
+from d2d_env.base.jit import inlined, kernel
+from d2d_env.features import BOUND, DB_PER_UNIT, FEATURES
+from d2d_env.model.radio import Entries
+from d2d_env.sim.kernels.records import Scratch, State, Tables, place_in
+
+WIDTH = len(FEATURES)
+_POWER, _BUSY = FEATURES.index("power"), FEATURES.index("busy")
+_PER_NEPER = np.float32(10 / np.log(10) / DB_PER_UNIT)
+_PER_OCTAVE = np.float32(10 * np.log10(2) / DB_PER_UNIT)
+_SQRT_HALF_BITS = 0x3F3504F3
+
+
+@kernel
+def log_scale_in_place(ratios: Array) -> None:
+    """`features.log_scaled` on a flat float32 array, to float32 accuracy. Unlike libm's logarithm, this vectorises.
+
+    With x = m 2^e and m near 1, ln m = 2 artanh(s) for s = (m - 1) / (m + 1), and four terms of the series suffice.
+    """
+    one = np.float32(1)
+    for index in range(ratios.size):
+        bits = bits_of(ratios[index])
+        exponent = np.int32(np.int32(bits - _SQRT_HALF_BITS) >> 23)
+        mantissa = float_of(np.int32(bits - (exponent << 23)))
+        s = (mantissa - one) / (mantissa + one)
+        square = s * s
+        series = np.float32(2) + square * (
+            np.float32(2 / 3) + square * (np.float32(2 / 5) + square * np.float32(2 / 7))
+        )
+        feature = np.float32(exponent) * _PER_OCTAVE + s * series * _PER_NEPER
+        ratios[index] = min(max(feature, np.float32(-BOUND)), np.float32(BOUND))
+
+
+@kernel
+def _take_logs(b: int, tables: Tables, state: State, entries: Entries, count: int, scratch: Scratch) -> None:
+    """Fill `scratch.features` with prices by link and RB, interference by receiver and RB, and entries' powers."""
+    logs, prices = scratch.features, scratch.price.reshape(scratch.price.size)
+    noise_w = tables.noise_w[place_in(tables.noise_w, b)]
+    noise_w, interference_w = noise_w.reshape(noise_w.size), state.interference_w[b].reshape(noise_w.size)
+    num_links, num_rbs = scratch.price.shape
+    for link in range(num_links):
+        scale = tables.max_power_w[b, link] / max(tables.weight[b, link], 1e-30)
+        for index in range(np.uint64(link * num_rbs), np.uint64((link + 1) * num_rbs)):
+            logs[index] = prices[index] * scale
+    rises, powers = logs[prices.size :], logs[prices.size + noise_w.size :]
+    for index in range(noise_w.size):
+        rises[index] = 1 + interference_w[index] / noise_w[index]
+    for entry in range(count):
+        link = entries.link[entry]
+        powers[entry] = state.power_w[b, link, entries.rb[entry]] / tables.max_power_w[b, link]
+    log_scale_in_place(logs[: prices.size + noise_w.size + count])
+
+
+@inlined
+def _fetch_next(b: int, row: int, tables: Tables, state: State) -> None:
+    """Bring the next network's row into the cache while this one's is written: a batch does not fit there whole."""
+    _, num_links, num_rbs = state.power_w.shape
+    link, num_receivers = (b + 1) * num_links + row, state.interference_w.shape[1]
+    for offset in range(0, num_rbs, 8):
+        prefetch(state.power_w, link * num_rbs + offset)
+        if row < num_receivers:
+            prefetch(state.interference_w, ((b + 1) * num_receivers + row) * num_rbs + offset)
+    if tables.gain.shape[3] == 1:
+        for offset in range(0, num_receivers, 8):
+            prefetch(tables.gain, link * num_receivers + offset)
+
+
+@kernel
+def observe(
+    b: int, tables: Tables, state: State, entries: Entries, count: int, scratch: Scratch, progress: float, out: Array
+) -> None:
+    """Fill `out[row, rb x feature]` for network `b`, after `measure` and `sound`.
+
+    Every RB is first written as unused, and the few entries are then corrected.
+    """
+    _take_logs(b, tables, state, entries, count, scratch)
+    logs, steady, users = scratch.features, tables.steady_features[b], entries.users
+    num_rbs, first_rise = users.shape[1], scratch.price.size
+    time, off = np.float32(progress), np.float32(-BOUND)
+    busy, sharers = scratch.busy, users.reshape(users.size)
+    for index in range(users.size):
+        busy[index] = sharers[index] > 0
+    for row in range(tables.rows.size):
+        _fetch_next(b, row, tables, state)
+        link = tables.rows[row]
+        own = tables.home[link] * num_rbs
+        prices, rises, taken = logs[link * num_rbs :], logs[first_rise + own :], busy[own:]
+        gain, limit, target, start = steady[0, row, 0], steady[1, row, 0], steady[2, row, 0], row * num_rbs * WIDTH
+        if steady.shape[2] == 1:
+            for rb in range(num_rbs):
+                store_together(
+                    out, start + rb * WIDTH, (gain, rises[rb], prices[rb], off, limit, target, taken[rb], time)
+                )
+        else:
+            for rb in range(num_rbs):
+                gain, limit = steady[0, row, rb], steady[1, row, rb]
+                store_together(
+                    out, start + rb * WIDTH, (gain, rises[rb], prices[rb], off, limit, target, taken[rb], time)
+                )
+    for entry in range(count):
+        link, rb = entries.link[entry], entries.rb[entry]
+        row, home = tables.row_of_link[link], tables.home[link]
+        if row >= 0:
+            out[row, WIDTH * rb + _POWER] = logs[first_rise + users.size + entry]
+            out[row, WIDTH * rb + _BUSY] = users[home, rb] > (state.receiver[b, link] == home)

@@ -1,0 +1,92 @@
+"""One step of a batch of networks: legalise, measure, observe."""
+
+import numpy as np
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.intrinsics import fetch_and_add
+from d2d_env.base.jit import kernel
+from d2d_env.model.radio import LN2, Entries, measure, sound
+from d2d_env.sim.kernels.legalise import legalise
+from d2d_env.sim.kernels.observe import observe
+from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, place_in
+
+RATE, SINR, POWER, RB, SENSED, CAUSED = range(6)
+"""The planes of `totals[plane, B, link]`; `Measurements` says what each means."""
+NUM_PLANES = 6
+_CLAIM = 8
+
+
+@kernel
+def _total(b: int, power_w: Array, entries: Entries, count: int, totals: Array) -> None:
+    for plane in range(NUM_PLANES):
+        for link in range(power_w.shape[0]):
+            totals[plane, b, link] = -1.0 if plane == RB else 0.0
+    for entry in range(count):
+        link, rb, sinr = entries.link[entry], entries.rb[entry], entries.sinr[entry]
+        totals[RATE, b, link] += (np.log(1 + sinr) if sinr > 1e-3 else np.log1p(sinr)) / LN2  # log1p is slower.
+        totals[POWER, b, link] += power_w[link, rb]
+        totals[SENSED, b, link] += entries.interference_w[entry]
+        if totals[RB, b, link] < 0 or sinr > totals[SINR, b, link]:
+            totals[SINR, b, link], totals[RB, b, link] = sinr, rb
+
+
+@kernel
+def _add_caused(
+    gain: Array, power_w: Array, receiver: Array, entries: Entries, count: int, earlier: Array, caused_w: Array
+) -> None:
+    """Visit each pair of entries that share an RB once."""
+    latest = earlier[power_w.size :]
+    latest[:] = -1
+    for entry in range(count):
+        link, rb = entries.link[entry], entries.rb[entry]
+        stored = rb if gain.shape[2] > 1 else 0
+        earlier[entry] = sharer = latest[rb]
+        latest[rb] = entry
+        while sharer >= 0:
+            other = entries.link[sharer]
+            caused_w[link] += power_w[link, rb] * gain[link, receiver[other], stored]
+            caused_w[other] += power_w[other, rb] * gain[other, receiver[link], stored]
+            sharer = earlier[sharer]
+
+
+@kernel
+def step_networks(
+    leads: bool,
+    entries: Entries,
+    scratch: Scratch,
+    counters: Array,
+    rules: Rules,
+    tables: Tables,
+    state: State,
+    request: Array,
+    moving: Array,
+    progress: float,
+    totals: Array,
+    repairs: Array,
+    observations: Array,
+) -> None:
+    """Step networks until none is left, filling their parts of `totals`, `repairs[B, row]` and `observations`.
+
+    Threads share `counters`, two zeros at first: how many networks are claimed, and how many are done. The thread that
+    `leads` returns only when all are done. It spins, because a core that sleeps can take a millisecond to wake.
+    """
+    size, first = len(request), fetch_and_add(counters, 0, _CLAIM)
+    while first < size:
+        stop = min(first + _CLAIM, size)
+        for b in range(first, stop):
+            legalise(b, request[b], moving[b], rules, tables, state, scratch, repairs[b])
+            gain, noise_w, power_w, receiver = (
+                tables.gain[b],
+                tables.noise_w[place_in(tables.noise_w, b)],
+                state.power_w[b],
+                state.receiver[b],
+            )
+            count = measure(gain, noise_w, power_w, receiver, tables.home, entries, state.interference_w[b])
+            _total(b, power_w, entries, count, totals)
+            _add_caused(gain, power_w, receiver, entries, count, scratch.earlier, totals[CAUSED, b])
+            sound(gain, noise_w, tables.weight[b], receiver, entries, count, scratch.price)
+            observe(b, tables, state, entries, count, scratch, progress, observations[b])
+        fetch_and_add(counters, 1, stop - first)
+        first = fetch_and_add(counters, 0, _CLAIM)
+    while leads and fetch_and_add(counters, 1, 0) < size:
+        pass

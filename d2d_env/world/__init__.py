@@ -1,0 +1,1 @@
+"""What makes networks and moves them in time."""

@@ -3,7 +3,8 @@
 from typing import Any
 
 from d2d_env.base.errors import InputError
-from d2d_env.files import load_network, save_network
+from d2d_env.files import save_network
+from d2d_env.loading import load_network
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Allocation, Network
 from d2d_env.registry import DEFAULT_TASK, make_task, register

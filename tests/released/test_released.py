@@ -28,7 +28,7 @@ def present():
 
 def test_names_keep_their_parameters_in_order(present):
     for name, parameters in RELEASED["names"].items():
-        fixed = [each for each in parameters if each not in ("options", "more", "file_options")]
+        fixed = parameters[:-1] if parameters[-1:] in (["options"], ["more"], ["file_options"]) else parameters
         assert present["names"][name][: len(fixed)] == fixed, name
 
 

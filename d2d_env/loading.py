@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files.file_options import FileOptions
 from d2d_env.files.loading import read_file
+from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
+from d2d_env.model.units import to_db
 from d2d_env.registry import make_task
 from d2d_env.sim.memory import check_memory
 from d2d_env.task import Task
@@ -65,3 +68,44 @@ def load_network(path: str | os.PathLike[str], task: str | Task | None = None, s
         check_memory(episodes.task, episodes.size(), len(sources))
         networks = [episodes.start(int(seed), episode)[0] for episode in range(len(sources))]
     return networks if is_stack else networks[0]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _levels(power_w: Array) -> str:
+    lowest, highest = (f"{to_db(value) + 30:.0f}" for value in (power_w.min(), power_w.max()))
+    return f"{lowest} dBm" if lowest == highest else f"{lowest} to {highest} dBm"
+
+
+def describe_network(task: Task, own: Any) -> str:
+    """One line that says what `task` makes of `own`, which is anything that `network=` takes.
+
+    The own SNR is the median over the first drop's links: each alone, with its whole budget on one RB.
+    """
+    episodes = Episodes(task, own)
+    check_memory(task, episodes.size(), 1)
+    first, network = episodes.own[0], episodes.start(0, 0)[0]
+    drops, rbs = _counted(len(episodes.own), "drop"), _counted(network.num_rbs, "RB")
+    units, noise_from, budgets_from = "complete networks", "stated", "stated"
+    if isinstance(first, Deployment):
+        units = first.read_as or ("positions in metres" if first.gain is None else "linear gains")
+        drops += "" if first.trace is None else f" at {_counted(len(first.trace), 'time')}"
+        rbs += "" if first.stated_rbs else " (the task's)"
+        if first.noise_w is None:
+            noise_from = "the task's option" if "noise_w" in task.model_fields_set else "the task's default"
+        unstated = np.array(True) if first.max_power_w is None else np.isnan(first.max_power_w)
+        if unstated.any():
+            is_set = task.model_fields_set & {"d2d_power_w", "cellular_power_w"}
+            budgets_from = "partly " * (not unstated.all()) + ("the task's option" if is_set else "the task's default")
+    return (
+        f"Read {drops}: {_counted(network.num_links, 'link')}, {_counted(network.num_receivers, 'receiver')}, {rbs}; "
+        f"{units}; typical own SNR {np.median(own_snr_db(network)):.0f} dB; "
+        f"noise {_levels(network.noise_w)} ({noise_from}); budgets {_levels(network.max_power_w)} ({budgets_from})."
+    )
+
+
+def own_snr_db(network: Network) -> Array:
+    own_gain = network.mean_gain[np.arange(network.num_links), network.receiver]
+    return to_db(own_gain * network.max_power_w / network.noise_w.mean(axis=1)[network.receiver])

@@ -8,8 +8,9 @@ import numpy as np
 from d2d_env.base.errors import InputError
 from d2d_env.files.file_options import FileOptions
 from d2d_env.model.checks import checked_array
+from d2d_env.model.deployment import Deployment
 from d2d_env.model.geometry import as_positions
-from d2d_env.model.layout import Deployment, Layout
+from d2d_env.model.layout import Layout
 from d2d_env.model.units import from_dbm
 
 MAX_DEVICES = 10_000

@@ -12,7 +12,8 @@ from d2d_env.files.array_files import ArrayFile, check_size
 from d2d_env.files.file_options import AXES, FileOptions, how_to_set
 from d2d_env.files.gain_units import linear_gains
 from d2d_env.model.checks import checked_array
-from d2d_env.model.layout import Deployment, Layout
+from d2d_env.model.deployment import Deployment
+from d2d_env.model.layout import Layout
 
 _GAIN_NAMES = ("gain", "gains")
 _BESIDE = ("noise_w", "max_power_w", "receiver", "enbs")

@@ -15,7 +15,7 @@ from d2d_env.files.gains import read_gains
 from d2d_env.files.positions_csv import read_positions_csv
 from d2d_env.files.saved import HEADER, read_saved
 from d2d_env.files.text import check_file, read_text
-from d2d_env.model.layout import Deployment
+from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
 
 _ARRAY_SUFFIXES, _TEXT_SUFFIXES = (".npz", ".npy", ".mat"), (".csv", ".tsv", ".txt", ".json")

@@ -60,22 +60,3 @@ class Layout(Immutable):
         east = self.tx_position_m[:, 0, None] - self.rx_position_m[:, 0]
         north = self.tx_position_m[:, 1, None] - self.rx_position_m[:, 1]
         return np.sqrt(east * east + north * north)
-
-
-@dataclass(frozen=True, eq=False)
-class Deployment(Immutable):
-    """A layout with whatever else its source states. A task supplies the rest to make a Network."""
-
-    layout: Layout
-    gain: Array | None = None
-    """[link, receiver, rb or 1], linear. Without it the task draws a channel from the positions."""
-    noise_w: Array | None = None
-    """Broadcasts to [receiver, rb]."""
-    max_power_w: Array | None = None
-    """[link]; NaN leaves a link at the task's value."""
-    num_rbs: int | None = None
-    """Where the source states it. Otherwise the gains' RB axis counts, or if they are flat, the task's option."""
-
-    @property
-    def stated_rbs(self) -> int | None:
-        return self.num_rbs or (self.gain.shape[2] if self.gain is not None and self.gain.shape[2] > 1 else None)

@@ -7,8 +7,9 @@ import numpy as np
 from d2d_env.base.arrays import Array, constant
 from d2d_env.base.errors import InputError
 from d2d_env.model.checks import checked_array
+from d2d_env.model.deployment import Deployment
 from d2d_env.model.geometry import as_positions
-from d2d_env.model.layout import Deployment, Layout
+from d2d_env.model.layout import Layout
 from d2d_env.model.lte_power import open_loop_power_w
 from d2d_env.model.network import Network
 from d2d_env.task import Task

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from d2d_env.base.errors import InputError
-from d2d_env.model.layout import Deployment
+from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
 from d2d_env.task import Task
 from d2d_env.world.channel import Channel, finish

@@ -9,7 +9,7 @@ import numpy as np
 
 from d2d_env.base.errors import InputError
 from d2d_env.files import read_network_file
-from d2d_env.model.layout import Deployment
+from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
 from d2d_env.options import CHANNEL_OPTIONS, PLACEMENT_OPTIONS, SIZE_OPTIONS
 from d2d_env.task import Task

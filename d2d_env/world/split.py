@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from d2d_env.model.layout import Deployment
+from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
 
 

@@ -5,6 +5,7 @@ import inspect
 import pkgutil
 import re
 from functools import cache
+from pathlib import Path
 from typing import Any, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
@@ -18,10 +19,8 @@ _PLAY_OPTIONS: dict[str, Any] = {"online": (bool | None, None), "instant": (bool
 
 @cache
 def _import_built_in() -> None:
-    for group in ("rb", "power", "joint"):
-        package = importlib.import_module(f"d2d_baselines.{group}")
-        for module in pkgutil.iter_modules(package.__path__):
-            importlib.import_module(f"{package.__name__}.{module.name}")
+    for module in pkgutil.walk_packages([str(Path(__file__).parent)], "d2d_baselines."):
+        importlib.import_module(module.name)
 
 
 def algorithms() -> dict[str, Algorithm]:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from d2d_baselines import Run, make
-from d2d_baselines.joint.iadrmpic import iadrmpic
+from d2d_baselines.abrardo.iadrmpic import iadrmpic
 from d2d_env import Network, drop
 from d2d_env.base.arrays import Array
 from d2d_env.model.units import from_db, to_db

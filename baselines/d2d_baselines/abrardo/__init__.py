@@ -1,0 +1,1 @@
+"""Abrardo and Moretti: powers on every RB for the sum rate."""

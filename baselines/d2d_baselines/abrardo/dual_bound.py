@@ -1,0 +1,108 @@
+"""The Lagrangian dual bound on the sum rate under interference limits."""
+
+import dataclasses
+
+import numpy as np
+
+from d2d_baselines.abrardo.better_response import take_turns
+from d2d_baselines.abrardo.game import Game, game_of, load_of, single_user_w, toll_of
+from d2d_baselines.abrardo.outcome import Rounds, Tolerance, solution
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_env import Network
+from d2d_env.base.arrays import Array
+from d2d_env.options import PositiveCount
+
+_FINAL_STARTS = 32
+"""The multipliers that are reported get this many times the usual starts."""
+
+
+class _DualFunction:
+    """g of Eq. 13. Every allocation ever found gives a plane below g, and the highest plane is the estimate."""
+
+    def __init__(self, network: Network, game: Game, rng: np.random.Generator) -> None:
+        self.network, self.game, self.rng = network, game, rng
+        self.shape, self.alone_w = game.exposure.shape[:2], single_user_w(game)
+        self.powers_w: list[Array] = []
+        self.planes = np.empty((64, 1 + self.shape[0] * self.shape[1]))
+        """[allocation, 1 + limit]: the sum rate, then the subgradient of Eq. 16 over Q."""
+
+    def highest(self, multipliers: Array) -> tuple[int, float]:
+        """Which known allocation has the largest Lagrangian (Eq. 12), and its value."""
+        values = self.planes[: len(self.powers_w)] @ np.append(1, multipliers)
+        return int(values.argmax()), float(values.max())
+
+    def _climb(self, power_w: Array, toll: Array) -> tuple[Array, Array]:
+        """IADRMP in a random order. Returns its powers and, for each RB, their sum rate less tolls."""
+        power_w = power_w.copy()
+        take_turns(self.game, power_w, toll, self.rng.permutation(self.game.players), 1.0, 0.0, 1000, 1e-5)
+        rates = self.game.worth @ np.log1p(self.network.sinr(power_w.T))
+        return power_w, rates - (toll * power_w).sum(axis=1)
+
+    def search(self, multipliers: Array, starts: int) -> tuple[int, float]:
+        """`highest`, after climbing from the best known allocation and from random sets of silent links.
+
+        Only budgets tie the RBs together, so one more climb starts from the best result on each RB.
+        """
+        game, toll = self.game, toll_of(self.game, multipliers.reshape(self.shape))
+        known_w = self.powers_w[self.highest(multipliers)[0]] if self.powers_w else self.alone_w
+        silent = self.rng.random((starts - 1, *toll.shape)) < self.rng.random((starts - 1, 1, 1))
+        climbs = [self._climb(each, toll) for each in (known_w, *np.where(silent, game.fixed_w, self.alone_w))]
+        powers_w, values = (np.array(part) for part in zip(*climbs, strict=True))
+        climbs.append(self._climb(powers_w[values.argmax(axis=0), np.arange(len(toll))], toll))
+        best_w, best = max(climbs, key=lambda climb: climb[1].sum())
+        best_rate = best.sum() + np.vdot(toll, best_w)
+        if len(self.powers_w) == len(self.planes):
+            self.planes = np.concatenate([self.planes, self.planes])
+        self.planes[len(self.powers_w)] = np.append(best_rate, 1 - load_of(game, best_w))
+        self.powers_w.append(best_w)
+        return self.highest(multipliers)
+
+
+def cut_ellipsoid(centre: Array, axes: Array, normal: Array) -> tuple[Array, Array]:
+    """The least ellipsoid around the half of {centre + axes u, |u| <= 1} that `normal` points away from.
+
+    These are Eq. B.2-B.4 for a square root of the inverse of A, which rounding cannot make indefinite.
+    """
+    size, direction = centre.size, axes.T @ normal
+    direction /= np.linalg.norm(direction)
+    reach = axes @ direction
+    across = size / np.sqrt(size**2 - 1) if size > 1 else 0.0
+    return centre - reach / (size + 1), across * axes + (size / (size + 1) - across) * np.outer(reach, direction)
+
+
+@baseline(
+    "dual-bound",
+    decides="bound",
+    reads="all gains",
+    problems=("limited-sum-rate",),
+    source="Abrardo, Section IV-A",
+    iterative=False,
+)
+def dual_bound(
+    network: Network, run: Run, *, starts: PositiveCount = 4, rounds: Rounds = 3000, tolerance: Tolerance = 1e-3
+) -> Solution:
+    """The least dual value (Eq. 15), by the ellipsoid method. It is a bound only as far as multi-start solves Eq. 13.
+
+    No multiplier need exceed the sum of weights over ln 2, at which even links without interference keep the limit;
+    the first ellipsoid holds that box. The powers returned are the maximiser of the Lagrangian, cut to the limits.
+    """
+    game = game_of(network)
+    dual = _DualFunction(network, game, run.rng)
+    size, half = dual.planes.shape[1] - 1, float(game.worth.sum()) / 2
+    centre, axes = np.full(size, half), np.eye(size) * half * np.sqrt(size)
+    visited, values, converged = [np.zeros(size)], [dual.search(np.zeros(size), starts)[1]], False
+    while len(values) <= rounds and not converged:
+        while centre.min(initial=0) < 0:
+            centre, axes = cut_ellipsoid(centre, axes, -1.0 * (np.arange(size) == centre.argmin()))
+        index, value = dual.search(centre, starts)
+        visited.append(centre)
+        values.append(value)
+        subgradient = dual.planes[index, 1:]
+        converged = bool(np.linalg.norm(axes.T @ subgradient) <= tolerance * value)
+        if not converged:
+            centre, axes = cut_ellipsoid(centre, axes, subgradient)
+    # The least of many estimates from below is likely one of the poorer: judge all again by everything found since.
+    multipliers = min(visited, key=lambda each: dual.highest(each)[1])
+    index, bound = dual.search(multipliers, _FINAL_STARTS * starts)
+    result = solution(network, Run(run.rng), dual.powers_w[index], values, converged)
+    return dataclasses.replace(result, details={"bound": bound})

@@ -1,0 +1,19 @@
+"""IADRMP from many starts."""
+
+from d2d_baselines.abrardo.game import game_of
+from d2d_baselines.abrardo.outcome import PROBLEMS, Rounds, Tolerance
+from d2d_baselines.abrardo.runs import in_turns
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_env import Network
+from d2d_env.options import PositiveCount
+
+
+@baseline("iadrmp-ms", decides="both", reads="all gains", problems=PROBLEMS, source="Abrardo, Section III-C")
+def iadrmp_ms(
+    network: Network, run: Run, *, starts: PositiveCount = 64, rounds: Rounds = 1000, tolerance: Tolerance = 1e-6
+) -> Solution:
+    """The best of plain IADRMP and of runs from silence in random orders of play.
+
+    The paper tries all K! orders; this samples them.
+    """
+    return in_turns(network, run, game_of(network), rounds, tolerance, starts=starts)

@@ -1,0 +1,72 @@
+"""IADRMP under the eNBs' interference constraints."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from d2d_baselines.abrardo.better_response import Damping, take_turns
+from d2d_baselines.abrardo.game import SlackDb, Smoothing, game_of, load_of, toll_of
+from d2d_baselines.abrardo.outcome import PROBLEMS, Rounds, Tolerance, solution
+from d2d_baselines.abrardo.runs import Resume, first_w, resumed_w
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_env import Network
+from d2d_env.base.arrays import Array
+from d2d_env.options import NonNegative, Positive
+
+
+class Progress(NamedTuple):
+    """The algorithm's memory. The arrays after the first are [limited eNB, rb]."""
+
+    power_w: Array
+    """[rb, link], before any cut."""
+    multipliers: Array
+    steps: Array
+    excess: Array
+    """Interference / Q - 1 at the last update: minus the subgradient of Eq. 16, over Q."""
+    waited: int
+    """Rounds since that update."""
+
+
+@baseline("iadrmpic", decides="both", reads="neighbours", problems=PROBLEMS, source="Abrardo, Algorithm 2")
+def iadrmpic(
+    network: Network,
+    run: Run,
+    *,
+    step: Positive = 0.5,
+    step_decay: Annotated[float, Field(gt=0, le=1)] = 0.8,
+    inner_rounds: Rounds | None = None,
+    rounds: Rounds = 1000,
+    tolerance: Tolerance = 1e-3,
+    pricing: NonNegative = 1.0,
+    damping: Damping = 0.0,
+    resume: Resume = "asked",
+    smoothing: Smoothing = 0.0,
+    slack_db: SlackDb = 0.0,
+) -> Solution:
+    """IADRMP with a toll on interference (Eq. 14), which each eNB raises while its limit is exceeded (Eq. 20).
+
+    Multipliers are per unit of interference / Q, in bit/s/Hz times the mean weight, so that `step` has no unit. They
+    move once a round gains less than `tolerance`, or else every `inner_rounds` rounds. Departures: a multiplier's step
+    shrinks by `step_decay` whenever it overshoots (1 is the paper's constant step); the run ends when the limits and
+    complementary slackness hold, not when powers stand still; and what excess remains is cut.
+    """
+    game = game_of(network, smoothing, slack_db)
+    zeros, unit = np.zeros(game.exposure.shape[:2]), float(network.weight.mean())
+    power_w, multipliers, steps, excess, waited = run.memory or (first_w(game, run), zeros, zeros + step, zeros, 0)
+    power_w = resumed_w(network, power_w, resume) if run.memory else power_w
+    converged, trace = False, list[float]()
+    for _ in range(run.rounds(rounds)):
+        toll = toll_of(game, multipliers)
+        rates, calm = take_turns(game, power_w, toll, game.players, pricing, damping, 1, tolerance)
+        trace += rates[bool(trace) :].tolist()
+        waited += 1
+        if calm if inner_rounds is None else waited >= inner_rounds:
+            earlier, excess, waited = excess, load_of(game, power_w) - 1, 0
+            steps = np.where(earlier * excess < 0, steps * step_decay, steps)
+            multipliers = np.maximum(multipliers + unit * steps * excess, 0)
+            slackness = float((multipliers * np.abs(excess)).sum())
+            converged = calm and bool(excess.max(initial=0) <= 10 * tolerance and slackness <= tolerance * trace[-1])
+            if converged:
+                break
+    return solution(network, run, power_w, trace, converged, Progress(power_w, multipliers, steps, excess, waited))

@@ -1,0 +1,80 @@
+"""Running the compiled rounds from one start or several, to the end or a round at a time."""
+
+from typing import Literal
+
+import numpy as np
+
+from d2d_baselines.abrardo.better_response import take_turns
+from d2d_baselines.abrardo.game import Game, even_w, game_of, random_w, single_user_w
+from d2d_baselines.abrardo.minorise import minorise
+from d2d_baselines.abrardo.outcome import best_solution, legal
+from d2d_baselines.algorithm import Run, Solution
+from d2d_env import Network
+from d2d_env.base.arrays import Array
+
+Resume = Literal["asked", "sent"]
+
+
+def resumed_w(network: Network, power_w: Array, resume: Resume) -> Array:
+    """Where the next step's round begins: from the powers last asked for, or from what the eNBs' cut left of them."""
+    return (legal(network, power_w).T if resume == "sent" else power_w).copy()
+
+
+def _given_w(game: Game, run: Run) -> Array | None:
+    """The caller's starting powers, within masks and budgets."""
+    if run.start is None:
+        return None
+    power_w = np.minimum(run.start.power_w, game.mask_w).T.copy()
+    power_w *= game.budget_w / np.maximum(power_w.sum(axis=0), game.budget_w)
+    return np.where(game.fixed_w.any(axis=0), game.fixed_w, power_w)
+
+
+def first_w(game: Game, run: Run) -> Array:
+    """Where better responses begin: the caller's powers, or else each link's best when alone."""
+    given_w = _given_w(game, run)
+    return single_user_w(game) if given_w is None else given_w
+
+
+def in_turns(
+    network: Network,
+    run: Run,
+    game: Game,
+    rounds: int,
+    tolerance: float,
+    *,
+    starts: int = 1,
+    pricing: float = 1.0,
+    damping: float = 0.0,
+    resume: Resume = "asked",
+) -> Solution:
+    """Better responses in the links' own order and, for each further start, in a random order from silence."""
+    if run.memory is None:
+        orders = [game.players, *(run.rng.permutation(game.players) for _ in range(starts - 1))]
+        powers_w = [first_w(game, run), *(game.fixed_w.copy() for _ in range(starts - 1))]
+    else:
+        orders, powers_w = run.memory[0], [resumed_w(network, each, resume) for each in run.memory[1]]
+    no_toll = np.zeros(game.fixed_w.shape)
+    results = [
+        take_turns(game, power_w, no_toll, order, pricing, damping, run.rounds(rounds), tolerance)
+        for power_w, order in zip(powers_w, orders, strict=True)
+    ]
+    return best_solution(network, run, powers_w, results, (orders, powers_w))
+
+
+def in_parallel(
+    network: Network, run: Run, quadratic: bool, starts: int, hold: int, rounds: int, tolerance: float
+) -> Solution:
+    """Rounds of `minorise` from even powers and, for each further start, from random ones."""
+    game = game_of(network)
+    if run.memory is None:
+        given_w = _given_w(game, run)
+        powers_w = [even_w(game) if given_w is None else given_w, *(random_w(game, run.rng) for _ in range(starts - 1))]
+        done, sinrs = 0, [np.empty(each.shape) for each in powers_w]
+    else:
+        done = run.memory[0]
+        powers_w, sinrs = ([each.copy() for each in arrays] for arrays in run.memory[1:])
+    results = [
+        minorise(game, power_w, sinr, quadratic, done, hold, run.rounds(rounds), tolerance)
+        for power_w, sinr in zip(powers_w, sinrs, strict=True)
+    ]
+    return best_solution(network, run, powers_w, results, (done + run.rounds(rounds), powers_w, sinrs))

@@ -1,1 +1,0 @@
-"""The parts that Kılıç and Girici's admission policies share."""

@@ -1,0 +1,11 @@
+"""Balanced Random Allocation."""
+
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.belleschi.cell_scheduling import schedule_cells
+from d2d_env import Network
+
+
+@baseline("bra", decides="rb", reads="own observations", problems=("modes", "targets"), source="Belleschi, Algorithm 2")
+def balanced_random(network: Network, run: Run) -> Solution:
+    """Balanced Random Allocation: a pair that finds no free RB reuses a random one of its cell's least used."""
+    return schedule_cells(network, run, lambda cell, link: ~cell.least_used())

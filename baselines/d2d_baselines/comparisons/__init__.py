@@ -1,0 +1,1 @@
+"""The usual comparisons that are from none of the papers."""

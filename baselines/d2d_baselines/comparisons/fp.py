@@ -1,0 +1,26 @@
+"""Closed-form fractional programming."""
+
+from d2d_baselines.abrardo.outcome import PROBLEMS, Rounds, Tolerance
+from d2d_baselines.abrardo.runs import in_parallel
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_env import Network
+from d2d_env.options import PositiveCount
+
+
+@baseline("fp", decides="both", reads="all gains", problems=PROBLEMS, source="Shen and Yu")
+def fp(
+    network: Network,
+    run: Run,
+    *,
+    starts: PositiveCount = 1,
+    inner_rounds: Rounds = 1,
+    rounds: Rounds = 10_000,
+    tolerance: Tolerance = 1e-7,
+) -> Solution:
+    """The Lagrangian dual transform takes the SINRs out of the logarithms, and the quadratic transform splits them.
+
+    With z = SINR, renewed every `inner_rounds` rounds: y = sqrt(weight (1 + z) signal) / (all received power), and
+    p = y^2 weight (1 + z) own gain / (mu + sum over all links of y^2 gain)^2, within mask and budget. For single
+    antennas and `inner_rounds=1` these are the iterates of `wmmse`.
+    """
+    return in_parallel(network, run, True, starts, inner_rounds, rounds, tolerance)

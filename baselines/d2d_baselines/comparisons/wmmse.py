@@ -1,0 +1,20 @@
+"""Weighted minimum mean square error power control."""
+
+from d2d_baselines.abrardo.outcome import PROBLEMS, Rounds, Tolerance
+from d2d_baselines.abrardo.runs import in_parallel
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_env import Network
+from d2d_env.options import PositiveCount
+
+
+@baseline("wmmse", decides="both", reads="all gains", problems=PROBLEMS, source="Shi, Razaviyayn, Luo and He")
+def wmmse(
+    network: Network, run: Run, *, starts: PositiveCount = 1, rounds: Rounds = 10_000, tolerance: Tolerance = 1e-7
+) -> Solution:
+    """Alternate between MMSE receivers, the weights of their errors, and transmit amplitudes.
+
+    With amplitudes v and channels h: u = h v / (all received power), W = 1 + SINR, and
+    v = weight W u h / (mu + sum over all links of weight W u^2 gain), within mask and budget. This is the round of
+    `fp` with y^2 = weight W u^2. No round lowers the sum rate, but steps are short at high SINR.
+    """
+    return in_parallel(network, run, True, starts, 1, rounds, tolerance)

@@ -1,0 +1,1 @@
+"""Della Penda, Abrardo, Moretti and Johansson: RBs for the weighted sum rate."""

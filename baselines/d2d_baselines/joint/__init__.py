@@ -1,1 +1,0 @@
-"""Algorithms that choose RBs and powers together."""

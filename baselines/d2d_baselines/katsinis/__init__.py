@@ -1,0 +1,1 @@
+"""Katsinis, Tsiropoulou and Papavassiliou: RBs by an interference game, then target tracking."""

@@ -1,0 +1,16 @@
+"""Cellular-user-based selection."""
+
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.kilic.greedy import rb_by_rb
+from d2d_baselines.kilic.rounds import ROUNDS, iterate
+from d2d_env import Network
+from d2d_env.options import PositiveCount
+
+
+@baseline("cubs", decides="both", reads="neighbours", problems=("admission",), source="Kılıç, Section 4.4")
+def cubs(network: Network, run: Run, *, rounds: PositiveCount = ROUNDS) -> Solution:
+    """Fill one RB after another with the pairs that interfere least, keeping neighbours apart.
+
+    Each of at most `rounds` rounds runs this rule, then the power control of Section 5.
+    """
+    return iterate(network, run, rb_by_rb, rounds)

@@ -1,0 +1,16 @@
+"""Interference-aware channel allocation."""
+
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.kilic.greedy import least_interference_first
+from d2d_baselines.kilic.rounds import ROUNDS, iterate
+from d2d_env import Network
+from d2d_env.options import PositiveCount
+
+
+@baseline("iaca", decides="both", reads="neighbours", problems=("admission",), source="Kılıç, Algorithm 1")
+def iaca(network: Network, run: Run, *, rounds: PositiveCount = ROUNDS) -> Solution:
+    """Admit pairs to RBs by rising interference at the eNB, keeping neighbours apart.
+
+    Each of at most `rounds` rounds runs this rule, then the power control of Section 5.
+    """
+    return iterate(network, run, least_interference_first, rounds)

@@ -1,0 +1,69 @@
+"""The joint channel and power iteration of Kılıç's Section 5 and Figure 2."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from d2d_baselines.algorithm import Run, Solution
+from d2d_baselines.kilic.knowledge import Knowledge, knowledge_of
+from d2d_baselines.kilic.pairs import NO_RB, all_powers_w, pairs_of
+from d2d_baselines.kilic.power_control import control_power
+from d2d_env import Network
+from d2d_env.base.arrays import Array
+
+ROUNDS = 7
+"""The most that the paper runs (Table 4)."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    network: Network
+    rb: Array
+    power_w: Array
+    """[pair]: the controlled power of a served pair, and full power for the others."""
+    admitted: int
+    gap: float | None
+
+    @property
+    def served(self) -> int:
+        return int((self.rb != NO_RB).sum())
+
+
+def _repeats(history: list[_Round]) -> bool:
+    """The last round served the same pairs on the same RBs as an earlier one, so the rounds go in a circle."""
+    return any(np.array_equal(history[-1].rb, earlier.rb) for earlier in history[:-1])
+
+
+def iterate(
+    network: Network, run: Run, channel_rule: Callable[[Knowledge], Array | tuple[Array, float]], rounds: int
+) -> Solution:
+    """Alternate a channel rule, which returns each pair's RB and perhaps a solver's gap, with power control.
+
+    Each round hands out all RBs afresh, at the powers that the last one left. A round can serve fewer pairs than the
+    one before it, so the best so far is returned. On a channel that has moved, only the powers carry over.
+    """
+    pairs = pairs_of(network)
+    max_power_w = network.max_power_w[pairs.links]
+    power_w = run.memory[-1].power_w if run.memory else max_power_w
+    history: list[_Round] = [each for each in run.memory or () if each.network is network]
+    earlier = len(history)
+    for _ in range(run.rounds(rounds - earlier)):
+        chosen = channel_rule(knowledge_of(network, pairs, power_w))
+        rb, gap = chosen if isinstance(chosen, tuple) else (chosen, None)
+        admitted, power_w = int((rb != NO_RB).sum()), power_w.copy()
+        control_power(pairs, rb, power_w)
+        power_w = np.where(rb == NO_RB, max_power_w, power_w)
+        history.append(_Round(network, rb, power_w, admitted, gap))
+        if _repeats(history):
+            break
+    best = max(history, key=lambda each: each.served)
+    gaps = [each.gap for each in history if each.gap is not None]
+    return Solution(
+        all_powers_w(network, pairs, best.rb, best.power_w),
+        trace=(0.0, *np.maximum.accumulate([float(each.served) for each in history]).tolist()),
+        rounds=len(history) - earlier,
+        converged=len(history) >= rounds or _repeats(history),
+        details={"admitted": float(best.admitted)} | ({"gap": max(gaps)} if gaps else {}),
+        memory=history,
+    )

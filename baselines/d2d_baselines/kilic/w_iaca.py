@@ -1,0 +1,16 @@
+"""Weighted interference-aware channel allocation."""
+
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.kilic.greedy import least_weighted_interference_first
+from d2d_baselines.kilic.rounds import ROUNDS, iterate
+from d2d_env import Network
+from d2d_env.options import PositiveCount
+
+
+@baseline("w-iaca", decides="both", reads="neighbours", problems=("admission",), source="Kılıç, Section 4.3")
+def w_iaca(network: Network, run: Run, *, rounds: PositiveCount = ROUNDS) -> Solution:
+    """As IACA, with each pair's interference divided by the number of pairs that are not its neighbours.
+
+    Each of at most `rounds` rounds runs this rule, then the power control of Section 5.
+    """
+    return iterate(network, run, least_weighted_interference_first, rounds)

@@ -1,1 +1,0 @@
-"""Rules that set powers on RBs that are already chosen."""

@@ -1,1 +1,0 @@
-"""Rules that choose RBs, and modes where there are any."""

@@ -1,1 +1,0 @@
-"""What the sum-rate power algorithms share."""

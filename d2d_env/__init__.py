@@ -14,6 +14,7 @@ from d2d_env.tasks import BUILT_IN
 from d2d_env.views.aec import AECEnv
 from d2d_env.views.parallel import ParallelEnv
 from d2d_env.world.episodes import Episodes
+from d2d_env.world.split import stack_part
 
 __all__ = [
     "Allocation",
@@ -28,6 +29,7 @@ __all__ = [
     "parallel_env",
     "register",
     "save_network",
+    "stack_part",
 ]
 
 for _name, _task in BUILT_IN.items():

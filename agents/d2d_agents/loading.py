@@ -1,16 +1,19 @@
 """Learned policies, with the same `reset(env)` and `act(observations)` as the baselines."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from d2d_agents.agent import Agent
 from d2d_agents.extra import require_train_extra
-from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, load_agent
+from d2d_agents.provenance import Provenance
+from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, load_agent, load_provenance
 from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
 from d2d_env.registry import make_task
 from d2d_env.tasks import BUILT_IN, nearest_built_in
 from d2d_env.world.episodes import POLICY, episode_rng
+from d2d_env.world.split import Drop
 
 PRETRAINED = Path(__file__).parent / "pretrained"
 
@@ -20,9 +23,13 @@ class LearnedPolicy:
 
     reads = "own observations"
 
-    def __init__(self, agent: Agent) -> None:
-        self.agent = agent
+    def __init__(self, agent: Agent, provenance: Provenance | None = None) -> None:
+        self.agent, self.provenance = agent, provenance or Provenance()
         self._env: Any = None
+
+    def remarks(self, task: Task, drops: Sequence[Drop] | None) -> list[str]:
+        """Sentences to show beside its score on `drops`, such as that it was trained on them."""
+        return self.provenance.remarks(task, drops)
 
     def check(self, task: Task) -> None:
         """Raise an error if the options alone show that the agent cannot run. `reset` checks the rest."""
@@ -76,6 +83,6 @@ def load_policy(spec: str | Path, task: str | Task) -> Any:
         from d2d_agents.sb3.archive import ArchivePolicy
 
         return ArchivePolicy(location)
-    policy = LearnedPolicy(load_agent(location))
+    policy = LearnedPolicy(load_agent(location), load_provenance(location))
     policy.check(task)
     return policy

@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 import safetensors.numpy
+from pydantic import ValidationError
 from safetensors import SafetensorError
 
 from d2d_agents.agent import Agent, Description, forward
+from d2d_agents.provenance import Provenance
 from d2d_agents.readings import num_inputs
 from d2d_env import InputError
 from d2d_env.files.atomic import write_bytes
 
-FORMAT, VERSION = "d2d-agent", 1
+FORMAT, VERSION = "d2d-agent", 2
+"""Version 2 adds what the agent was trained on."""
 DESCRIPTION_FILE, WEIGHTS_FILE = "agent.json", "weights.safetensors"
 
 
@@ -35,11 +38,18 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError(f"{path} does not describe a d2d-env agent.")
-    if record.get("version") != VERSION:
+    if record.get("version") not in (1, VERSION):
         raise InputError(
-            f"{path} has format version {record.get('version')}; this d2d-env reads {VERSION}. Upgrade it."
+            f"{path} has format version {record.get('version')}; this d2d-env reads up to {VERSION}. Upgrade it."
         )
     return record
+
+
+def load_provenance(folder: Path) -> Provenance:
+    try:
+        return Provenance.model_validate(read_record(folder).get("training", {}))
+    except ValidationError as error:
+        raise InputError(f"The agent in {folder} is damaged: {' '.join(str(error).split())[:200]}.") from None
 
 
 def load_agent(folder: Path) -> Agent:

@@ -1,10 +1,102 @@
-"""Which of a user's own drops an episode plays."""
+"""Held-out data on a user's own drops: which of them an episode plays, and how to recognise one again."""
 
+import hashlib
+import warnings
 from collections.abc import Sequence
+from typing import TypeVar
 
+import numpy as np
+
+from d2d_env.base.errors import InputError, unknown
 from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
+from d2d_env.task import Task
+
+Drop = Network | Deployment
+_Item = TypeVar("_Item")
+
+PARTS = ("train", "validation", "test", "all")
+FEWEST_TO_SPLIT = 3
 
 
-def drop_of(own: Sequence[Network | Deployment], episode: int, training: bool) -> int:
-    return episode % len(own)
+class HeldOutWarning(UserWarning):
+    """Evaluation may score channels that training has played."""
+
+
+def part_range(num_drops: int, part: str) -> range:
+    """The first 70% of a stack train, the next 10% validate and the last 20% test. Each part has at least one drop.
+
+    Parts are unbroken runs, since neighbouring drops of a measurement campaign are often alike.
+    """
+    if part not in PARTS:
+        raise unknown("split", part, PARTS)
+    if part == "all":
+        return range(num_drops)
+    if num_drops < FEWEST_TO_SPLIT:
+        raise InputError(f"Only a stack of at least {FEWEST_TO_SPLIT} drops has a {part} part; this has {num_drops}.")
+    test = num_drops - max(num_drops // 5, 1)
+    validation = test - max(num_drops // 10, 1)
+    return {"train": range(validation), "validation": range(validation, test), "test": range(test, num_drops)}[part]
+
+
+def stack_part(stack: Sequence[_Item], part: str) -> list[_Item]:
+    """The "train", "validation" or "test" part of a list of networks, or "all" of it.
+
+    `training=True` takes the "train" part by itself, so give it the whole stack.
+    """
+    if isinstance(stack, str) or not isinstance(stack, Sequence):
+        raise InputError(f"A stack is a list of networks, as load_network returns it, not this {type(stack).__name__}.")
+    return [stack[index] for index in part_range(len(stack), part)]
+
+
+def can_split(own: Sequence[Drop] | None) -> bool:
+    return own is not None and len(own) >= FEWEST_TO_SPLIT
+
+
+def drop_of(own: Sequence[Drop], episode: int, training: bool) -> int:
+    """Training goes round the "train" part, and everything else round the whole stack."""
+    return episode % len(part_range(len(own), "train" if training and can_split(own) else "all"))
+
+
+def _gain_of(drop: Drop) -> np.ndarray | None:
+    return drop.stored_gain if isinstance(drop, Network) else drop.gain
+
+
+def draws_channels(task: Task, drop: Drop) -> bool:
+    """Whether each episode of this drop has a channel of its own."""
+    return _gain_of(drop) is None and (task.shadowing_db > 0 or task.fading != "none" or task.speed_mps > 0)
+
+
+def digest(drop: Drop) -> str:
+    """A hash of the drop's gains, or without them of its positions. A float32 copy has the same one."""
+    gain = _gain_of(drop)
+    parts = [drop.layout.tx_position_m, drop.layout.rx_position_m] if gain is None else [gain]
+    return hashlib.sha256(b"".join(np.asarray(part, "<f4").tobytes() for part in parts)).hexdigest()[:16]
+
+
+def nothing_held_out(task: Task, own: Sequence[Drop]) -> str | None:
+    """Why no channel of `own` can be kept from training, if that is so."""
+    if not own or can_split(own) or draws_channels(task, own[0]):
+        return None
+    if _gain_of(own[0]) is None:
+        return (
+            "These positions give the same channel in every episode, since the task has neither shadowing nor fading, "
+            "so evaluation will score the channel that training played. Set shadowing_db=8 or fading=rayleigh."
+        )
+    return (
+        f"Too few drops to hold any out ({len(own)}), so evaluation will score the channels that training played. "
+        f"Give a stack of at least {FEWEST_TO_SPLIT} drops, or positions."
+    )
+
+
+def warn_of_reuse(task: Task, own: Sequence[Drop]) -> None:
+    """Tell the maker of a training environment which of its channels an evaluation would meet again."""
+    message = nothing_held_out(task, own)
+    if can_split(own):
+        message = (
+            f"Training plays the first {len(part_range(len(own), 'train'))} of these {len(own)} drops, but plain "
+            'evaluation plays them all. Evaluate on d2d_env.stack_part(networks, "test"), or with '
+            "--set network.split=test."
+        )
+    if message:
+        warnings.warn(message, HeldOutWarning, stacklevel=2)

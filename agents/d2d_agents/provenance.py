@@ -1,0 +1,103 @@
+"""What an agent was trained on, and what a reader of its score should therefore know."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from d2d_env import InputError, Task
+from d2d_env.features import DB_PER_UNIT, FEATURES
+from d2d_env.registry import make_task
+from d2d_env.sim.simulator import Simulator
+from d2d_env.tasks import BUILT_IN
+from d2d_env.world.split import Drop, digest, draws_channels
+
+_SAMPLED = 4
+"""Networks that give a typical SNR."""
+_SNR_MARGIN_DB = 10.0
+
+
+class TrainedOn(BaseModel):
+    """The entry `trained_on` of a run's record."""
+
+    train: str = ""
+    """The digests of the user's drops that training could play, with spaces between. Empty for a task's own drops."""
+    validation: str = ""
+    """The same for those that only validation played."""
+    fresh_channels: bool = True
+    """Each episode drew its own channel, from a stream that evaluation never uses."""
+    snr_db: tuple[float, float] | None = None
+    """The 5th and 95th percentile of the links' own SNR at full power."""
+
+    @classmethod
+    def of(cls, task: Task, train: Sequence[Drop] | None, validation: Sequence[Drop] = ()) -> "TrainedOn":
+        low_db, high_db = np.percentile(_own_snr_db(task, train), [5, 95]).round(1).tolist()
+        return cls(
+            train=" ".join(map(digest, train or ())),
+            validation=" ".join(map(digest, validation)),
+            fresh_channels=not train or draws_channels(task, train[0]),
+            snr_db=(low_db, high_db),
+        )
+
+
+class Provenance(BaseModel):
+    """The part of a run's record that bears on its scores. Version 1 has no `trained_on`."""
+
+    finished: bool = True
+    steps: int = 0
+    recipe: dict[str, Any] = {}
+    trained_on: TrainedOn | None = None
+
+    def remarks(self, task: Task, drops: Sequence[Drop] | None) -> list[str]:
+        """Sentences to show beside the agent's score on `drops`. None stands for the task's own random drops."""
+        found = [self._unfinished(), drops and self._seen(task, drops), drops and self._out_of_range(task, drops)]
+        return [remark for remark in found if isinstance(remark, str)]
+
+    def _unfinished(self) -> str | None:
+        if self.finished:
+            return None
+        planned = self.recipe.get("settings", {}).get("steps")
+        return f"Its training is unfinished, at step {self.steps:,}{f' of {planned:,}' if planned else ''}."
+
+    def _seen(self, task: Task, drops: Sequence[Drop]) -> str | None:
+        if self.trained_on is None:
+            file = self.recipe.get("network")
+            return file and f"It was trained on all of {Path(file).name}: if these drops are those, none is held out."
+        digests = list(map(digest, drops))
+        for verb, known in (("trained", self.trained_on.train), ("validated", self.trained_on.validation)):
+            count = sum(map(set(known.split()).__contains__, digests))
+            if not count:
+                continue
+            which = f"{count} of these {len(drops)} drops" if len(drops) > 1 else "this very channel"
+            if self.trained_on.fresh_channels or draws_channels(task, drops[0]):
+                where = f"the positions of {which}" if len(drops) > 1 else "these positions"
+                return f"It was {verb} on {where}, but on other channels: those scored here are new to it."
+            advice = " For that, use --set network.split=test." if self.trained_on.validation else ""
+            return f"It was {verb} on {which}, so this is not a held-out score.{advice}"
+        return None
+
+    def _out_of_range(self, task: Task, drops: Sequence[Drop]) -> str | None:
+        known = self.trained_on
+        if known is None and not self.recipe.get("network") and self.recipe.get("task") in BUILT_IN:
+            options = {key: value for key, value in self.recipe.get("options", {}).items() if ":" not in str(value)}
+            with suppress(InputError):
+                known = TrainedOn.of(make_task(self.recipe["task"], **options), None)
+        if known is None or known.snr_db is None:
+            return None
+        (low_db, high_db), here_db = known.snr_db, float(np.median(_own_snr_db(task, drops)))
+        if low_db - _SNR_MARGIN_DB <= here_db <= high_db + _SNR_MARGIN_DB:
+            return None
+        return (
+            f"It is out of its range: it was trained on own SNRs of {low_db:.0f} to {high_db:.0f} dB, and these links "
+            f"have about {here_db:.0f} dB. Train an agent on these networks."
+        )
+
+
+def _own_snr_db(task: Task, drops: Sequence[Drop] | None) -> np.ndarray:
+    """Of every row and RB of a few networks, at full power."""
+    plain = task.model_copy(update={"observation": None, "reward": "score"})
+    simulator = Simulator(plain, 1, drops and list(drops[:_SAMPLED]))
+    return DB_PER_UNIT * np.array([simulator.reset(0, each)[..., FEATURES.index("gain")] for each in range(_SAMPLED)])

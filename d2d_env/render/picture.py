@@ -10,9 +10,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, RegularPolygon
 from matplotlib.path import Path
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
 
 from d2d_env.base.arrays import Array
@@ -23,6 +25,7 @@ _INK, _GREY, _FAINT = "#222222", "#777777", "#cccccc"
 _MOST_NAMES = 30
 _LONGEST_NAME = 16
 _MOST_PIES = 400
+_TITLE_PT, _TITLE_SHARE = 11, 0.85
 _SIZE_IN, _DPI, _BOX = (6.4, 6.4), 100, (0.13, 0.18, 0.74, 0.75)
 _KEYS: dict[str, dict[str, Any]] = {
     "eNB": {"marker": "^", "color": _INK, "linestyle": ""},
@@ -43,6 +46,18 @@ def _rb_colours(num_rbs: int) -> Array:
 
 def _short(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "\u2026"
+
+
+def fitted(text: str, width_in: float, size_pt: float) -> str:
+    """One line of text, less as much of its middle as is too wide. The start, which names a policy, keeps the most."""
+    font, kept, shown = FontProperties(size=size_pt), min(len(text), 200), text
+    while kept > 3:
+        shown = text if kept == len(text) else f"{text[: kept - kept // 3]}\u2026{text[-(kept // 3) :]}"
+        excess = text_to_path.get_text_width_height_descent(shown, font, ismath=False)[0] / (72 * width_in)
+        if excess <= 1:
+            break
+        kept = min(kept - 1, max(int(kept / excess), 4))
+    return shown
 
 
 def _scatter(axes: Axes, position_m: Array, **style: Any) -> PathCollection:
@@ -163,7 +178,9 @@ def draw_network(axes: Axes, network: Network, allocation: Allocation, title: st
         shown = ["eNB", *shown] if layout.is_enb.any() else shown
     handles = [Line2D([], [], label=kind, markersize=6, **keys[kind]) for kind in shown]
     axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.2, ncols=3, fontsize=8)
-    axes.set_title(title, size=11, parse_math=False)
+    width_in = _TITLE_SHARE * axes.figure.bbox.width / axes.figure.dpi
+    lines = [fitted(line, width_in, _TITLE_PT) for line in title.split("\n")]
+    axes.set_title("\n".join(lines), size=_TITLE_PT, parse_math=False)
     axes.tick_params(labelsize=8)
 
 

@@ -33,7 +33,7 @@ def _frames(arena: Arena, spec: str, episode: int) -> list[Frame]:
 
     def watch() -> None:
         nonlocal changes, stride
-        title = f"{printable(spec)[-60:]}\nstep {env.simulator.time}, {env.task.score_name}: {env.score:.4g}"
+        title = f"{printable(spec)}\nstep {env.simulator.time}, {env.task.score_name}: {env.score:.4g}"
         frame = env.network, env.allocation, title
         if latest and _same(latest[0], frame):
             return

@@ -56,6 +56,16 @@ def test_names_and_titles_are_not_read_as_mathematics(network):
     assert Viewer("rgb_array", 8).show(network, silence, BAD_MATH).std() > 0
 
 
+@pytest.mark.parametrize("name", ["iadrmpic:" + "step=0.1," * 9 + "slack_db=1", "W" * 500])
+def test_a_long_title_keeps_both_ends_inside_the_picture(network, name):
+    viewer = Viewer("rgb_array", 8)
+    viewer.show(network, Allocation(np.zeros((4, 3))), f"{name}\nstep 3")
+    title = viewer._figure.axes[0].title
+    assert title.get_text().startswith(name[:15])
+    assert title.get_text().endswith(f"{name[-8:]}\nstep 3")
+    assert 0 < title.get_window_extent().x0 < title.get_window_extent().x1 < 640
+
+
 @pytest.mark.parametrize("task", BUILT_IN)
 def test_frames_follow_the_allocation(task):
     env = d2d_env.parallel_env(task, render_mode="rgb_array", num_cells=1, d2d_per_cell=3)

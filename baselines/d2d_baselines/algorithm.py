@@ -1,15 +1,23 @@
 """What a classical algorithm is: a plain function `(network, run, *, options) -> Solution`, and its declaration."""
 
+import dataclasses
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from d2d_env import Allocation, InputError
+from d2d_env import Allocation, InputError, Task
 
 Decides = Literal["rb", "power", "both", "bound"]
-Reads = Literal["nothing", "own observations", "neighbours", "all gains"]
+Reads = Literal["nothing", "own observations", "sounding", "neighbours", "all gains"]
+"""From least to most. docs/algorithms.md defines them."""
+
+
+def observation_level(task: Task) -> Reads:
+    """What a policy reads that is given the task's standard observations and nothing else."""
+    return "sounding" if getattr(task, "sounding", task.problem != "admission") else "own observations"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +54,58 @@ class Run:
 @dataclass(frozen=True)
 class Algorithm:
     name: str
-    function: Callable[..., Solution]
+    function: Callable[..., Any]
     decides: Decides
     reads: Reads
     problems: tuple[str, ...] | None
-    source: str
-    iterative: bool
+    source: str = ""
+    iterative: bool = False
+    summary: str = ""
+    kind: Literal["solver", "rule", "scheduler", "control"] = "solver"
+    """A solver is given a network. stepwise.py has the next two. A control stands for one of these in each task."""
+    moving: bool = False
+    """This variant of a control is for a moving channel, where it wins over the others."""
+    compares: str = ""
+    """An option that counts runs to choose between. Above 1, someone must know every link's result."""
+
+    @property
+    def description(self) -> str:
+        """One line: what it does, and whose it is."""
+        summary = self.summary or (inspect.getdoc(self.function) or "").partition("\n")[0].rstrip(".")
+        return f"{summary} ({self.source})" if self.source else summary
 
 
+def _needs_task(*given: Any) -> Solution:
+    raise InputError("local-rule and central differ from task to task: give the task, as in make(name, task).")
+
+
+def _control(name: str, reads: Reads, summary: str) -> Algorithm:
+    return Algorithm(name, _needs_task, "both", reads, (), summary=summary, kind="control")
+
+
+_CONTROLS = {
+    "local-rule": _control("local-rule", "sounding", "The task's strongest untrained rule on observations alone"),
+    "central": _control("central", "all gains", "The task's strongest search that knows all gains"),
+}
 ALGORITHMS: dict[str, Algorithm] = {}
-Function = TypeVar("Function", bound=Callable[..., Solution])
+VARIANTS: dict[str, list[Algorithm]] = {name: [] for name in _CONTROLS}
+"""What each control stands for, by problem."""
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def register(algorithm: Algorithm) -> None:
+    """Add a new name, or a control's variant for problems that have none."""
+    name, problems = algorithm.name, algorithm.problems
+    if name in VARIANTS and problems:
+        taken = [each for other in VARIANTS[name] if other.moving == algorithm.moving for each in other.problems or ()]
+        if not set(problems) & set(taken):
+            VARIANTS[name].append(algorithm)
+            known = dict.fromkeys(each for variant in VARIANTS[name] for each in variant.problems or ())
+            ALGORITHMS[name] = dataclasses.replace(_CONTROLS[name], problems=tuple(known))
+            return
+    if name in ALGORITHMS:
+        raise InputError(f"A policy named {name!r} is already registered.")
+    ALGORITHMS[name] = algorithm
 
 
 def baseline(
@@ -66,17 +116,18 @@ def baseline(
     problems: tuple[str, ...] | None,
     source: str = "",
     iterative: bool = True,
+    summary: str = "",
+    compares: str = "",
 ) -> Callable[[Function], Function]:
     """Register an algorithm. Its keyword-only parameters become options, checked against their annotations.
 
     `problems` lists the values of `Task.problem` that it fits; None is all. An `iterative` algorithm honours
     `run.max_rounds` and goes on from `run.start` and `run.memory`, so that it can play one round per step.
+    `summary` says in a line what it does, and defaults to the first line of its docstring.
     """
 
     def add(function: Function) -> Function:
-        if name in ALGORITHMS:
-            raise InputError(f"A policy named {name!r} is already registered.")
-        ALGORITHMS[name] = Algorithm(name, function, decides, reads, problems, source, iterative)
+        register(Algorithm(name, function, decides, reads, problems, source, iterative, summary, compares=compares))
         return function
 
     return add

@@ -1,12 +1,14 @@
 """The one adapter that plays classical algorithms through `env.step`."""
 
 import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
 import numpy as np
 
-from d2d_baselines.algorithm import ALGORITHMS, Algorithm, Reads, Run, Solution
+from d2d_baselines.algorithm import ALGORITHMS, Algorithm, Reads, Run, Solution, observation_level
+from d2d_baselines.stepwise import Now, Seen
 from d2d_env import Allocation, InputError, Network, Task
 from d2d_env.base.arrays import Array
 from d2d_env.registry import tasks
@@ -22,6 +24,15 @@ class Stage:
 
     def __call__(self, network: Network, run: Run) -> Solution:
         return self.algorithm.function(network, run, **self.options)
+
+    def reads(self, task: Task | None) -> Reads:
+        if self.algorithm.kind == "rule" and task is not None:
+            return observation_level(task)
+        return "all gains" if self.options.get(self.algorithm.compares, 1) > 1 else self.algorithm.reads
+
+
+Variant = tuple[Algorithm, Stage | InputError]
+"""What a control stands for in some tasks, with the given options or with why it refuses them."""
 
 
 def _fits(algorithm: Algorithm, task: Task | type[Task]) -> bool:
@@ -41,18 +52,36 @@ def _chained(results: list[Solution]) -> Solution:
 class Policy:
     """A classical algorithm, or an RB rule followed by a power rule. `d2d_baselines.make` builds it."""
 
-    def __init__(self, name: str, stages: list[Stage], online: bool | None = None, instant: bool = False) -> None:
+    def __init__(
+        self,
+        name: str,
+        stages: list[Stage],
+        online: bool | None = None,
+        instant: bool = False,
+        variants: Sequence[Variant] = (),
+    ) -> None:
         self.name, self.stages, self.online, self.instant = name, stages, online, instant
+        self._variants = variants
+        self._task: Task | None = None
+        self._moves = False
         self.solution: Solution | None = None
         """What the latest `act` asked for. Its `rounds` count the whole episode's."""
         self._env: Any = None
 
     @property
     def reads(self) -> str:
-        """The most that any stage needs to know."""
-        if self.instant:
+        """The most that any stage needs to know, in the task of the latest `check` or `reset`."""
+        if self.instant or (self._is_central and self._moves):
             return "all gains, without delay"
-        return max((stage.algorithm.reads for stage in self.stages), key=get_args(Reads).index)
+        return max((stage.reads(self._task) for stage in self.stages), key=get_args(Reads).index)
+
+    @property
+    def _is_central(self) -> bool:
+        return self.stages[0].algorithm.name == "central"
+
+    @property
+    def _kind(self) -> str:
+        return self.stages[0].algorithm.kind
 
     @property
     def is_bound(self) -> bool:
@@ -60,10 +89,15 @@ class Policy:
         return self.stages[0].algorithm.decides == "bound"
 
     def fits(self, task: Task | type[Task]) -> bool:
+        if self._variants:
+            return any(_fits(algorithm, task) for algorithm, _ in self._variants)
         return all(_fits(stage.algorithm, task) for stage in self.stages)
 
     def check(self, task: Task) -> None:
-        """Raise an error that says why, if this policy cannot run on `task`."""
+        """Raise an error that says why, if this policy cannot run on `task`. A control becomes that task's."""
+        self._bind(task, task.speed_mps > 0)
+
+    def _bind(self, task: Task, moves: bool) -> None:
         if not self.fits(task):
             name = next((name for name, kind in tasks().items() if kind is type(task)), type(task).__name__)
             fitting = ", ".join(sorted(key for key, algorithm in ALGORITHMS.items() if _fits(algorithm, task)))
@@ -71,11 +105,25 @@ class Policy:
             raise InputError(
                 f"Policy {self.name!r} does not fit {name}; it fits {homes}. Policies for {name}: {fitting}."
             )
+        if self._variants:
+            fit = [each for each in self._variants if _fits(each[0], task)]
+            stage = max(fit, key=lambda each: each[0].moving == moves)[1]
+            if isinstance(stage, InputError):
+                raise stage
+            self.stages = [stage]
+        self._task, self._moves = task, moves
+        if self._kind == "rule" and (task.observation or getattr(task, "interface", "standard") != "standard"):
+            raise InputError(
+                f"Policy {self.name!r} reads the standard observations, which this task's options replace."
+            )
+        if self._kind == "rule" and task.actions == "discrete":
+            raise InputError(f'Policy {self.name!r} needs actions="continuous".')
         if task.power != "agent" and self.stages[-1].algorithm.decides != "rb":
             raise InputError(f'Policy {self.name!r} sets powers, but power="{task.power}" does: use power="agent".')
 
     def solve(self, network: Network, seed: int | np.random.Generator = 0) -> Solution:
         """Run to the end on one network."""
+        self._require_solver()
         rng, results = np.random.default_rng(seed), list[Solution]()
         for stage in self.stages:
             results.append(stage(network, Run(rng, results[-1] if results else None)))
@@ -83,6 +131,7 @@ class Policy:
 
     def improve(self, network: Network, allocation: Allocation, rng: np.random.Generator) -> Allocation:
         """One round of every stage from `allocation`. A stage that cannot go on from an allocation runs in full."""
+        self._require_solver()
         for index, stage in enumerate(self.stages):
             run = (
                 Run(rng, allocation, max_rounds=1)
@@ -92,33 +141,63 @@ class Policy:
             allocation = stage(network, run)
         return allocation
 
+    def _require_solver(self) -> None:
+        if self._kind in ("rule", "scheduler"):
+            raise InputError(
+                f"Policy {self.name!r} decides step by step: play it with reset(env) and act(observations)."
+            )
+
     def reset(self, env: Any) -> None:
         """Call after every `env.reset`."""
         self._env = env.unwrapped
         simulator = self._env.simulator
         simulator.check_running()
-        self.check(simulator.task)
+        self._bind(simulator.task, simulator.moves)
         if self.is_bound:
             raise InputError(f"{self.name!r} is a bound, not an allocation: use solve(network).details['bound'].")
         self._rng = episode_rng(simulator.seed, simulator.episode, POLICY, simulator.training)
-        self._online = simulator.moves and not self.instant if self.online is None else self.online
+        self._instant = self.instant or self._is_central
+        self._online = simulator.moves and not self._instant if self.online is None else self.online
+        self._memory: dict[str, Any] = {}
+        if self._kind == "rule":
+            self._seen = Seen.at_start(simulator, self._rng)
         self._results: list[Solution] = []
         self._actions: dict[str, Array] | None = None
         self.solution = None
 
-    def act(self, observations: Any = None) -> dict[str, Array]:
-        """Every agent's action. The algorithm reads the network itself, as far as `reads` says."""
+    def act(self, observations: Any = None) -> Any:
+        """Every agent's action. Only a rule reads `observations`; the others read the network, as `reads` says."""
         if self._env is None:
             raise InputError("Call policy.reset(env) first.")
         simulator = self._env.simulator
+        if self._kind == "rule":
+            return self._follow_rule(observations)
+        if self._kind == "scheduler":
+            now, stage = Now(simulator, self._network(), self._rng, self._memory), self.stages[0]
+            self.solution = stage.algorithm.function(now, **stage.options)
+            return self._env.actions_for(self.solution)
         finished = self.solution is not None and not simulator.moves and (not self._online or self._settled())
         if self._actions is None or not finished:
-            network = (simulator.upcoming_networks if self.instant else simulator.networks)[0]
+            network = self._network()
             earlier = self.solution.rounds if self.solution else 0
             solution = self._round(network, simulator.moves) if self._online else self.solve(network, self._rng)
             self.solution = dataclasses.replace(solution, rounds=earlier + (1 if self._online else solution.rounds))
             self._actions = self._env.actions_for(self.solution)
         return dict(self._actions)
+
+    def _network(self) -> Network:
+        simulator = self._env.simulator
+        return (simulator.upcoming_networks if self._instant else simulator.networks)[0]
+
+    def _follow_rule(self, observations: Any) -> Any:
+        """Actions by agent for observations by agent, and an array for the array of a Gymnasium view."""
+        if observations is None:
+            raise InputError(f"Policy {self.name!r} reads observations: call act(observations).")
+        seen, stage, by_agent = self._seen, self.stages[0], isinstance(observations, Mapping)
+        rows = self._env.join(observations) if by_agent else np.asarray(observations)
+        seen.rows = rows.reshape(*seen.span.shape, -1, len(seen.features))
+        actions = stage.algorithm.function(seen, **stage.options)
+        return self._env.split(actions[0]) if by_agent else actions.reshape(self._env.action_space.shape)
 
     def _settled(self) -> bool:
         return len(self._results) == len(self.stages) and self._results[-1].converged

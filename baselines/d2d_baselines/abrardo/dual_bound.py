@@ -77,6 +77,7 @@ def cut_ellipsoid(centre: Array, axes: Array, normal: Array) -> tuple[Array, Arr
     problems=("limited-sum-rate",),
     source="Abrardo, Section IV-A",
     iterative=False,
+    summary="An estimate of the Lagrangian upper bound on the sum rate",
 )
 def dual_bound(
     network: Network, run: Run, *, starts: PositiveCount = 4, rounds: Rounds = 3000, tolerance: Tolerance = 1e-3

@@ -9,7 +9,14 @@ from d2d_env import Network
 from d2d_env.options import NonNegative
 
 
-@baseline("iadrmp", decides="both", reads="own observations", problems=PROBLEMS, source="Abrardo, Algorithm 1")
+@baseline(
+    "iadrmp",
+    decides="both",
+    reads="sounding",
+    problems=PROBLEMS,
+    source="Abrardo, Algorithm 1",
+    summary="Links in turn water-fill against a price for the rate that others lose",
+)
 def iadrmp(
     network: Network,
     run: Run,

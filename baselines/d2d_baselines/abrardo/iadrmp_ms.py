@@ -8,7 +8,14 @@ from d2d_env import Network
 from d2d_env.options import PositiveCount
 
 
-@baseline("iadrmp-ms", decides="both", reads="all gains", problems=PROBLEMS, source="Abrardo, Section III-C")
+@baseline(
+    "iadrmp-ms",
+    decides="both",
+    reads="all gains",
+    problems=PROBLEMS,
+    source="Abrardo, Section III-C",
+    summary="The best of many runs of iadrmp",
+)
 def iadrmp_ms(
     network: Network, run: Run, *, starts: PositiveCount = 64, rounds: Rounds = 1000, tolerance: Tolerance = 1e-6
 ) -> Solution:

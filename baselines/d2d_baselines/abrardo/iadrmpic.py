@@ -28,7 +28,14 @@ class Progress(NamedTuple):
     """Rounds since that update."""
 
 
-@baseline("iadrmpic", decides="both", reads="neighbours", problems=PROBLEMS, source="Abrardo, Algorithm 2")
+@baseline(
+    "iadrmpic",
+    decides="both",
+    reads="sounding",
+    problems=PROBLEMS,
+    source="Abrardo, Algorithm 2",
+    summary="iadrmp with a toll that each eNB raises while its limit is exceeded",
+)
 def iadrmpic(
     network: Network,
     run: Run,

@@ -8,7 +8,14 @@ from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_env import Network
 
 
-@baseline("iwf", decides="both", reads="own observations", problems=PROBLEMS, source="Abrardo, Section VI")
+@baseline(
+    "iwf",
+    decides="both",
+    reads="sounding",
+    problems=PROBLEMS,
+    source="Abrardo, Section VI",
+    summary="Links in turn water-fill for their own rate alone",
+)
 def iwf(
     network: Network,
     run: Run,

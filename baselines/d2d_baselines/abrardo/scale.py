@@ -6,7 +6,14 @@ from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_env import Network
 
 
-@baseline("scale", decides="both", reads="neighbours", problems=PROBLEMS, source="Papandriopoulos and Evans")
+@baseline(
+    "scale",
+    decides="both",
+    reads="sounding",
+    problems=PROBLEMS,
+    source="Papandriopoulos and Evans",
+    summary="All links climb a logarithmic lower bound of the sum rate",
+)
 def scale(
     network: Network, run: Run, *, inner_rounds: Rounds = 1, rounds: Rounds = 10_000, tolerance: Tolerance = 1e-7
 ) -> Solution:

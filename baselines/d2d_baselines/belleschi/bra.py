@@ -5,7 +5,14 @@ from d2d_baselines.belleschi.cell_scheduling import schedule_cells
 from d2d_env import Network
 
 
-@baseline("bra", decides="rb", reads="own observations", problems=("modes", "targets"), source="Belleschi, Algorithm 2")
+@baseline(
+    "bra",
+    decides="rb",
+    reads="own observations",
+    problems=("modes", "targets"),
+    source="Belleschi, Algorithm 2",
+    summary="A pair takes a free RB, or reuses a random one of the least used",
+)
 def balanced_random(network: Network, run: Run) -> Solution:
     """Balanced Random Allocation: a pair that finds no free RB reuses a random one of its cell's least used."""
     return schedule_cells(network, run, lambda cell, link: ~cell.least_used())

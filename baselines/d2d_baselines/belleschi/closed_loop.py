@@ -23,7 +23,12 @@ class _Memory(NamedTuple):
 
 
 @baseline(
-    "closed-loop", decides="power", reads="own observations", problems=("modes", "targets"), source="Belleschi, Eq. 3"
+    "closed-loop",
+    decides="power",
+    reads="own observations",
+    problems=("modes", "targets"),
+    source="Belleschi, Eq. 3",
+    summary="LTE closed loop: D2D links step towards their SINR target",
 )
 def closed_loop(network: Network, run: Run, *, steps: PositiveCount = 100) -> Solution:
     """Direct links start from the fixed SNR rule and take `steps` steps of Eq. 3 together; links to an eNB use OFPC.

@@ -8,7 +8,14 @@ from d2d_env import Network
 from d2d_env.base.arrays import Array
 
 
-@baseline("cpa", decides="rb", reads="neighbours", problems=("modes", "targets"), source="Belleschi, Algorithm 2")
+@baseline(
+    "cpa",
+    decides="rb",
+    reads="neighbours",
+    problems=("modes", "targets"),
+    source="Belleschi, Algorithm 2",
+    summary="A pair takes a free RB, or reuses that of the strongest cellular user",
+)
 def cellular_protection(network: Network, run: Run) -> Solution:
     """Cellular Protection Allocation: of the least used RBs, reuse the one with the strongest cellular link.
 

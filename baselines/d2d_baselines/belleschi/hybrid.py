@@ -12,7 +12,12 @@ from d2d_env.options import NonNegative, Positive
 
 
 @baseline(
-    "hybrid", decides="power", reads="own observations", problems=("modes", "targets"), source="Belleschi, Section 8.1"
+    "hybrid",
+    decides="power",
+    reads="sounding",
+    problems=("modes", "targets"),
+    source="Belleschi, Section 8.1",
+    summary="ofpc towards eNBs, and utility-max under an interference cap for D2D links",
 )
 def hybrid(
     network: Network,

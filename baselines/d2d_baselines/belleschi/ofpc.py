@@ -17,6 +17,7 @@ from d2d_env.model.lte_power import ALPHA
     problems=("modes", "targets"),
     source="Belleschi, Eq. 1-2",
     iterative=False,
+    summary="LTE open loop: every link makes up for a share of its path loss",
 )
 def ofpc(network: Network, run: Run, *, alpha: Annotated[float, Field(ge=0, le=1)] = ALPHA) -> Solution:
     """LTE open loop: every link makes up for the share `alpha` of its path loss."""

@@ -12,9 +12,10 @@ from d2d_env.options import NonNegative
 @baseline(
     "utility-max",
     decides="power",
-    reads="own observations",
+    reads="sounding",
     problems=("modes", "targets"),
     source="Belleschi, Section 5",
+    summary="All links find the powers of most utility, by inner and outer loops",
 )
 def utility_max(
     network: Network,

@@ -113,7 +113,14 @@ def _walk(problem: _Problem, rb_of: Array, draws: Array) -> Array:
     return power_w
 
 
-@baseline("feasible-search", decides="both", reads="all gains", problems=("targets",), iterative=False)
+@baseline(
+    "feasible-search",
+    decides="both",
+    reads="all gains",
+    problems=("targets",),
+    iterative=False,
+    summary="A random walk over the sets of links that can all be served",
+)
 def feasible_search(network: Network, run: Run, *, rounds: PositiveCount = 20) -> Solution:
     """Move a random link to a random RB, and keep the move if every target on that RB can still be met.
 

@@ -7,7 +7,15 @@ from d2d_env import Network
 from d2d_env.options import PositiveCount
 
 
-@baseline("fp", decides="both", reads="all gains", problems=PROBLEMS, source="Shen and Yu")
+@baseline(
+    "fp",
+    decides="both",
+    reads="sounding",
+    problems=PROBLEMS,
+    source="Shen and Yu",
+    summary="Fractional programming, whose default steps are those of wmmse",
+    compares="starts",
+)
 def fp(
     network: Network,
     run: Run,

@@ -7,7 +7,15 @@ from d2d_env import Network
 from d2d_env.options import PositiveCount
 
 
-@baseline("wmmse", decides="both", reads="all gains", problems=PROBLEMS, source="Shi, Razaviyayn, Luo and He")
+@baseline(
+    "wmmse",
+    decides="both",
+    reads="sounding",
+    problems=PROBLEMS,
+    source="Shi, Razaviyayn, Luo and He",
+    summary="Weighted minimum mean square error power control",
+    compares="starts",
+)
 def wmmse(
     network: Network, run: Run, *, starts: PositiveCount = 1, rounds: Rounds = 10_000, tolerance: Tolerance = 1e-7
 ) -> Solution:

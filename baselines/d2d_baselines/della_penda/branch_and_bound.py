@@ -144,6 +144,7 @@ def _search(game: Game, seat_link: Array, best_used: Array, best: float, most_no
     problems=("assignment",),
     source="Della Penda, Section VII",
     iterative=False,
+    summary="A tree search for the best RBs, within a number of nodes",
 )
 def branch_and_bound(
     network: Network,

@@ -6,7 +6,14 @@ from d2d_baselines.common.rb_turns import UP_TO_QUOTA, Order, Response, Start, p
 from d2d_env import Network
 
 
-@baseline("exact-best-response", decides="rb", reads="all gains", problems=("assignment",), source="Della Penda, Eq. 7")
+@baseline(
+    "exact-best-response",
+    decides="rb",
+    reads="all gains",
+    problems=("assignment",),
+    source="Della Penda, Eq. 7",
+    summary="Cells in turn assign RBs for the exact weighted sum rate",
+)
 def exact_best_response(network: Network, run: Run, *, start: Start = "nia", order: Order = "agents") -> Solution:
     """Receivers in turn solve Eq. 7. The trace is the weighted sum rate.
 

@@ -11,7 +11,14 @@ from d2d_baselines.common.rb_turns import MESSAGES, Order, Response, Start, play
 from d2d_env import Network
 
 
-@baseline("tremp", decides="rb", reads="neighbours", problems=("assignment",), source="Della Penda, Algorithms 1-2")
+@baseline(
+    "tremp",
+    decides="rb",
+    reads="sounding",
+    problems=("assignment",),
+    source="Della Penda, Algorithms 1-2",
+    summary="Cells in turn assign RBs by message passing, on a linearised sum rate",
+)
 def tremp(
     network: Network,
     run: Run,

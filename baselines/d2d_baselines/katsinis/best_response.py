@@ -6,7 +6,14 @@ from d2d_baselines.common.rb_turns import play_for_one_rb
 from d2d_env import Network
 
 
-@baseline("best-response", decides="rb", reads="neighbours", problems=("targets",), source="Katsinis, Algorithm 1")
+@baseline(
+    "best-response",
+    decides="rb",
+    reads="sounding",
+    problems=("targets",),
+    source="Katsinis, Algorithm 1",
+    summary="Receivers in turn pick the RBs with the least interference, sensed and caused",
+)
 def best_response(network: Network, run: Run) -> Solution:
     """Receivers in turn minimise the interference that their links sense and cause (Eq. 12-13).
 

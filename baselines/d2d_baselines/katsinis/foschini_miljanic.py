@@ -51,6 +51,7 @@ def _track(
     reads="own observations",
     problems=("targets", "modes", "assignment"),
     source="Katsinis, Algorithm 2",
+    summary="Each link scales its power until it just meets its SINR target",
 )
 def foschini_miljanic(
     network: Network,

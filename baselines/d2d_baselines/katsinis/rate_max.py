@@ -6,7 +6,14 @@ from d2d_baselines.common.rb_turns import play_for_one_rb
 from d2d_env import Network
 
 
-@baseline("rate-max", decides="rb", reads="neighbours", problems=("targets",), source="Katsinis, Section 6.2")
+@baseline(
+    "rate-max",
+    decides="rb",
+    reads="sounding",
+    problems=("targets",),
+    source="Katsinis, Section 6.2",
+    summary="Receivers in turn pick the RBs that raise a linearised sum rate most",
+)
 def rate_max(network: Network, run: Run) -> Solution:
     """Receivers in turn maximise the linearised sum rate (Della Penda, Eq. 13), with exactly one RB per link.
 

@@ -7,7 +7,14 @@ from d2d_env import Network
 from d2d_env.options import PositiveCount
 
 
-@baseline("cubs", decides="both", reads="neighbours", problems=("admission",), source="Kılıç, Section 4.4")
+@baseline(
+    "cubs",
+    decides="both",
+    reads="neighbours",
+    problems=("admission",),
+    source="Kılıç, Section 4.4",
+    summary="Fill one RB after another with the pairs that interfere least",
+)
 def cubs(network: Network, run: Run, *, rounds: PositiveCount = ROUNDS) -> Solution:
     """Fill one RB after another with the pairs that interfere least, keeping neighbours apart.
 

@@ -7,7 +7,14 @@ from d2d_env import Network
 from d2d_env.options import PositiveCount
 
 
-@baseline("iaca", decides="both", reads="neighbours", problems=("admission",), source="Kılıç, Algorithm 1")
+@baseline(
+    "iaca",
+    decides="both",
+    reads="neighbours",
+    problems=("admission",),
+    source="Kılıç, Algorithm 1",
+    summary="Admit the pairs that interfere least at the eNB, keeping neighbours apart",
+)
 def iaca(network: Network, run: Run, *, rounds: PositiveCount = ROUNDS) -> Solution:
     """Admit pairs to RBs by rising interference at the eNB, keeping neighbours apart.
 

@@ -57,7 +57,13 @@ def _block(pairs: Pairs, rb: int, candidates: Array) -> Block:
 
 
 @baseline(
-    "joint-mip", decides="both", reads="all gains", problems=("admission",), source="Kılıç, Eq. 4-10", iterative=False
+    "joint-mip",
+    decides="both",
+    reads="all gains",
+    problems=("admission",),
+    source="Kılıç, Eq. 4-10",
+    iterative=False,
+    summary="Serve the most pairs that any RBs and powers can, by integer programming",
 )
 def joint_mip(
     network: Network, run: Run, *, time_limit_s: NonNegative = 10.0, node_limit: PositiveCount | None = None

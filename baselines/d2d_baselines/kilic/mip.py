@@ -36,7 +36,14 @@ def most_admitted(known: Knowledge, time_limit_s: float, node_limit: int | None)
     return most_pairs(possible, partial(_block, known), partial(_fits, known), incumbent, time_limit_s, node_limit)
 
 
-@baseline("mip", decides="both", reads="neighbours", problems=("admission",), source="Kılıç, Eq. 12-16")
+@baseline(
+    "mip",
+    decides="both",
+    reads="neighbours",
+    problems=("admission",),
+    source="Kılıç, Eq. 12-16",
+    summary="Admit the most pairs that neighbour lists allow, by integer programming",
+)
 def mip(
     network: Network,
     run: Run,

@@ -7,7 +7,14 @@ from d2d_env import Network
 from d2d_env.options import PositiveCount
 
 
-@baseline("w-iaca", decides="both", reads="neighbours", problems=("admission",), source="Kılıç, Section 4.3")
+@baseline(
+    "w-iaca",
+    decides="both",
+    reads="neighbours",
+    problems=("admission",),
+    source="Kılıç, Section 4.3",
+    summary="iaca, favouring pairs with few neighbours",
+)
 def w_iaca(network: Network, run: Run, *, rounds: PositiveCount = ROUNDS) -> Solution:
     """As IACA, with each pair's interference divided by the number of pairs that are not its neighbours.
 

@@ -39,7 +39,7 @@ def baseline_speeds(seconds: float) -> Rows:
         task = next(
             (task for task, kind in BUILT_IN.items() if (algorithm.problems or ("targets",))[0] == kind.problem), None
         )
-        if task is None:
+        if task is None or algorithm.kind != "solver":
             continue
         solve = d2d_baselines.make(_LIMITED.get(name, name)).solve
         networks = [d2d_env.drop(task, 0, episode) for episode in range(_NETWORKS)]

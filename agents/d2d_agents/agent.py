@@ -20,9 +20,9 @@ class Play(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    temperature: Annotated[float, Field(ge=0)] = 1.0
+    temperature: Annotated[float, Field(ge=0, le=1e12)] = 1.0
     """Of the first step's sampling. It falls linearly, and from `settle` on the best score wins."""
-    settle: Annotated[float, Field(gt=0)] = 0.8
+    settle: Annotated[float, Field(gt=0, le=1e12)] = 0.8
     """A share of the episode."""
     move_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
     """Otherwise an agent repeats its present allocation, which keeps agents that move at once from oscillating."""

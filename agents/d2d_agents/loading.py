@@ -7,7 +7,7 @@ from typing import Any
 from d2d_agents.agent import Agent
 from d2d_agents.extra import require_train_extra
 from d2d_agents.provenance import Provenance
-from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, load_agent, load_provenance
+from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, load_agent, load_provenance, statistics_file
 from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
 from d2d_env.registry import make_task
@@ -71,14 +71,16 @@ def _location(spec: str | Path, task: Task) -> Path:
 def policy_files(spec: str | Path, task: Task) -> list[Path]:
     """The files that a learned policy is read from."""
     location = _location(spec, task)
-    return [location] if location.suffix == ".zip" else [location / DESCRIPTION_FILE, location / WEIGHTS_FILE]
+    if location.suffix.lower() == ".zip":
+        return [file for file in (location, statistics_file(location)) if file]
+    return [location / DESCRIPTION_FILE, location / WEIGHTS_FILE]
 
 
 def load_policy(spec: str | Path, task: str | Task) -> Any:
     """A policy for `task` from "pretrained", a training run's folder or a Stable-Baselines3 .zip."""
     task = make_task(task)
     location = _location(spec, task)
-    if location.suffix == ".zip":
+    if location.suffix.lower() == ".zip":
         require_train_extra("Evaluating a Stable-Baselines3 .zip")
         from d2d_agents.sb3.archive import ArchivePolicy
 

@@ -1,6 +1,7 @@
 """An agent on disk: safetensors beside versioned JSON. Loading runs no pickle."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,18 @@ def save_agent(folder: Path, agent: Agent, training: dict[str, Any]) -> None:
     write_bytes(folder / WEIGHTS_FILE, safetensors.numpy.save(agent.weights))
     record = {"format": FORMAT, "version": VERSION, "agent": agent.description.model_dump(), "training": training}
     write_bytes(folder / DESCRIPTION_FILE, (json.dumps(record, indent=2) + "\n").encode())
+
+
+def statistics_file(archive: Path) -> Path | None:
+    """The saved `VecNormalize` beside an SB3 archive, as we, `CheckpointCallback`, RL Zoo or SB3's manual name it."""
+    names = [
+        f"{archive.stem}_vecnormalize.pkl",
+        re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1", archive.stem, count=1) + ".pkl",
+        f"{archive.stem}/vecnormalize.pkl",
+        "vecnormalize.pkl",
+        "vec_normalize.pkl",
+    ]
+    return next((file for name in names if (file := archive.parent / name).is_file()), None)
 
 
 def read_record(folder: Path) -> dict[str, Any]:

@@ -1,15 +1,12 @@
 import json
 import shutil
 
-import gymnasium
 import numpy as np
 import pytest
-from stable_baselines3 import DQN, PPO, SAC
 
 import d2d_env
 from d2d_agents import load_policy
 from d2d_agents.loading import PRETRAINED
-from d2d_agents.sb3 import LinkVecEnv
 from d2d_baselines import make
 from d2d_env import InputError
 from d2d_env.tasks import BUILT_IN
@@ -83,34 +80,3 @@ def test_a_damaged_agent_is_refused(tmp_path, name, change, message):
     (folder / name).write_bytes(change((folder / name).read_bytes()))
     with pytest.raises(InputError, match=message):
         load_policy(folder, "Multicell-v0")
-
-
-@pytest.mark.parametrize(("algorithm", "actions"), [(PPO, "continuous"), (PPO, "discrete"), (SAC, "continuous")])
-def test_a_central_sb3_archive_scores_what_it_scores_in_its_own_view(tmp_path, algorithm, actions):
-    options = SMALL | {"actions": actions, "max_cycles": 3}
-    central = gymnasium.make("d2d/Overlay-v0", **options)
-    model = algorithm("MlpPolicy", central, seed=0, **({"buffer_size": 10} if algorithm is SAC else {}))
-    model.save(tmp_path / "model.zip")
-    observation, _ = central.reset(seed=0)
-    for _ in range(3):
-        observation, *_, info = central.step(model.predict(observation, deterministic=True)[0])
-    policy = load_policy(tmp_path / "model.zip", "Overlay-v0")
-    assert mean_score(d2d_env.parallel_env("Overlay-v0", **options), policy, 1) == pytest.approx(info["score"])
-    assert policy.reads == "all observations"
-    with pytest.raises(InputError, match="fits no view"):
-        mean_score(d2d_env.parallel_env("Overlay-v0"), policy, 1)
-
-
-def test_a_shared_sb3_archive_scores_what_it_scores_in_its_own_view(tmp_path):
-    options = SMALL | {"actions": "discrete", "max_cycles": 3}
-    links = LinkVecEnv("HetNet-v0", 1, training=False, **options)
-    model = DQN("MlpPolicy", links, seed=0, buffer_size=100)
-    model.save(tmp_path / "model.zip")
-    observations = links.reset()
-    for _ in range(3):
-        observations, *_, infos = links.step(model.predict(observations, deterministic=True)[0])
-    policy = load_policy(tmp_path / "model.zip", "HetNet-v0")
-    assert mean_score(d2d_env.parallel_env("HetNet-v0", **options), policy, 1) == pytest.approx(infos[0]["score"])
-    (tmp_path / "model.zip").write_text("not a zip")
-    with pytest.raises(InputError, match="Cannot load"):
-        load_policy(tmp_path / "model.zip", "HetNet-v0")

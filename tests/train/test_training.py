@@ -24,7 +24,7 @@ from d2d_train.training import checkpoint
 from d2d_train.training.curves import VALIDATION_SEED
 from d2d_train.training.launch import launch
 from d2d_train.training.learners import make_env, make_model
-from d2d_train.training.settings import tuned_for
+from d2d_train.training.settings import Settings, tuned_for
 from d2d_train.workers import Workers
 
 SMALL = {"num_cells": 1, "num_rbs": 3, "cellular_per_cell": 2, "d2d_per_cell": 4, "max_cycles": 16}
@@ -122,6 +122,8 @@ def test_a_checkpoint_restores_weights_moments_and_counters(tmp_path, algo):
     trained, fresh = (make_model(make_env(task, None, settings), settings, seed) for seed in (0, 1))
     checkpoint.save_checkpoint(tmp_path, trained.learn(200), next_episode=7)
     assert checkpoint.load_checkpoint(tmp_path, fresh) == 7
+    maps = Path("/proc/self/maps")  # Windows cannot replace a file that is still mapped.
+    assert not maps.exists() or str(tmp_path) not in maps.read_text()
     assert fresh.num_timesteps == trained.num_timesteps
     for name, saved in trained.get_parameters().items():
         restored = fresh.get_parameters()[name]
@@ -165,12 +167,42 @@ def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path, how):
         ({"warm_start": "iadrmp"}, "does not fit"),
         ({"warm_start": "best-response", "algo": "dqn"}, "ppo or mappo"),
         ({"algo": "pathwise"}, "pathwise fits Overlay-v0"),
+        ({"episode_steps": 10**8}, "episode_steps=100000000"),
+        ({"episode_steps": 10**6, "networks": 64}, "over the limit of 4 GB. Lower train.episode_steps"),
+        ({"algo": "dqn", "buffer_size": 10**9, "steps": 10**9}, "Lower train.buffer_size"),
+        ({"algo": "sac", "batch_size": 10**8}, "Lower train.batch_size"),
+        ({"offsets_db": [0, 1e9]}, "offsets_db"),
     ],
 )
 def test_bad_settings_are_refused_before_anything_is_written(tmp_path, settings, message):
     with pytest.raises(InputError, match=message):
         train(tmp_path / "run", **settings)
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("name", sorted(Settings.model_fields.keys() - {"warm_start"}))
+@pytest.mark.parametrize("value", [-1000, 10**13, float("nan")])
+def test_every_setting_has_bounds(name, value):
+    with pytest.raises(InputError, match=name):
+        tuned_for(make_task("Overlay-v0"), {name: value})
+
+
+def test_each_link_tosses_its_own_coin_to_explore():
+    task = make_task("Multicell-v0")
+    settings = tuned_for(task, {"algo": "dqn", "networks": 1, "buffer_size": 100})[0]
+    env = make_env(task, None, settings)
+    model, inputs = make_model(env, settings, 0), env.reset()
+    model.exploration_rate, greedy = 0.2, model.predict(inputs, deterministic=True)[0]
+    shares = np.array([(model.predict(inputs)[0] != greedy).mean() for _ in range(40)])
+    assert 0 < shares.min() <= shares.max() < 0.5
+    assert shares.mean() == pytest.approx(0.2, abs=0.03)
+
+
+def test_a_run_that_diverges_says_so_and_keeps_its_last_weights(tmp_path, monkeypatch):
+    monkeypatch.setattr(torch.nn.utils, "clip_grad_norm_", lambda weights, _: next(iter(weights)).grad.fill_(np.nan))
+    with pytest.raises(InputError, match="diverged"):
+        train(tmp_path)
+    assert np.isfinite(load_agent(tmp_path).weights["first.weight"]).all()
 
 
 def test_pathwise_resumes(tmp_path):

@@ -1,12 +1,33 @@
-"""The equivariant policy for DQN."""
+"""The equivariant policy for DQN, and exploration link by link."""
 
 from typing import Any
 
+import numpy as np
+from stable_baselines3 import DQN
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor
 
 from d2d_agents.head import Head
 from d2d_agents.sb3.network import Equivariant, choice_scores
+from d2d_env.base.arrays import Array
+
+
+class LinkDQN(DQN):
+    """Each link tosses its own coin to explore.
+
+    SB3 tosses one for all its environments. Here those are the links of a network, so no link would ever try another
+    action against the others' learned policy.
+    """
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Array, Any]:
+        actions, state = super().predict(observation, state, episode_start, deterministic=True)
+        if deterministic:
+            return actions, state
+        space: Any = self.action_space
+        explores = space.np_random.random(actions.shape) < self.exploration_rate
+        return np.where(explores, space.np_random.integers(space.n, size=actions.shape), actions), state
 
 
 class _QNetwork(QNetwork):

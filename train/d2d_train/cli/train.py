@@ -29,17 +29,20 @@ def train(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run's folder, itself a --policy. [default: runs/TASK-ALGO]")
     ] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from the folder's last checkpoint.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
     jobs: Jobs = None,
     ray: RayAddress = None,
 ) -> None:
     """Train an agent with Stable-Baselines3."""
     from d2d_train.terminal import note
-    from d2d_train.training.launch import launch
+    from d2d_train.training.launch import launch, started_task
+    from d2d_train.training.recipes import evaluate_command
     from d2d_train.workers import Workers
 
+    if resume and out and not (task or config):
+        task = started_task(out)
     flags = {"train.algo": algo, "train.steps": steps, "train.warm_start": warm_start}
     scenario = scenario_from(task, config, settings, network)
     scenario = scenario.with_settings({key: value for key, value in flags.items() if value is not None})
     for folder in launch(scenario, seed or [], out, resume, Workers(jobs, ray)):
-        note(f"Saved {folder}. Compare it with: d2d evaluate {scenario.task} --policy {folder}")
+        note(f"Saved {folder}. Compare it with: {evaluate_command(folder, scenario.options)}")

@@ -33,7 +33,8 @@ def load_checkpoint(folder: Path, model: Any) -> int:
     try:
         with safe_open(folder / FILE, "pt") as file:
             counters, names = file.metadata(), file.keys()
-            tensors = {name: file.get_tensor(name) for name in names}
+            # Without a copy the optimiser would keep the file mapped, and Windows could not replace it.
+            tensors = {name: file.get_tensor(name).clone() for name in names}
         if counters["version"] != VERSION:
             raise InputError(f"it has format version {counters['version']}, and this d2d-env reads {VERSION}")
         model.policy.load_state_dict({name[7:]: value for name, value in tensors.items() if name.startswith("policy/")})

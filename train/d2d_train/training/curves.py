@@ -13,13 +13,14 @@ from d2d_agents.agent import Agent
 from d2d_env import InputError, Task
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
+from d2d_env.world.split import draws_channels
 
 VALIDATION_SEED = 2**40
-"""On the training stream, and above every training seed: neither learning nor evaluation meets these networks."""
+"""Above every training seed: neither learning nor evaluation meets these networks."""
 
 
-def _baseline_score(spec: str, task: Task, network: Any, count: int) -> float:
-    env, policy, scores = d2d_env.parallel_env(task, network=network, training=True), d2d_baselines.make(spec), []
+def _baseline_score(spec: str, task: Task, network: Any, count: int, training: bool) -> float:
+    env, policy, scores = d2d_env.parallel_env(task, network=network, training=training), d2d_baselines.make(spec), []
     for episode in range(count):
         observations, _ = env.reset(VALIDATION_SEED, {"episode": episode})
         policy.reset(env)
@@ -30,13 +31,17 @@ def _baseline_score(spec: str, task: Task, network: Any, count: int) -> float:
 
 
 class Curves:
-    def __init__(self, task: Task, network: Any, count: int) -> None:
+    """Scores `count` episodes of `network`, but no fixed channel twice. `training` picks the random stream."""
+
+    def __init__(self, task: Task, network: Any, count: int, training: bool) -> None:
+        if network and not draws_channels(task, network[0]):
+            count = min(count, len(network))
         task = make_task(task, reward="paper", actions="continuous", update_probability=1.0)
-        self.simulator = Simulator(task, count, network, threads=1, training=True)
+        self.simulator = Simulator(task, count, network, threads=1, training=training)
         self.baselines = {}
         for spec in dict.fromkeys(("random", task.reference_policy)):
             try:
-                self.baselines[spec] = _baseline_score(spec, task, network, count)
+                self.baselines[spec] = _baseline_score(spec, task, network, count, training)
             except InputError:  # It does not fit these options, as when it sets powers and a power rule does too.
                 continue
 

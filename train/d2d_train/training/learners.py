@@ -1,8 +1,9 @@
 """From settings to an SB3 model on the link environment, and from that model to an agent."""
 
+import math
 from typing import Any
 
-from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
@@ -12,11 +13,12 @@ from d2d_agents.sb3 import LinkVecEnv
 from d2d_agents.sb3.actor_critic import EquivariantActorCritic
 from d2d_agents.sb3.head_env import HeadEnv
 from d2d_agents.sb3.pathwise import Pathwise
-from d2d_agents.sb3.q_learning import EquivariantQ
+from d2d_agents.sb3.q_learning import EquivariantQ, LinkDQN
 from d2d_agents.sb3.soft_actor_critic import EquivariantSoftActorCritic
 from d2d_env import InputError, Task
 from d2d_env.tasks.overlay import Overlay
 from d2d_env.tasks.underlay import Underlay
+from d2d_train.training.memory import check_learner_memory, replay_size
 from d2d_train.training.settings import Settings
 
 _OWN_HEAD: dict[str, Kind] = {"dqn": "discrete", "sac": "continuous", "pathwise": "scaled"}
@@ -29,7 +31,7 @@ def _check_pathwise(task: Task) -> None:
         raise InputError("pathwise climbs the sum rate, and would ignore a reward function. To learn from it, use ppo.")
 
 
-def make_env(task: Task, network: Any, settings: Settings) -> HeadEnv:
+def make_env(task: Task, network: Any, settings: Settings, training: bool = True) -> HeadEnv:
     options: dict[str, Any] = {
         "actions": "discrete" if settings.algo == "dqn" else "continuous",
         "max_cycles": settings.episode_steps,
@@ -37,7 +39,7 @@ def make_env(task: Task, network: Any, settings: Settings) -> HeadEnv:
     if settings.algo == "pathwise":
         _check_pathwise(task)
         options["reward"] = "score"
-    links = LinkVecEnv(task, settings.networks, network, threads=1, **options)
+    links = LinkVecEnv(task, settings.networks, network, threads=1, training=training, **options)
     simulator = links.simulator
     if simulator.num_features < len(simulator.features):
         raise InputError(f"d2d train needs the features {simulator.features} first; observation= may only append more.")
@@ -51,13 +53,13 @@ def make_env(task: Task, network: Any, settings: Settings) -> HeadEnv:
 
 def _even_batch(samples: int, wanted: int) -> int:
     """The divisor of `samples` nearest in ratio to `wanted`, so that no update is made from a small remainder."""
-    return min(
-        (size for size in range(2, samples + 1) if samples % size == 0),
-        key=lambda size: max(size / wanted, wanted / size),
-    )
+    small = [size for size in range(2, math.isqrt(samples) + 1) if samples % size == 0]
+    divisors = sorted({*small, *(samples // size for size in small), samples})
+    return min(divisors, key=lambda size: max(size / wanted, wanted / size))
 
 
 def make_model(env: HeadEnv, settings: Settings, seed: int) -> BaseAlgorithm:
+    check_learner_memory(env, settings)
     common: dict[str, Any] = {
         "env": env,
         "learning_rate": LinearSchedule(settings.learning_rate, settings.learning_rate / 30, 1.0),
@@ -85,14 +87,14 @@ def make_model(env: HeadEnv, settings: Settings, seed: int) -> BaseAlgorithm:
             **common,
         )
     common |= {
-        "buffer_size": max(settings.buffer_size, env.num_envs),
+        "buffer_size": replay_size(settings, env.num_envs),
         "batch_size": settings.batch_size,
         "learning_starts": min(4 * env.num_envs, settings.steps // 4),
         "train_freq": 1,
         "gradient_steps": max(1, round(settings.replays * env.num_envs / settings.batch_size)),
     }
     if settings.algo == "dqn":
-        return DQN(EquivariantQ, target_update_interval=20 * env.num_envs, exploration_final_eps=0.15, **common)
+        return LinkDQN(EquivariantQ, target_update_interval=20 * env.num_envs, exploration_final_eps=0.15, **common)
     return SAC(EquivariantSoftActorCritic, ent_coef=settings.entropy, **common)
 
 

@@ -1,6 +1,7 @@
 """One training run, from its recipe to its folder."""
 
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,15 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
 import d2d_baselines
+from d2d_agents.provenance import TrainedOn
 from d2d_agents.storage import DESCRIPTION_FILE, read_record, save_agent
-from d2d_env import InputError, Task
+from d2d_env import InputError, Task, stack_part
+from d2d_env.loading import describe_network
+from d2d_env.world.split import HeldOutWarning, can_split, nothing_held_out
 from d2d_train.records import versions
 from d2d_train.terminal import note
 from d2d_train.training import checkpoint
-from d2d_train.training.curves import Curves
+from d2d_train.training.curves import VALIDATION_SEED, Curves
 from d2d_train.training.imitation import imitate
 from d2d_train.training.learners import as_agent, make_env, make_model
 from d2d_train.training.settings import Recipe, Settings
@@ -49,6 +53,23 @@ def _teacher(settings: Settings, task: Task) -> d2d_baselines.Policy | None:
     return teacher
 
 
+def _parts(task: Task, network: Any, hold_out: bool) -> tuple[Any, list[Any]]:
+    """The drops that training plays, and those kept for validation. Says what is held out."""
+    if not network:
+        return None, []
+    if hold_out and can_split(network):
+        train, validation, test = (stack_part(network, part) for part in ("train", "validation", "test"))
+        note(f"Split the stack: {len(train)} drops to train on, {len(validation)} to validate and {len(test)} to test.")
+        return train, validation
+    if can_split(network):
+        note(f"Training and validating on all {len(network)} drops: evaluate on another file.")
+    elif reason := nothing_held_out(task, network):
+        warnings.warn(reason, HeldOutWarning, stacklevel=2)
+    else:
+        note("Each episode draws a new channel on these positions, from a stream that evaluation never uses.")
+    return network, []
+
+
 class TrainingRun:
     """Making one checks the recipe and writes nothing."""
 
@@ -56,9 +77,20 @@ class TrainingRun:
         self.recipe, self.settings = recipe, recipe.settings
         torch.set_num_threads(self.settings.threads)
         self.teacher = _teacher(self.settings, task)
-        self.env = make_env(task, network, self.settings)
-        self.model: Any = make_model(self.env, self.settings, recipe.seed)
-        self.curves = Curves(task, network, self.settings.validation_networks)
+        self.read = network and describe_network(task, network)
+        if self.read:
+            note(self.read)
+        is_stack = can_split(network)
+        train, validation = _parts(task, network, recipe.hold_out)
+        self.trained_on = TrainedOn.of(task, train, validation)
+        # On a stack `training=True` plays the "train" part. Other drops of it are played by seeds of their own instead.
+        whole = is_stack and not recipe.hold_out
+        with warnings.catch_warnings(action="ignore", category=HeldOutWarning):
+            self.env = make_env(task, network, self.settings, training=not whole)
+            self.model: Any = make_model(self.env, self.settings, recipe.seed)
+            self.curves = Curves(task, validation or network, self.settings.validation_networks, training=not is_stack)
+        if whole:
+            self.env.seed(VALIDATION_SEED + 1 + recipe.seed)
 
     def train(self, folder: Path) -> None:
         """Train to `settings.steps`, going on from the folder's checkpoint if it has one."""
@@ -85,11 +117,22 @@ class TrainingRun:
             every = _Every(settings.checkpoint_s, lambda: self._save(folder))
             model.learn(max(settings.steps - model.num_timesteps, 0), every, reset_num_timesteps=False)
             self._save(folder, finished=True)
+        except ValueError:  # As when torch meets a distribution of NaNs.
+            self._check_finite(folder)
+            raise
         finally:
             self.curves.close()
             model.logger.close()
 
+    def _check_finite(self, folder: Path) -> None:
+        if not all(weights.isfinite().all() for weights in self.model.policy.parameters()):
+            raise InputError(
+                f"Training diverged by step {self.model.num_timesteps:,}; {folder} keeps its last checkpoint. "
+                "Lower train.learning_rate, or scale your reward to about 1."
+            )
+
     def _save(self, folder: Path, finished: bool = False) -> None:
+        self._check_finite(folder)
         agent, steps, simulator = (
             as_agent(self.model, self.env, self.settings),
             self.model.num_timesteps,
@@ -105,6 +148,8 @@ class TrainingRun:
             "cpu_s": round(time.process_time() - self._cpu_origin_s, 1),
             "validation": scores,
             "versions": versions(),
+            "read": self.read,
+            "trained_on": self.trained_on.model_dump(),
         }
         save_agent(folder, agent, training)
         shown = ", ".join(f"{name} {score:.4g}" for name, score in scores.items())

@@ -10,11 +10,13 @@ from d2d_agents.agent import Play
 from d2d_agents.head import Reference
 from d2d_env import Task
 from d2d_env.base.errors import invalid
-from d2d_env.options import NonNegative, Positive, PositiveCount, Spread
+from d2d_env.options import Decibels, NonNegative, PositiveCount, Spread
 from d2d_env.tasks import nearest_built_in
 
 TUNED = Path(__file__).parent / "tuned"
 Share = Annotated[float, Field(ge=0, le=1)]
+Decisions = Annotated[PositiveCount, Field(le=10**12)]
+UpToAMillion = Annotated[PositiveCount, Field(le=10**6)]
 
 
 def _listed(value: Any) -> Any:
@@ -23,44 +25,40 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
+Offsets = Annotated[tuple[Decibels, ...], BeforeValidator(_listed), Field(min_length=1, max_length=1000)]
+
+
 class Settings(Play):
     """docs/training.md explains each setting."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     algo: Literal["ppo", "mappo", "dqn", "sac", "pathwise"] = "ppo"
-    steps: PositiveCount = 2_000_000
-    networks: PositiveCount = 8
-    episode_steps: PositiveCount = 32
+    steps: Decisions = 2_000_000
+    networks: UpToAMillion = 8
+    episode_steps: UpToAMillion = 32
 
     reference: Reference = "limit"
-    offsets_db: Annotated[tuple[float, ...], BeforeValidator(_listed), Field(min_length=1)] = (
-        0,
-        -6,
-        -12,
-        -18,
-        -24,
-        -30,
-    )
+    offsets_db: Offsets = (0, -6, -12, -18, -24, -30)
     slack_db: Spread = 0.0
     width: Annotated[int, Field(ge=1, le=1024)] = 32
     depth: Annotated[int, Field(ge=0, le=8)] = 2
 
-    learning_rate: Positive = 3e-3
+    learning_rate: Annotated[float, Field(gt=0, le=10)] = 3e-3
     gamma: Share = 0.5
-    batch_size: Annotated[int, Field(ge=2)] = 512
+    batch_size: Annotated[int, Field(ge=2, le=10**9)] = 512
     gae_lambda: Share = 0.7
-    epochs: PositiveCount = 2
-    entropy: NonNegative = 0.003
-    replays: Positive = 2.0
-    buffer_size: PositiveCount = 100_000
+    epochs: Annotated[PositiveCount, Field(le=1000)] = 2
+    entropy: Annotated[float, Field(ge=0, le=1000)] = 0.003
+    replays: Annotated[float, Field(gt=0, le=1000)] = 2.0
+    buffer_size: Decisions = 100_000
 
     warm_start: str | None = None
-    warm_start_steps: PositiveCount = 200_000
+    warm_start_steps: Decisions = 200_000
 
     checkpoint_s: NonNegative = 30.0
-    validation_networks: PositiveCount = 16
-    threads: PositiveCount = 1
+    validation_networks: Annotated[PositiveCount, Field(le=10_000)] = 16
+    threads: Annotated[PositiveCount, Field(le=256)] = 1
 
 
 class Recipe(BaseModel):
@@ -71,6 +69,10 @@ class Recipe(BaseModel):
     network: str | None = None
     network_options: dict[str, Any] = {}
     network_hash: str | None = None
+    hold_out: bool = False
+    """Whether a stack is split. The runs of format version 1 played all of it."""
+    code_hash: str | None = None
+    """Of the user's task and functions."""
     seed: int
     settings: Settings
 

@@ -8,6 +8,7 @@ from d2d_agents.agent import Agent
 from d2d_agents.extra import require_train_extra
 from d2d_agents.provenance import Provenance
 from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, load_agent, load_provenance, statistics_file
+from d2d_baselines.algorithm import observation_level
 from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
 from d2d_env.registry import make_task
@@ -21,7 +22,8 @@ PRETRAINED = Path(__file__).parent / "pretrained"
 class LearnedPolicy:
     """Plays an agent through a PettingZoo Parallel environment."""
 
-    reads = "own observations"
+    reads: str = "own observations"
+    """`check` sets it for the task."""
 
     def __init__(self, agent: Agent, provenance: Provenance | None = None) -> None:
         self.agent, self.provenance = agent, provenance or Provenance()
@@ -33,7 +35,7 @@ class LearnedPolicy:
 
     def check(self, task: Task) -> None:
         """Raise an error if the options alone show that the agent cannot run. `reset` checks the rest."""
-        own = self.agent.description
+        own, self.reads = self.agent.description, observation_level(task)
         if own.problem != task.problem:
             homes = ", ".join(name for name, kind in BUILT_IN.items() if kind.problem == own.problem) or own.problem
             raise InputError(f"The agent does not fit {type(task).__name__}: it was trained for {homes}.")

@@ -13,6 +13,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from d2d_agents.sb3.normalisation import observation_statistics
+from d2d_baselines.algorithm import observation_level
 from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
 
@@ -82,7 +83,7 @@ class ArchivePolicy:
             shapes = [(rows, *row), (rows * math.prod(row),), tuple(row) if rows == 1 else ()]
             if seen in shapes and _components(acts) == widest[: len(widest) // most_rows] * rows:
                 self._group = rows
-                self.reads = "all observations" if rows > most_rows else "own observations"
+                self.reads = "all observations" if rows > most_rows else observation_level(env.task)
                 return
         raise InputError(
             f"{self.path} takes observations of the shape {seen} and gives {' '.join(str(acts).split())[:80]}, "

@@ -1,4 +1,4 @@
-"""Checks on the arrays that users put in a network."""
+"""Checks on the arrays that users put in a network, or return from their functions."""
 
 from typing import Any
 
@@ -9,6 +9,8 @@ from d2d_env.base.errors import InputError
 
 _POSITIVE = {"noise_w", "max_power_w", "quota"}
 _MAY_BE_INFINITE = {"mask_w", "limit_w"}
+_MOST_LOSS_DB = 3000.0
+"""Beyond this a gain underflows."""
 
 
 def _as_floats(name: str, value: Any) -> Array:
@@ -57,3 +59,34 @@ def checked_gain(value: Any) -> Array:
         raise InputError(f"gain must have three non-empty axes [link, receiver, rb], not the shape {gain.shape}.")
     _check_values("gain", gain)
     return gain
+
+
+def _returned(name: str, value: Any, *shapes: tuple[int, ...]) -> Array:
+    if value is None:
+        raise InputError(f"{name} returned None. Does it lack a return statement?")
+    array = _as_floats(f"What {name} returns", value)
+    if array.shape not in shapes:
+        raise InputError(f"{name} must return values shaped {' or '.join(map(str, shapes))}, not {array.shape}.")
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name} must return finite values, but returned {array[tuple(where)]} at {where}.")
+    return array
+
+
+def checked_reward(value: Any, shape: tuple[int, int]) -> Array:
+    """What a user's `reward` function returned: `[network, agent]`, or `[network]`."""
+    return _returned("reward", value, shape, shape[:1])
+
+
+def checked_loss_db(value: Any, shape: tuple[int, ...]) -> Array:
+    """What a user's `path_loss` function returned. A few huge losses may stand for blocked paths."""
+    loss_db = _returned("path_loss", value, shape)
+    if loss_db.max() < 1:
+        raise InputError("path_loss must return a positive loss in dB, such as 80, not a gain or a linear value.")
+    beyond = loss_db[loss_db > _MOST_LOSS_DB]
+    if beyond.size == loss_db.size or (beyond.size > loss_db.size / 2 and np.ptp(beyond) > 1e-3 * beyond.max()):
+        raise InputError(
+            f"path_loss must return a loss in dB, such as 80, but returned up to {beyond.max():.3g}. "
+            "If that is linear, return 10 * np.log10 of it."
+        )
+    return loss_db

@@ -36,6 +36,11 @@ def meets_target(sinr: Any, target_sinr: Any) -> Any:
     return sinr >= target_sinr * TARGET_TOLERANCE
 
 
+def states_unit(power: Any) -> bool:
+    """Whether a power is text with a unit, such as "23 W", and not a bare number."""
+    return isinstance(power, str) and power.strip()[-1:].isalpha()
+
+
 def parse_power(power: Any) -> Any:
     """Watts from text such as "23 dBm", "-130 dBW" or "200 mW". A bare number is in watts."""
     if isinstance(power, str):

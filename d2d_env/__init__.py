@@ -50,4 +50,4 @@ def drop(task: str | Task = DEFAULT_TASK, seed: int = 0, episode: int = 0, **opt
     """The network with which that episode of that seed starts."""
     episodes = Episodes(make_task(task, **options))
     check_memory(episodes.task, episodes.size(), 1)
-    return episodes.start(seed, episode)[0]
+    return episodes.network(seed, episode)

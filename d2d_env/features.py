@@ -8,6 +8,8 @@ from d2d_env.base.arrays import Array
 
 FEATURES = ("gain", "interference", "price", "power", "limit", "target", "busy", "time")
 """The features that every task has, in order. docs/environment.md defines them."""
+LIMIT_FEATURES = ("headroom", "share")
+NEIGHBOUR_FEATURES = ("cellular_neighbour", "pair_neighbours")
 
 DB_PER_UNIT = 50.0
 BOUND = 3.0

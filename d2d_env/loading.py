@@ -66,7 +66,7 @@ def load_network(path: str | os.PathLike[str], task: str | Task | None = None, s
             task = _ChannelOnly(num_rbs=max(_ChannelOnly().num_rbs, int(np.bincount(first.layout.receiver).max())))
         episodes = Episodes(make_task(task, **for_task), sources)
         check_memory(episodes.task, episodes.size(), len(sources))
-        networks = [episodes.start(int(seed), episode)[0] for episode in range(len(sources))]
+        networks = [episodes.network(int(seed), episode) for episode in range(len(sources))]
     return networks if is_stack else networks[0]
 
 
@@ -86,7 +86,7 @@ def describe_network(task: Task, own: Any) -> str:
     """
     episodes = Episodes(task, own)
     check_memory(task, episodes.size(), 1)
-    first, network = episodes.own[0], episodes.start(0, 0)[0]
+    first, network = episodes.own[0], episodes.network(0, 0)
     drops, rbs = _counted(len(episodes.own), "drop"), _counted(network.num_rbs, "RB")
     units, noise_from, budgets_from = "complete networks", "stated", "stated"
     if isinstance(first, Deployment):

@@ -11,8 +11,9 @@ from d2d_env.model.units import parse_power
 
 REWARDS = ("paper", "difference", "score")
 SIZE_OPTIONS = ("num_cells", "cellular_per_cell", "d2d_per_cell")
-PLACEMENT_OPTIONS = ("cell_shape", "cell_radius_m", "d2d_min_m", "d2d_max_m", "d2d_uniform_in")
-CHANNEL_OPTIONS = ("min_distance_m", "gain_at_1m_db", "path_loss_exponent", "path_loss", "shadowing_db", "fading")
+PLACEMENT_OPTIONS = ("cell_shape", "cell_radius_m", "d2d_min_m", "d2d_max_m", "d2d_uniform_in", "wrap_around")
+_LOSS_OPTIONS = ("gain_at_1m_db", "path_loss_exponent", "path_loss")
+CHANNEL_OPTIONS = ("channel", "min_distance_m", *_LOSS_OPTIONS, "shadowing_db", "fading")
 
 
 def import_object(path: str) -> Any:
@@ -67,6 +68,7 @@ Function = Annotated[Callable[..., Any] | None, PlainValidator(_function), Plain
 Reward = Annotated[str | Callable[..., Any], PlainValidator(_reward), PlainSerializer(_name)]
 PowerRule = Literal["agent", "fixed", "ofpc", "closed-loop"]
 Fading = Literal["none", "rayleigh"]
+ChannelModel = Literal["task", "3gpp"]
 CellShape = Literal["hexagon", "disc"]
 Spacing = Literal["area", "distance"]
 
@@ -88,7 +90,9 @@ class Options(BaseModel):
     d2d_max_m: Positive = 100.0
     d2d_uniform_in: Spacing = "area"
     min_distance_m: Positive = 1.0
+    wrap_around: bool = False
 
+    channel: ChannelModel = "task"
     gain_at_1m_db: Decibels = 0.0
     path_loss_exponent: Exponent = 4.0
     path_loss: Function = None
@@ -98,6 +102,8 @@ class Options(BaseModel):
     carrier_hz: Positive = 2e9
     step_s: Positive = 0.005
     delay_steps: Annotated[int, Field(ge=0, le=1)] = 1
+    measurement_error_db: Spread = 0.0
+    sounding: bool = True
 
     noise_w: Watts = 1e-13
     cellular_power_w: Watts = 0.2
@@ -117,4 +123,14 @@ class Options(BaseModel):
     def _distances_are_ordered(self) -> Self:
         if self.d2d_min_m > self.d2d_max_m:
             raise InputError(f"d2d_min_m={self.d2d_min_m:g} exceeds d2d_max_m={self.d2d_max_m:g}")
+        return self
+
+    @model_validator(mode="after")
+    def _channel_fits(self) -> Self:
+        if self.channel == "3gpp":
+            for name in self.model_fields_set.intersection(_LOSS_OPTIONS):
+                if getattr(self, name) != type(self).model_fields[name].default:
+                    raise InputError(f'{name} has no effect under channel="3gpp": leave it out, or set channel="task"')
+            if not 0.5e9 <= self.carrier_hz <= 6e9:
+                raise InputError(f'channel="3gpp" holds from 0.5e9 to 6e9 Hz, not at carrier_hz={self.carrier_hz:g}')
         return self

@@ -1,16 +1,37 @@
 """What a task declares: how to drop a network, what is legal, the reward and the score."""
 
+import dataclasses
 from abc import abstractmethod
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from d2d_env.base.arrays import Array, constant
+from d2d_env.base.errors import InputError
+from d2d_env.base.streams import Streams
 from d2d_env.model import geometry
+from d2d_env.model.batch import Batch
 from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Network
 from d2d_env.options import Options
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def stackable(method: Method) -> Method:
+    """Mark a task's `place`, `pair_offsets`, `path_loss_db` or `equip` as able to do a whole batch in one call.
+
+    It then gets `Streams` for a generator, and arrays with a leading axis wherever networks differ. It must still work
+    on one network. An unmarked method is called once per network.
+    """
+    method.takes_stacks = True  # type: ignore[attr-defined]
+    return method
+
+
+def takes_stacks(method: Callable[..., Any]) -> bool:
+    return hasattr(method, "takes_stacks")
 
 
 class Task(Options):
@@ -39,13 +60,27 @@ class Task(Options):
     reward_unit: ClassVar[float] = 1.0
     """The "difference" and "score" rewards are divided by this."""
     extra_features: ClassVar[tuple[str, ...]] = ()
-    """The names of the features that `observe` appends."""
+    """The names of the features after the standard ones: the `step_features`, then those that `observe` appends."""
+    step_features: ClassVar[tuple[str, ...]] = ()
+    """Those that the compiled step writes: `LIMIT_FEATURES`, `NEIGHBOUR_FEATURES`, or both in that order."""
+    senses_unused_rbs: ClassVar[bool] = True
+    """False if a link measures interference only where it sends."""
+    metric_names: ClassVar[dict[str, str]] = {}
+    """The keys of `episode_metrics`, each with its heading in tables."""
+    channel_class: ClassVar[Any] = None
+    """A subclass of `d2d_env.world.channel.Channel`, if the task moves or fades in a way of its own."""
+
+    @property
+    def moves(self) -> bool:
+        """Whether the channel changes from step to step."""
+        return self.speed_mps > 0
 
     def size(self) -> tuple[int, int]:
         """How many links and receivers `place` makes."""
         cellular = self.cellular_per_cell if self.has_cellular_links else 0
         return self.num_cells * (cellular + self.d2d_per_cell), self.num_cells * (1 + self.d2d_per_cell)
 
+    @stackable
     def place(self, rng: np.random.Generator) -> Layout:
         """Drop transmitters uniformly in their cells, and each D2D receiver around its transmitter."""
         cells, hexagonal = np.arange(self.num_cells), self.cell_shape == "hexagon"
@@ -55,17 +90,25 @@ class Task(Options):
         offsets = geometry.in_hexagon(rng, len(cell)) if hexagonal else geometry.in_ring(rng, len(cell))
         radius_m = constant((self.num_cells,), self.cell_radius_m)
         transmitters = centres[cell] + self.cell_radius_m * offsets
-        return geometry.cellular_layout(centres, radius_m, cell, transmitters, self.pair_offsets(rng), hexagonal)
+        layout = geometry.cellular_layout(centres, radius_m, cell, transmitters, self.pair_offsets(rng), hexagonal)
+        if not self.wrap_around:
+            return layout
+        if self.num_cells not in geometry.CLUSTERS:
+            raise InputError(f"wrap_around needs num_cells in {list(geometry.CLUSTERS)}, not {self.num_cells}.")
+        return dataclasses.replace(layout, periods_m=geometry.cluster_periods_m(self.num_cells, self.cell_radius_m))
 
+    @stackable
     def pair_offsets(self, rng: np.random.Generator) -> Array:
         """[pair], complex: from each D2D transmitter to its receiver."""
         count = self.num_cells * self.d2d_per_cell
         return geometry.in_ring(rng, count, self.d2d_min_m, self.d2d_max_m, self.d2d_uniform_in == "area")
 
+    @stackable
     def path_loss_db(self, distance_m: Array, layout: Layout) -> Array:
         """[link, receiver]: the loss over each distance, unless the `path_loss` option replaces it."""
-        return 10 * self.path_loss_exponent * np.log10(distance_m) - self.gain_at_1m_db
+        return np.log10(distance_m) * (10 * self.path_loss_exponent) - self.gain_at_1m_db
 
+    @stackable
     def equip(self, network: Network) -> Network:
         """Add the task's targets, quotas, masks and limits, keeping those that a user's network already has."""
         return network
@@ -80,4 +123,23 @@ class Task(Options):
 
     def observe(self, measured: Measurements, rows: Array) -> Array:
         """The task's observations `[network, row, rb, feature]`, given the standard ones."""
-        return rows
+        return np.concatenate([rows, measured.step_features], axis=-1) if self.step_features else rows
+
+    def start_state(self, batch: Batch, streams: Streams) -> dict[str, Array]:
+        """The state with which episodes start, as named arrays `[network, ...]`. By default there is none.
+
+        `score`, the rewards and `observe` find it in `.state` of their argument. Two names have a meaning. A link is
+        silent while `"active"[network, link]` is false. `"weight"[network, link]` replaces the weights of the rates.
+        """
+        return {}
+
+    def advance_state(self, measured: Measurements, streams: Streams) -> None:
+        """Change `measured.state` by one step. This follows the step's score and rewards, and precedes `observe`."""
+
+    def episode_score(self, score: Array, state: dict[str, Array]) -> Array:
+        """[network]: the score of the episode so far. `score` is that of its last step, or their time average."""
+        return score
+
+    def episode_metrics(self, state: dict[str, Array]) -> dict[str, Array]:
+        """[network] each: the figures of `metric_names`, for the episode so far."""
+        return {}

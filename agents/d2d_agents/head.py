@@ -141,7 +141,7 @@ class Head(BaseModel):
 
 def _span(simulator: Simulator) -> Array:
     """[link, 1]: the range of each link's action scale, which follows from its own least and most power."""
-    return simulator.engine.batch.tables.log_span[:, simulator.roster.rows].reshape(-1, 1)
+    return simulator.spans.reshape(-1, 1)
 
 
 def present_share(readings: Readings) -> Array:

@@ -35,6 +35,11 @@ def inlined(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def macro(function: Function) -> Function:
+    """As `inlined`, but merged before types are known. Only such a function can give a `kernel` part of an array."""
+    return _compile(function, inline="always")
+
+
 class _Announcer(event.Listener):
     announced = False
 

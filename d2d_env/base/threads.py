@@ -14,8 +14,10 @@ import numpy as np
 
 from d2d_env.base.arrays import Array
 from d2d_env.base.intrinsics import fetch_and_add
-from d2d_env.base.jit import kernel
+from d2d_env.base.jit import inlined, kernel
 
+_LINE = 8
+"""Counters per cache line."""
 _SPINS = 300_000
 """About a millisecond."""
 
@@ -69,12 +71,40 @@ def _helper(process: int, index: int) -> _Helper:
     return _Helper()
 
 
-def run_shares(function: Callable[..., None], shares: Sequence[tuple[Any, ...]], *common: Any) -> None:
-    """Call `function(*share, *common)` for every share, the first on this thread.
+@inlined
+def next_network(work: Array, thread: int, b: int) -> int:
+    """The network that this thread does after `b`, which is -1 at first. It returns -1 when none is left.
 
-    The calls must divide the work among themselves, and the first must return only when all of it is done. The others
-    are not waited for: one that starts late finds nothing left.
+    Each thread starts on a share of its own, which its cache may still hold, and then helps the others. Thread 0 gets
+    its -1 only when all are done. It spins, because a core that sleeps can take a millisecond to wake.
     """
-    for index in range(1, len(shares)):
-        _helper(os.getpid(), index).post(function, shares[index] + common)
-    function(*shares[0], *common)
+    size, threads, claim = work[1], work[2], work[3]
+    if b >= 0:
+        if (b + 1) % claim and b + 1 < size:
+            return b + 1
+        fetch_and_add(work, 0, b % claim + 1)
+    share = claim * -(-size // (claim * threads))
+    for turn in range(threads):
+        owner = (thread + turn) % threads
+        first = owner * share + fetch_and_add(work, _LINE * (owner + 1), claim)
+        if first < min((owner + 1) * share, size):
+            return first
+    while thread == 0 and fetch_and_add(work, 0, 0) < size:
+        pass
+    return -1
+
+
+def run_shares(
+    function: Callable[..., None], size: int, threads: int | Sequence[tuple[Any, ...]], *common: Any
+) -> None:
+    """Call the kernel `function(thread, work, *common)` on each thread. They share `size` networks by `next_network`.
+
+    `threads` may instead list each thread's own arguments, which come before the common ones. Only this thread's call
+    is waited for: one that starts late finds nothing left.
+    """
+    own = [()] * threads if isinstance(threads, int) else threads
+    work = np.zeros(_LINE * (len(own) + 1), np.int64)  # Networks done, three settings, then each share's claims.
+    work[1:4] = size, len(own), max(1, size // (16 * len(own)))
+    for thread in range(1, len(own)):
+        _helper(os.getpid(), thread).post(function, (thread, work, *own[thread], *common))
+    function(0, work, *own[0], *common)

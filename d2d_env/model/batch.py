@@ -1,6 +1,7 @@
-"""Networks of one shape, stacked for the kernels."""
+"""Networks of one shape, as arrays with a leading axis."""
 
-from collections.abc import Callable, Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from operator import attrgetter
 from typing import Any
@@ -8,38 +9,108 @@ from typing import Any
 import numpy as np
 
 from d2d_env.base.arrays import Array, frozen
-from d2d_env.features import log_scaled
 from d2d_env.model.network import Network
 from d2d_env.model.roster import Roster
-from d2d_env.sim.actions import log_span
-from d2d_env.sim.kernels.records import Tables
+
+_AXES = {"stored_gain": 3, "gain": 3, "periods_m": 2, "tx_position_m": 2, "rx_position_m": 2} | dict.fromkeys(
+    ("mean_gain", "noise_w", "mask_w", "limit_w", "fixed_power_w", "neighbours", "rb_power_w"), 2
+)
+"""How many axes a field has in one network, if more than one."""
+
+
+def _is_stacked(name: str, value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim > _AXES.get(name, 1)
+
+
+def one_of(stack: Any, index: int) -> Any:
+    """One `Network` or `Layout` of a stack. It is a copy, so that keeping it does not keep the whole stack."""
+    own = {
+        name: value[0] if len(value) == 1 else value[index].copy()
+        for name, value in vars(stack).items()
+        if _is_stacked(name, value)
+    }
+    if isinstance(stack, Network):
+        own["layout"] = one_of(stack.layout, index)
+    return dataclasses.replace(stack, **own)
+
+
+class Snapshots(Sequence[Network]):
+    """The networks of a *stack*, each made when it is first asked for.
+
+    A stack is a `Network` whose arrays have a leading axis wherever its networks differ.
+    """
+
+    def __init__(self, stack: Network, size: int) -> None:
+        self.stack = stack
+        self._made: list[Network | None] = [None] * size
+
+    def __len__(self) -> int:
+        return len(self._made)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[each] for each in range(len(self))[index]]
+        if self._made[index] is None:
+            self._made[index] = one_of(self.stack, index)
+        return self._made[index]
 
 
 class Batch:
     """Every array has the network as its first axis, and is read-only."""
 
-    def __init__(self, networks: Sequence[Network], roster: Roster) -> None:
-        self.networks, self.roster = networks, roster
-        self._kept: dict[Any, Array] = {}
+    def __init__(self, networks: Sequence[Network], roster: Roster, replaced: dict[str, Array] | None = None) -> None:
+        """`replaced` holds arrays `[network, ...]` that stand in for those fields of the networks."""
+        self._source, self.roster = networks, roster
+        self._replaced = {name: frozen(array) for name, array in (replaced or {}).items()}
+        self._kept: dict[Any, Array] = dict(self._replaced)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Batch, (self.networks, self.roster)
+        return Batch, (self._source, self.roster, self._replaced)
+
+    def __len__(self) -> int:
+        return len(self._source)
+
+    @cached_property
+    def networks(self) -> Sequence[Network]:
+        if not self._replaced:
+            return self._source
+        if isinstance(self._source, Snapshots):
+            return Snapshots(dataclasses.replace(self._source.stack, **self._replaced), len(self))  # type: ignore[arg-type]
+        return [
+            dataclasses.replace(network, **{name: array[index] for name, array in self._replaced.items()})
+            for index, network in enumerate(self._source)
+        ]
+
+    def replace(self, **arrays: Array) -> "Batch":
+        """The same networks with other values `[network, ...]` in some fields."""
+        return Batch(self._source, self.roster, self._replaced | arrays)
+
+    def parts(self) -> Iterator[tuple[int | slice, Network]]:
+        """The whole stack if there is one, and otherwise each network, with its index in the batch."""
+        networks = self.networks
+        return iter([(slice(None), networks.stack)]) if isinstance(networks, Snapshots) else enumerate(networks)
+
+    def has(self, field: str) -> bool:
+        """Whether the networks have a field that may be None."""
+        return attrgetter(field)(next(self.parts())[1]) is not None
 
     def compact(self, field: str) -> Array:
         """As `stacked`, but an array that all networks share is not repeated: its first axis has length 1."""
         if field not in self._kept:
-            arrays = list(map(attrgetter(field), self.networks))
-            shared = all(array is arrays[0] for array in arrays)
-            self._kept[field] = frozen(arrays[0][None] if shared else np.array(arrays))
+            if isinstance(self._source, Snapshots):
+                array = attrgetter(field)(next(self.parts())[1])
+                array = array if _is_stacked(field.removeprefix("layout."), array) else array[None]
+            else:
+                arrays = list(map(attrgetter(field), self._source))
+                array = arrays[0][None] if all(each is arrays[0] for each in arrays) else np.array(arrays)
+            self._kept[field] = frozen(array)
         return self._kept[field]
 
     def stacked(self, field: str) -> Array:
         """A field of `Network`, such as "target_sinr" or "layout.serving_enb". One network is not copied."""
         if (field,) not in self._kept:
             array = self.compact(field)
-            self._kept[field,] = (
-                array if len(array) == len(self.networks) else frozen(array.repeat(len(self.networks), 0))
-            )
+            self._kept[field,] = array if len(array) == len(self) else frozen(array.repeat(len(self), 0))
         return self._kept[field,]
 
     def derived(self, function: Callable[["Batch"], Array]) -> Array:
@@ -51,50 +122,4 @@ class Batch:
     @cached_property
     def limited(self) -> Array:
         """The receivers that have an interference limit."""
-        return np.flatnonzero((self.compact("limit_w") < np.inf).any(axis=(0, 2)))
-
-    def allowance_w(self, room_w: Array) -> Array:
-        """[network, row, rb]: the most power that fits in `room_w[network, row or 1, limited receiver, rb]`."""
-        gain = self.stacked("stored_gain")[:, self.roster.rows[:, None], self.limited]
-        return (np.maximum(room_w, 0) / np.maximum(gain, 1e-200)).min(axis=2, initial=np.inf)
-
-    def snr_feature(self, receiver: Array) -> Array:
-        """[network, row, rb or 1]: the SNR at full power towards `receiver[network or 1, row]`, as a feature."""
-        each, rows, noise_w = np.arange(len(self.networks))[:, None], self.roster.rows, self.compact("noise_w")
-        if (noise_w == noise_w[..., :1]).all():
-            noise_w = noise_w[..., :1]
-        received_w = self.stacked("stored_gain")[each, rows, receiver] * self.stacked("max_power_w")[:, rows, None]
-        return log_scaled(received_w / noise_w[each % len(noise_w), receiver])
-
-    def _limit_feature(self) -> Array:
-        rows = self.roster.rows
-        cap_w = self.compact("mask_w" if self.networks[0].rule_power_w is None else "rb_power_w")[:, rows]
-        if self.limited.size:
-            cap_w = np.minimum(cap_w, self.allowance_w(self.compact("limit_w")[:, None, self.limited]))
-        if cap_w.min() == np.inf:
-            return np.zeros(1, np.float32)
-        return log_scaled(np.minimum(cap_w / self.stacked("max_power_w")[:, rows, None], 1))
-
-    @cached_property
-    def tables(self) -> Tables:
-        rows, home = frozen(self.roster.rows), self.networks[0].receiver
-        max_power_w, target = self.stacked("max_power_w"), self.compact("target_sinr")[:, rows, None]
-        gain, limit = self.snr_feature(home[None, rows]), self._limit_feature()
-        steady = np.empty((len(gain), 3, rows.size, max(gain.shape[-1], limit.shape[-1])), np.float32)
-        steady[:, 0], steady[:, 1] = gain, limit
-        steady[:, 2] = log_scaled(np.where(target > 0, target, 1))
-        return Tables(
-            self.stacked("stored_gain"),
-            self.compact("noise_w"),
-            max_power_w,
-            self.compact("mask_w"),
-            self.compact("limit_w"),
-            self.stacked("weight"),
-            self.stacked("quota"),
-            self.stacked("layout.serving_enb"),
-            frozen(log_span(max_power_w, self.stacked("min_power_w"))),
-            frozen(steady),
-            rows,
-            self.roster.row_of_link,
-            home,
-        )
+        return frozen(np.flatnonzero((self.compact("limit_w") < np.inf).any(axis=(0, 2))).copy())

@@ -1,5 +1,8 @@
 """Who talks to whom and where they stand, before any radio parameter is known."""
 
+import dataclasses
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +31,20 @@ class Layout(Immutable):
     hexagonal: bool = False
     link_names: tuple[str, ...] | None = None
     receiver_names: tuple[str, ...] | None = None
+    periods_m: Array | None = None
+    """[2, 2]: under wrap-around, the two shifts by which the area repeats, at 60 or 90 degrees to each other."""
+
+    @classmethod
+    def stack(cls, layouts: Sequence["Layout"]) -> "Layout":
+        """Layouts with the same links and receivers as one. Positions gain a leading axis, as does all that differs."""
+        stacked: dict[str, Any] = {}
+        for name in ("serving_enb", "tx_position_m", "rx_position_m", "cell_radius_m"):
+            arrays = [getattr(layout, name) for layout in layouts]
+            if any(array is None for array in arrays):
+                stacked[name] = None
+            elif name.endswith("position_m") or not all(np.array_equal(array, arrays[0]) for array in arrays[1:]):
+                stacked[name] = np.array(arrays)
+        return dataclasses.replace(layouts[0], **stacked)
 
     @classmethod
     def of(cls, receiver: Any, num_receivers: int, closeness: Array, is_enb: Any = None, **known: Any) -> "Layout":
@@ -54,9 +71,27 @@ class Layout(Immutable):
         return self.is_enb[self.receiver]
 
     def distance_m(self) -> Array:
-        """[link, receiver]: from each transmitter to each receiver."""
+        """[..., link, receiver]: from each transmitter to each receiver, or to its nearest copy."""
         if self.tx_position_m is None or self.rx_position_m is None:
             raise InputError("This network has gains but no positions.")
-        east = self.tx_position_m[:, 0, None] - self.rx_position_m[:, 0]
-        north = self.tx_position_m[:, 1, None] - self.rx_position_m[:, 1]
-        return np.sqrt(east * east + north * north)
+        east = self.tx_position_m[..., 0, None] - self.rx_position_m[..., None, :, 0]
+        north = self.tx_position_m[..., 1, None] - self.rx_position_m[..., None, :, 1]
+        if self.periods_m is not None:
+            return _to_nearest_copy_m(east, north, self.periods_m)
+        east, north = east.astype(np.float64, copy=False), north.astype(np.float64, copy=False)
+        east *= east
+        north *= north
+        east += north
+        return np.sqrt(east, out=east)
+
+
+def _to_nearest_copy_m(east: Array, north: Array, periods_m: Array) -> Array:
+    """The nearest copy is one of the four corners of the period's parallelogram in which the offset falls."""
+    inverse, (first, second) = np.linalg.inv(periods_m), periods_m
+    along, across = ((east * inverse[0, axis] + north * inverse[1, axis]) for axis in range(2))
+    along, across, nearest = np.floor(along), np.floor(across), np.full(east.shape, np.inf)
+    east, north = east - along * first[0] - across * second[0], north - along * first[1] - across * second[1]
+    for corner in itertools.product((0, 1), repeat=2):
+        shift = corner @ periods_m
+        np.minimum(nearest, (east - shift[0]) ** 2 + (north - shift[1]) ** 2, out=nearest)
+    return np.sqrt(nearest)

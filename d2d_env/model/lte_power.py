@@ -24,7 +24,7 @@ def open_loop_power_w(network: Network, receiver: Array, alpha: float | Array = 
     In linear terms it is (target x P_IN / gain)^alpha x (budget / M)^(1 - alpha), held within the link's limits.
     `alpha=1` gives the fixed SNR target rule.
     """
-    gain = np.maximum(network.mean_gain[np.arange(network.num_links), receiver], 1e-200)
+    gain = np.maximum(network.mean_gain[network.paths_to(receiver)], 1e-200)
     most_w = network.max_power_w / network.quota
     full_w = target_or_default(network.target_sinr) * ASSUMED_INTERFERENCE_W / gain
     return np.clip(full_w**alpha * most_w ** (1 - alpha), network.min_power_w, most_w)

@@ -1,6 +1,6 @@
 """What an allocation achieves: the input of scores, rewards and observations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Outcome:
     target_sinr: Array
     weight: Array
     batch: Batch
+    state: dict[str, Array] = field(default_factory=dict, kw_only=True)
+    """The task's state in time. Its arrays have the same leading axes as the others here."""
 
     @property
     def satisfied(self) -> Array:
@@ -49,23 +51,20 @@ class Measurements(Outcome):
     """[network, link]: where each link sends now."""
     interference_w: Array
     """[network, receiver, rb]: from the other receivers' links, without noise."""
+    step_features: Array | None = None
+    """While `Task.observe` runs: the task's `step_features`, `[network, row, rb, feature]`."""
 
     def per_agent(self, per_link: Array) -> Array:
         """[network, agent]: sums over each agent's links."""
         return self.batch.roster.per_agent(per_link.astype(np.float64, copy=False))
 
     def limit_features(self) -> Array:
-        """[network, row, rb, 2]: "headroom" and "share", from the loads that eNBs broadcast and the gains to them.
-
-        Headroom is the power, over the budget, at which the link would fill some eNB's limit beside the others' present
-        load. Share is the same if each limit were split equally among the links that now take a tenth of it or more.
-        """
-        batch = self.batch
-        rows, limit_w = batch.roster.rows, batch.stacked("limit_w")[:, None, batch.limited]
-        own_w = batch.stacked("stored_gain")[:, rows[:, None], batch.limited] * self.power_w[:, rows, None]
+        """[network, row, rb, 2]: "headroom" and "share", for a task that does not list them in `step_features`."""
+        batch, rows = self.batch, self.batch.roster.rows
+        gain = np.maximum(batch.stacked("stored_gain")[:, rows[:, None], batch.limited], 1e-200)
+        own_w, limit_w = gain * self.power_w[:, rows, None], batch.compact("limit_w")[:, None, batch.limited]
         loud = own_w > 0.1 * limit_w
-        # Rounding leaves a full limit a hair from full; the floor keeps that from showing as noise.
         free_w = np.maximum(limit_w - own_w.sum(axis=1, keepdims=True) + own_w, 1e-4 * limit_w)
-        share_w = limit_w / (1 + loud.sum(axis=1, keepdims=True) - loud)
-        allowed_w = np.stack([batch.allowance_w(free_w), batch.allowance_w(share_w)], axis=-1)
-        return log_scaled(np.minimum(allowed_w / batch.stacked("max_power_w")[:, rows, None, None], 1))
+        room_w = np.stack([free_w, limit_w / (1 + loud.sum(axis=1, keepdims=True) - loud)], axis=-1)
+        budget_w = batch.compact("max_power_w")[:, rows, None, None, None]
+        return log_scaled((room_w / (gain[..., None] * budget_w)).min(axis=2, initial=1))

@@ -144,20 +144,20 @@ class Network(Immutable):
 
     @property
     def num_links(self) -> int:
-        return self.stored_gain.shape[0]
+        return self.stored_gain.shape[-3]
 
     @property
     def num_receivers(self) -> int:
-        return self.stored_gain.shape[1]
+        return self.stored_gain.shape[-2]
 
     @property
     def num_rbs(self) -> int:
-        return self.noise_w.shape[1]
+        return self.noise_w.shape[-1]
 
     @property
     def gain(self) -> Array:
         """[link, receiver, rb]: the power gain from each link's transmitter to each receiver."""
-        return np.broadcast_to(self.stored_gain, (self.num_links, self.num_receivers, self.num_rbs))
+        return np.broadcast_to(self.stored_gain, (*self.stored_gain.shape[:-1], self.num_rbs))
 
     @property
     def receiver(self) -> Array:
@@ -167,13 +167,18 @@ class Network(Immutable):
     @property
     def is_fixed(self) -> Array:
         """[link] bool: the link's power is given, not decided."""
-        return constant((self.num_links,), False) if self.fixed_power_w is None else self.fixed_power_w.sum(axis=1) > 0
+        return constant((self.num_links,), False) if self.fixed_power_w is None else self.fixed_power_w.any(axis=-1)
 
     @property
     def rb_power_w(self) -> Array:
         """[link, rb]: what a link sends on an RB when only RBs are chosen. By default, its budget over its quota."""
         power_w = self.max_power_w / self.quota if self.rule_power_w is None else self.rule_power_w
-        return np.minimum(power_w[:, None], self.mask_w)
+        return np.minimum(power_w[..., None], self.mask_w)
+
+    def paths_to(self, receiver: Array) -> tuple[Array, ...]:
+        """The index of each link's path to `receiver[link]` in `mean_gain` or `stored_gain`, also in a stack."""
+        stack = (np.arange(len(self.mean_gain))[:, None],) if self.mean_gain.ndim == 3 else ()
+        return (*stack, np.arange(self.num_links), receiver)
 
     def sinr(self, power_w: Any, receiver: Any = None) -> Array:
         """[link, rb], linear; zero on unused RBs. Every other link interferes, also one with the same receiver."""

@@ -15,6 +15,8 @@ class Roster:
         decided = np.flatnonzero(~network.is_fixed)
         if decided.size == 0:
             raise InputError("No link has anything to decide: this task needs at least one D2D pair (d2d_per_cell).")
+        self.home, self.is_enb = receiver, is_enb
+        """[link]: each link's own receiver; [receiver]: which are eNBs."""
         self.rows: Array = frozen(decided[np.lexsort((receiver[decided], ~is_enb[receiver[decided]]))])
         """[row]: each row's link."""
         self.row_of_link: Array = np.full(network.num_links, -1)

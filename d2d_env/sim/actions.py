@@ -11,10 +11,13 @@ from gymnasium import spaces
 
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
+from d2d_env.base.jit import kernel
+from d2d_env.features import LIMIT_FEATURES, NEIGHBOUR_FEATURES
 from d2d_env.model.network import Allocation, Network
 from d2d_env.model.roster import Roster
 from d2d_env.sim.kernels.legalise import largest_magnitude
-from d2d_env.sim.kernels.records import Rules
+from d2d_env.sim.kernels.records import Rules, of
+from d2d_env.task import Task
 
 POWER_RANGE_DB = 140.0
 """The action scale runs this far below a link's budget, unless the link has a higher minimum power."""
@@ -33,6 +36,28 @@ def power_to_wish(power_share: Array, span: Any) -> Array:
     return np.where(power_share > 0, np.clip(wish, _LEAST_ON, 1), -1).astype(np.float32)
 
 
+@kernel
+def _write_choices(
+    choices: Array, span: Array, num_rbs: int, levels: int, step_nepers: float, several_rbs: bool, request: Array
+) -> bool:
+    """Write `choices[network, row]` into a request. Returns false if one is negative."""
+    modes = 1 + request.shape[2] - num_rbs
+    for b in range(len(choices)):
+        spans = of(span, b)
+        for row in range(choices.shape[1]):
+            choice = choices[b, row]
+            if choice < 0:
+                return False
+            option, level = divmod(np.uint32(choice), np.uint32(levels))
+            mode, rb = divmod(np.uint32(option), np.uint32(num_rbs))
+            silent = level == levels - 1 if several_rbs else mode == modes
+            wish = max(1 - 2 * level * step_nepers / max(spans[row], 1e-12), _LEAST_ON)
+            request[b, row, rb] = -1 if silent else wish
+            if modes > 1:
+                request[b, row, num_rbs] = 1 if mode == 1 else -1
+    return True
+
+
 @dataclass(frozen=True)
 class Actions:
     """The actions of one task on networks of one shape."""
@@ -45,6 +70,25 @@ class Actions:
     level_range_db: float
     several_rbs: bool
     """Some link may use more than one RB. A discrete action then changes one RB and leaves the rest."""
+
+    @classmethod
+    def of(cls, task: Task, network: Network, roster: Roster) -> "Actions":
+        rules = Rules(
+            orthogonal=task.orthogonal,
+            one_rb_each=task.one_rb_each,
+            may_be_silent=task.may_be_silent and (task.power == "agent" or not task.one_rb_each),
+            enforce_limits=task.enforce_limits,
+            agents_set_power=task.power == "agent",
+            choose_mode=network.modes == "adaptive",
+            force_cellular=network.modes == "cellular",
+            sounding=task.sounding,
+            senses_unused_rbs=task.senses_unused_rbs,
+            limit_features=LIMIT_FEATURES[0] in task.step_features,
+            neighbour_features=NEIGHBOUR_FEATURES[0] in task.step_features,
+        )
+        several_rbs = bool(network.quota[roster.rows].max() > 1)
+        discrete = task.actions == "discrete"
+        return cls(roster, rules, network.num_rbs, discrete, task.power_levels, task.level_range_db, several_rbs)
 
     @property
     def width(self) -> int:
@@ -78,10 +122,14 @@ class Actions:
         `asked_share()` gives the present powers over budgets; `span` is `log_span` of the rows.
         """
         if self.discrete:
-            with np.errstate(invalid="ignore"):
-                wrong = ~((actions >= 0) & (actions < self.num_choices) & (actions % 1 == 0))
-            self._refuse(wrong, actions, f"whole numbers from 0 to {self.num_choices - 1}")
-            return self._from_choices(actions.astype(np.int64), asked_share, span), None
+            whole = actions.dtype.kind != "f" and actions.max() < self.num_choices
+            request = self._from_choices(actions, asked_share, span) if whole else None
+            if request is None:
+                with np.errstate(invalid="ignore"):
+                    wrong = ~((actions >= 0) & (actions < self.num_choices) & (actions % 1 == 0))
+                self._refuse(wrong, actions, f"whole numbers from 0 to {self.num_choices - 1}")
+                return self.to_request(actions.astype(np.int64), asked_share, span)
+            return request, None
         if actions.dtype == np.float32 and actions.flags.carray and largest_magnitude(actions.reshape(-1)) <= 1:
             return actions, None
         self._refuse(~np.isfinite(actions), actions, "finite numbers")
@@ -94,12 +142,7 @@ class Actions:
             place = f" in environment {where[0]}" if len(actions) > 1 else ""
             raise InputError(f"The action of {agent}{place} holds {actions[where]}; it must hold {allowed}.")
 
-    def _from_choices(self, choices: Array, asked_share: Any, span: Array) -> Array:
-        option, level = np.divmod(choices, self.num_levels)
-        mode, rb = np.divmod(option, self.num_rbs)
-        silent = level == self.num_levels - 1 if self.several_rbs else mode > self.rules.choose_mode
-        below_db = level * self.level_range_db / max(self.power_levels - 1, 1)
-        wish = power_to_wish(np.where(silent, 0, np.exp(-below_db * _NEPERS_PER_DB)), span)
+    def _from_choices(self, choices: Array, asked_share: Any, span: Array) -> Array | None:
         request = np.full((*choices.shape, self.width), -1, np.float32)
         if self.several_rbs:
             share = asked_share()
@@ -107,10 +150,10 @@ class Actions:
                 power_to_wish(share, span[..., None]) if self.rules.agents_set_power else np.where(share > 0, 0.5, -1)
             )
             request[..., : self.num_rbs] = held
-        np.put_along_axis(request, rb[..., None], wish[..., None], axis=-1)
-        if self.rules.choose_mode:
-            request[..., -1] = np.where(mode == 1, 1, -1)
-        return request
+        step_nepers = _NEPERS_PER_DB * self.level_range_db / max(self.power_levels - 1, 1)
+        arrays = np.array(choices, np.int64, order="C"), np.array(span, order="C")
+        fits = _write_choices(*arrays, self.num_rbs, self.num_levels, step_nepers, self.several_rbs, request)
+        return request if fits else None
 
     def encode(self, network: Network, allocation: Allocation) -> Array:
         """[row, width]: the continuous action that asks for `allocation`."""

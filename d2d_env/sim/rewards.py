@@ -14,7 +14,7 @@ def rewards_of(task: Task, engine: Engine, measured: Measurements, score: Array,
     roster = measured.batch.roster
     if task.reward == "difference":
         starts = np.arange(roster.rows.size + 1) if credit_links else roster.starts
-        return (score[:, None] - task.score(engine.without_each(starts))) / task.reward_unit
+        return (score[:, None] - task.score(engine.without_each(starts, measured))) / task.reward_unit
     if task.reward == "score":
         rewards = score / (task.reward_unit * roster.rows.size)
     elif isinstance(task.reward, str):

@@ -1,44 +1,37 @@
-"""The batched simulator: episodes, turns, rewards and scores. Every view is a thin adapter over it."""
+"""A batch of episodes in time. Every view is a thin adapter over it."""
 
 import numbers
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
+from d2d_env.base.pickling import Sealed
+from d2d_env.base.streams import Streams
 from d2d_env.base.threads import available_cores
-from d2d_env.features import BOUND, FEATURES, log_scaled
+from d2d_env.features import FEATURES
 from d2d_env.model.batch import Batch
 from d2d_env.model.measurements import Measurements
 from d2d_env.model.network import Allocation, Network
 from d2d_env.model.roster import Roster
+from d2d_env.sim import observer
 from d2d_env.sim.actions import Actions
-from d2d_env.sim.engine import Engine
-from d2d_env.sim.kernels.records import Rules
+from d2d_env.sim.engine import Engine, link_spans
+from d2d_env.sim.interface import Step
+from d2d_env.sim.knowledge import estimated
 from d2d_env.sim.memory import check_memory
 from d2d_env.sim.rewards import rewards_of
+from d2d_env.sim.task_state import TaskState
+from d2d_env.sim.turns import Turns
 from d2d_env.task import Task
-from d2d_env.world.channel import Channel
-from d2d_env.world.episodes import PLAY, Episodes, episode_rng
+from d2d_env.world.episodes import ERROR, PLAY, STATE, Episodes
 
-_WORK_PER_THREAD = 20_000
-"""The links x RBs that make another thread worth waking."""
-
-
-class Step(NamedTuple):
-    """One step's results. No later step touches these arrays."""
-
-    observations: Array
-    """[network, row, rb, feature] float32"""
-    rewards: Array
-    """[network, agent], or [network, row] if the simulator credits links."""
-    score: Array
-    """[network]: of this step alone."""
-    repairs: Array
-    """[network, row]"""
-    truncated: bool
+_WORK_PER_THREAD = 30_000
+"""The observed RBs, plus an eighth of the gains, that make another thread worth waking."""
 
 
 def _whole(name: str, value: Any, least: int) -> int:
@@ -47,12 +40,17 @@ def _whole(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-class Simulator:
+class Simulator(Sealed):
     """Steps `num_networks` episodes side by side. After `reset(seed)`, they are episodes 0, 1, ... of that seed.
 
     `training` draws episodes that evaluation never sees. `credit_links` gives each link a reward of its own: its own
     marginal contribution under `reward="difference"`, otherwise its agent's reward.
     """
+
+    measured: Measurements
+    """What the latest step truly achieved, on the networks on which it was scored."""
+    moving: Array
+    """[network, row]: whose next action will count."""
 
     def __init__(
         self,
@@ -67,38 +65,23 @@ class Simulator:
         self.num_networks = _whole("num_envs", num_networks, 1)
         self.horizon = task.max_cycles
         self.episodes = Episodes(task, network)
-        check_memory(task, self.episodes.size(), self.num_networks)
-        sample = self.episodes.start(0, 0)[0]
+        self.num_links, self.num_receivers, self.num_rbs, stored_rbs = size = self.episodes.size()
+        check_memory(task, size, self.num_networks)
+        sample = self.episodes.network(0, 0)
         self.roster = Roster(sample)
-        self.num_links, self.num_receivers, self.num_rbs = sample.gain.shape
-        self.rules = Rules(
-            orthogonal=task.orthogonal,
-            one_rb_each=task.one_rb_each,
-            may_be_silent=task.may_be_silent and (task.power == "agent" or not task.one_rb_each),
-            enforce_limits=task.enforce_limits,
-            agents_set_power=task.power == "agent",
-            choose_mode=sample.modes == "adaptive",
-            force_cellular=sample.modes == "cellular",
-        )
-        several_rbs = bool(sample.quota[self.roster.rows].max() > 1)
-        self.actions = Actions(
-            self.roster,
-            self.rules,
-            self.num_rbs,
-            task.actions == "discrete",
-            task.power_levels,
-            task.level_range_db,
-            several_rbs,
-        )
-        worthwhile = min(available_cores(), self.num_networks * self.num_links * self.num_rbs // _WORK_PER_THREAD)
-        self.threads = min(self.num_networks, max(1, worthwhile) if threads is None else _whole("threads", threads, 1))
+        self.actions = Actions.of(task, sample, self.roster)
+        self.rules = self.actions.rules
+        self.has_state = bool(task.start_state(Batch([sample], self.roster), Streams(0, range(1), STATE)))
+        work = self.num_networks * self.num_links * (self.num_rbs + self.num_receivers * stored_rbs // 8)
+        worthwhile = max(1, min(available_cores(), work // _WORK_PER_THREAD + 1))
+        self.threads = min(self.num_networks, worthwhile if threads is None else _whole("threads", threads, 1))
         self.features = FEATURES + task.extra_features
+        self.num_features = len(self.features)
         self.seed: int | None = None
         self.episode = self.time = 0
         """The episode of the first network, and the steps taken in it."""
         self._engine: Engine | None = None
-        self._everyone = np.ones((self.num_networks, self.roster.rows.size), bool)
-        self.num_features = len(self.features)
+        self._keeps_observations = task.observation is not None
         if task.observation is not None:
             self.num_features = self.reset(0).shape[-1]
             self.seed, self._engine = None, None
@@ -110,51 +93,98 @@ class Simulator:
         return self._engine
 
     @property
-    def networks(self) -> list[Network]:
-        """The networks on which the latest observations were measured."""
-        return list(self.engine.batch.networks)
+    def batch(self) -> Batch:
+        """The true networks on which the latest observations were measured."""
+        return self.engine.batch
+
+    @property
+    def known_batch(self) -> Batch:
+        """`batch` as the devices know it: with their measurement errors, and the weights of the task's state."""
+        return self._known or self.batch
 
     @property
     def upcoming_batch(self) -> Batch:
         """The networks on which the next actions will be scored. No real device knows them on a moving channel."""
-        return self._upcoming or self.engine.batch
+        return self._state.weigh(self.batch if self._upcoming is None else self._upcoming)
 
     @property
-    def upcoming_networks(self) -> list[Network]:
-        return list(self.upcoming_batch.networks)
+    def networks(self) -> Sequence[Network]:
+        return self.batch.networks
+
+    @property
+    def known_networks(self) -> Sequence[Network]:
+        return self.known_batch.networks
+
+    @property
+    def upcoming_networks(self) -> Sequence[Network]:
+        return self.upcoming_batch.networks
+
+    @property
+    def task_state(self) -> dict[str, Array]:
+        """The task's state in time, as arrays `[network, ...]` that the next step changes."""
+        return self._state.arrays
 
     @property
     def moves(self) -> bool:
-        return self.task.speed_mps > 0
+        return self.task.moves
+
+    @property
+    def changes(self) -> bool:
+        """Whether the problem differs from step to step, because the channel moves or the task has state."""
+        return self.task.moves or self.has_state
 
     @property
     def averaged(self) -> bool:
-        """Whether an episode's score is its time average, and not its last step's."""
-        return self.moves or self.task.always_averaged
+        """Whether an episode's score starts from its time average, and not from its last step's."""
+        return self.changes or self.task.always_averaged
 
     @property
     def episode_score(self) -> Array:
         """[network]: the episodes' scores so far."""
-        return self._score_sum / self.time if self.averaged and self.time else self._score
+        score = self._score_sum / self.time if self.averaged and self.time else self._score
+        return np.array(self.task.episode_score(score, self.task_state))
+
+    def episode_metrics(self) -> dict[str, Array]:
+        """[network] each: the task's own figures so far, as `Task.metric_names` lists them."""
+        return {name: np.array(value) for name, value in self.task.episode_metrics(self.task_state).items()}
+
+    @property
+    def spans(self) -> Array:
+        """[network, row]: the range of each row's action scale, ln(most power / least power)."""
+        spans = self.batch.derived(link_spans)[:, self.roster.rows]
+        return np.broadcast_to(spans, (self.num_networks, spans.shape[1]))
+
+    @property
+    def asked_w(self) -> Array:
+        """[network, link, rb]: the powers that links hold, before any cut at the eNBs' limits."""
+        return self.engine.state.asked_w.copy()
 
     def allocation(self, index: int = 0) -> Allocation:
         state = self.engine.state
         return Allocation(state.power_w[index].copy(), state.receiver[index].copy())
 
+    def fingerprint(self) -> bytes:
+        """Equal before and after a step only if it changed no power, mode or power rule."""
+        state = self.engine.state
+        return b"".join(each.tobytes() for each in (state.asked_w, state.power_w, state.receiver, state.rule_power_w))
+
     def observation_space(self, shape: tuple[int, ...]) -> spaces.Box:
-        bound = BOUND if self.task.observation is None else np.inf
-        return spaces.Box(-bound, bound, shape, np.float32)
+        return observer.observation_space(self.task, shape)
+
+    @property
+    def observations(self) -> Array:
+        """A fresh copy of the latest observations. Until someone asks, no step pays for keeping one."""
+        if self._observations is None or self._engine is None:
+            self._keeps_observations = True
+            return self._observe(*self.engine.look(self.known_batch, self._progress))
+        return self._observations.copy()
 
     @property
     def state_size(self) -> int:
         return self.roster.rows.size * self.num_rbs * self.num_features + self.num_links * self.num_receivers
 
     def state(self) -> Array:
-        """[network, state_size]: all observations, then every transmitter's mean full-power SNR at every receiver."""
-        stacked = self.engine.batch.stacked
-        snr = stacked("mean_gain") * stacked("max_power_w")[..., None] / stacked("noise_w").mean(axis=2)[:, None]
-        parts = self.observations, log_scaled(snr)
-        return np.concatenate([part.reshape(self.num_networks, -1) for part in parts], axis=1)
+        return observer.global_state(self.observations, self.batch)
 
     def reset(self, seed: int | None = None, episode: int | None = None) -> Array:
         """Start the first episodes of `seed`, or without one the next episodes. `episode` names the first instead."""
@@ -165,58 +195,66 @@ class Simulator:
         else:
             self.episode = self.episode + self.num_networks if first is None else first
         self._release()
-        numbers = range(self.episode, self.episode + self.num_networks)
-        networks, channels = zip(
-            *(self.episodes.start(self.seed, each, self.training) for each in numbers), strict=True
-        )
-        self._channels: list[Channel] = [channel for channel in channels if channel is not None]
-        self._engine = Engine(Batch(networks, self.roster), self.rules, self.task.power, self.threads)
+        task, episodes = self.task, range(self.episode, self.episode + self.num_networks)
+        streams = partial(Streams, self.seed, episodes, training=self.training, threads=self.threads)
+        self._world = self.episodes.world(self.seed, episodes, self.training, self.threads)
+        batch = Batch(self._world.networks, self.roster)
+        self._engine = engine = Engine(batch, self.rules, task.power, self.threads)
+        self._state = TaskState(task, batch, streams(STATE) if self.has_state else None, engine.state.active)
+        self._errors = streams(ERROR) if task.measurement_error_db > 0 else None
+        self._turns = Turns(self.actions, self.num_networks, task.update_probability, partial(streams, PLAY))
         self.time, self._score_sum = 0, np.zeros(self.num_networks)
-        random = self.rules.one_rb_each or self.task.update_probability < 1
-        self._rngs = [episode_rng(self.seed, each, PLAY, self.training) for each in numbers] if random else []
-        self._apply(self._opening_request(), self._everyone)
-        self._score = self.task.score(self.measured)
-        self._upcoming: Batch | None = self._next_batch() if self.moves and self.task.delay_steps else None
-        self._draw_turns()
-        return self.observations
+        self._apply(self._turns.opening_request(), self._turns.everyone, self._sees_the_truth)
+        self._score = task.score(self.measured)
+        observations = self._look(fresh=True)
+        self._upcoming = self._next_batch() if task.moves and task.delay_steps else None
+        self.moving = self._turns.draw()
+        return observations
 
     def _release(self) -> None:
         """Let go of the last episodes' gains before drawing the next."""
-        self._engine, self._upcoming, self._channels = None, None, []
-        self.__dict__.pop("measured", None)
-
-    def _opening_request(self) -> Array:
-        request = np.full((*self._everyone.shape, self.actions.width), -1, np.float32)
-        if self.rules.one_rb_each:
-            wishes = request[..., : self.num_rbs]
-            for each, rng in zip(wishes, self._rngs, strict=True):
-                each[:] = rng.random(each.shape, np.float32)
-            wishes += np.float32(1e-6)
-            wishes /= wishes.max(axis=-1, keepdims=True)
-        return request
-
-    def _draw_turns(self) -> None:
-        self.moving = self._everyone
-        """[network, row]: whose next action will count."""
-        if self.task.update_probability < 1:
-            draws = np.array([rng.random(len(self.roster.agents)) for rng in self._rngs])
-            self.moving = np.ascontiguousarray((draws < self.task.update_probability)[:, self.roster.agent_of_row])
+        self._engine = None
+        self._upcoming: Batch | None = None
+        self._known: Batch | None = None
+        self._observations: Array | None = None
+        for name in ("measured", "_world", "_state"):
+            self.__dict__.pop(name, None)
 
     def _next_batch(self) -> Batch:
-        for channel in self._channels:
-            channel.advance()
-        return Batch([channel.network() for channel in self._channels], self.roster)
+        self._world.advance()
+        return Batch(self._world.networks, self.roster)
 
-    def _apply(self, request: Array, moving: Array) -> Array:
-        measured, rows, repairs = self.engine.apply(request, moving, min(self.time / self.horizon, 1.0))
-        self.measured: Measurements = measured
-        rows = self.task.observe(measured, rows)
-        if self.task.observation is not None:
-            standard, rows = rows.shape, np.array(self.task.observation(measured, rows), np.float32)
-            if rows.ndim != 4 or rows.shape[:3] != standard[:3] or not np.isfinite(rows).all():
-                raise InputError(f"observation must return finite values shaped {standard[:3]} + (features,).")
-        self.observations: Array = rows
+    @property
+    def _progress(self) -> float:
+        return min(self.time / self.horizon, 1.0)
+
+    @property
+    def _sees_the_truth(self) -> bool:
+        """Whether the pass that scores a step can write its observations too."""
+        return self._errors is None and "weight" not in self._state.arrays
+
+    def _apply(self, request: Array, moving: Array, observes: bool) -> Array:
+        self.measured, rows, repairs = self.engine.apply(request, moving, self._progress if observes else None)
+        self._state.attach(self.measured)
+        self._seen = (self.measured, rows) if observes else None
         return repairs
+
+    def _look(self, fresh: bool) -> Array:
+        """The observations of the present allocation. `fresh` measures the channel anew."""
+        seen, self._seen = self._seen, None
+        if seen is None:
+            if fresh:
+                known = self._state.weigh(self.batch)
+                error_db = self.task.measurement_error_db
+                self._known = known if self._errors is None else estimated(known, error_db, self._errors)
+            seen = self.engine.look(self.known_batch, self._progress)
+        return self._observe(*seen)
+
+    def _observe(self, measured: Measurements, rows: Array) -> Array:
+        measured.state = self._state.arrays
+        observations = observer.observed(self.task, measured, rows)
+        self._observations = observations.copy() if self._keeps_observations else None
+        return observations
 
     def check_running(self) -> None:
         if self._engine is None or self.time >= self.horizon:
@@ -225,17 +263,17 @@ class Simulator:
     def request(self, actions: Array) -> tuple[Array, Array | None]:
         """Check `actions[network, row, ...]` and turn them into a request. This changes nothing."""
         self.check_running()
-        tables, rows = self.engine.batch.tables, self.roster.rows
+        rows, batch = self.roster.rows, self.batch
         return self.actions.to_request(
             actions,
-            lambda: self.engine.state.asked_w[:, rows] / tables.max_power_w[:, rows, None],
-            tables.log_span[:, rows] if self.actions.discrete else tables.log_span,
+            lambda: self.engine.state.asked_w[:, rows] / batch.compact("max_power_w")[:, rows, None],
+            batch.derived(link_spans)[:, rows] if self.actions.discrete else np.empty(0),
         )
 
     def take_turn(self, request: Array, agent: int) -> Array:
         """Apply one agent's rows of a request without letting time pass, and return the observations."""
-        self._apply(request, self.moving & (self.roster.agent_of_row == agent))
-        return self.observations
+        self._apply(request, self.moving & (self.roster.agent_of_row == agent), self._sees_the_truth)
+        return self._look(fresh=False)
 
     def step(self, actions: Array) -> Step:
         """Play `actions[network, row, width]`, or `actions[network, row]` if they are discrete."""
@@ -243,24 +281,27 @@ class Simulator:
 
     def play(self, request: Array, clipped: Array | None = None) -> Step:
         """Play a checked request."""
-        engine = self.engine
+        engine, task = self.engine, self.task
         self.time += 1
         if self._upcoming is not None:
             engine.switch_to(self._upcoming)
-        repairs = self._apply(request, self.moving)
+        moves_first = task.moves and self._upcoming is None
+        repairs = self._apply(request, self.moving, self._sees_the_truth and not moves_first)
         if clipped is not None:
             repairs += clipped & self.moving
         scored = self.measured
-        self._score = score = self.task.score(scored)
+        self._score = score = task.score(scored)
         self._score_sum += score
-        rewards = rewards_of(self.task, engine, scored, score, self.credit_links)
-        if self.task.power == "closed-loop":
+        rewards = rewards_of(task, engine, scored, score, self.credit_links)
+        if task.power == "closed-loop":
             engine.close_loop(scored)
+        self._state.advance(scored)
+        if moves_first:
+            engine.switch_to(self._next_batch())
+            self._apply(request, ~self._turns.everyone, self._sees_the_truth)
+            self.measured = scored
+        observations = self._look(fresh=True)
         if self._upcoming is not None:
             self._upcoming = self._next_batch()
-        elif self.moves:
-            engine.switch_to(self._next_batch())
-            self._apply(request, ~self._everyone)
-            self.measured = scored
-        self._draw_turns()
-        return Step(self.observations, rewards, score.copy(), repairs, self.time >= self.horizon)
+        self.moving = self._turns.draw()
+        return Step(observations, rewards, score.copy(), repairs, self.time >= self.horizon)

@@ -8,26 +8,28 @@ from pydantic import model_validator
 
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
-from d2d_env.features import BOUND, FEATURES
-from d2d_env.model.batch import Batch
+from d2d_env.base.jit import compiled
+from d2d_env.features import LIMIT_FEATURES, NEIGHBOUR_FEATURES
 from d2d_env.model.layout import Layout
-from d2d_env.model.measurements import Measurements, Outcome
+from d2d_env.model.measurements import Outcome
 from d2d_env.model.network import Network
 from d2d_env.model.units import from_db, from_dbm
 from d2d_env.options import CellShape, Count, Decibels, Fading, Positive, PositiveCount, Spread, Watts
-from d2d_env.task import Task
+from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, with_targets
 
 
-def _pair_neighbours(batch: Batch) -> Array:
-    """[network, row, row] float32"""
-    rows = batch.roster.rows
-    return batch.stacked("neighbours")[:, rows[:, None], rows].astype(np.float32)
-
-
-def _cellular_neighbour(batch: Batch) -> Array:
-    """[network, row, rb] bool: a cellular user on that RB is the pair's neighbour."""
-    return batch.stacked("neighbours")[:, batch.roster.rows] @ (batch.stacked("fixed_power_w") > 0)
+@compiled
+def _served(satisfied: Array, rb: Array, row_of_link: Array, num_rbs: int) -> Array:
+    """[case], from arrays `[case, link]`. Links that no agent owns are the cellular users."""
+    served, hurt = np.zeros(len(rb)), np.empty(num_rbs + 1, np.bool_)
+    for case in range(len(rb)):
+        hurt[:] = False
+        for link in range(row_of_link.size):
+            hurt[int(rb[case, link]) + 1] |= row_of_link[link] < 0 and not satisfied[case, link]
+        for link in range(row_of_link.size):
+            served[case] += (row_of_link[link] >= 0) & satisfied[case, link] & (not hurt[int(rb[case, link]) + 1])
+    return served
 
 
 class Admission(Task):
@@ -38,7 +40,8 @@ class Admission(Task):
     paper = "kilic"
     reference_policy = "iaca:rounds=7"
     default_policies = ("random", "iaca:rounds=1", reference_policy, "w-iaca:rounds=7", "cubs:rounds=7")
-    extra_features = ("headroom", "share", "cellular_neighbour", "pair_neighbours")
+    extra_features = step_features = LIMIT_FEATURES + NEIGHBOUR_FEATURES
+    senses_unused_rbs = False
 
     num_rbs: PositiveCount = 15
     cellular_per_cell: Count = 15
@@ -52,6 +55,8 @@ class Admission(Task):
     noise_w: Watts = from_dbm(-174.0) * 200e3
     cellular_power_w: Watts = from_dbm(24.0)
     d2d_power_w: Watts = from_dbm(21.0)
+    sounding: bool = False
+    """Table 1 calls prices unavailable, and likewise the interference on RBs that a pair does not use."""
     level_range_db: Spread = 56.0
     target_db: Decibels = 20.0
     neighbour_db: Decibels = 10.0
@@ -69,12 +74,15 @@ class Admission(Task):
             object.__setattr__(self, "num_rbs", self.cellular_per_cell)
         return self
 
+    @stackable
     def path_loss_db(self, distance_m: Array, layout: Layout) -> Array:
         """Table 2."""
         antenna_db = np.where(layout.is_cellular, self.antenna_gain_db, self.d2d_antenna_gain_db)[:, None]
-        to_enb_db = 15.3 + 37.6 * np.log10(distance_m) - antenna_db
-        return np.where(layout.is_enb, to_enb_db, super().path_loss_db(distance_m, layout))
+        loss_db = super().path_loss_db(distance_m, layout)
+        loss_db[..., layout.is_enb] = 15.3 + 37.6 * np.log10(distance_m[..., layout.is_enb]) - antenna_db
+        return loss_db
 
+    @stackable
     def equip(self, network: Network) -> Network:
         require_room(network, network.receiver)
         network = with_targets(network, self.target_db)
@@ -108,35 +116,25 @@ class Admission(Task):
     def _neighbours(self, network: Network) -> Array:
         """Section 4.1: one link's beacon, at full power and without fast fading, reaches the other's D2D receiver."""
         snr = network.mean_gain * network.max_power_w[:, None] / network.noise_w.mean(axis=1)
-        heard = (snr[:, network.receiver] >= from_db(self.neighbour_db)) & ~network.layout.is_cellular
-        return (heard | heard.T) & ~np.eye(network.num_links, dtype=bool)
+        heard = (snr >= from_db(self.neighbour_db))[..., network.receiver] & ~network.layout.is_cellular
+        return np.ascontiguousarray((heard | heard.swapaxes(-1, -2)) & ~np.eye(network.num_links, dtype=bool))
 
     @staticmethod
     def _limit_w(network: Network) -> Array:
         """Eq. 11, counting other cells' users as noise. A user who misses the target even alone leaves a limit of 0."""
         assert network.fixed_power_w is not None
         users, rbs = np.nonzero(network.fixed_power_w)
-        enb = network.receiver[users]
-        floor_w = (network.interference_and_price(network.fixed_power_w)[0] + network.noise_w)[enb, rbs]
-        signal_w = network.fixed_power_w[users, rbs] * network.gain[users, enb, rbs]
-        limit_w = np.full(network.noise_w.shape, np.inf)
-        limit_w[enb, rbs] = np.maximum(signal_w / np.maximum(network.target_sinr[users], 1e-200) - floor_w, 0)
+        enb, stored = network.receiver[users], rbs % network.stored_gain.shape[-1]
+        received_w = network.fixed_power_w[users, rbs] * network.stored_gain[..., users, enb[:, None], stored]
+        others = (rbs[:, None] == rbs) & (enb[:, None] != enb)
+        floor_w = (received_w * others).sum(axis=-1) + network.noise_w[enb, rbs]
+        signal_w = np.diagonal(received_w, axis1=-2, axis2=-1)
+        limit_w = np.full((*signal_w.shape[:-1], *network.noise_w.shape), np.inf)
+        limit_w[..., enb, rbs] = np.maximum(signal_w / np.maximum(network.target_sinr[users], 1e-200) - floor_w, 0)
         return limit_w
 
     def score(self, outcome: Outcome) -> Array:
         """Eq. 4: the pairs that meet their target on an RB whose cellular users meet theirs."""
-        first, satisfied = outcome.batch.networks[0], outcome.satisfied
-        fixed = first.is_fixed
-        hurt_rbs = np.where(satisfied[..., fixed], -2, outcome.rb[..., fixed])
-        on_hurt_rb = (outcome.rb[..., ~fixed, None] == hurt_rbs[..., None, :]).any(axis=-1)
-        return (satisfied[..., ~fixed] & ~on_hurt_rb).sum(axis=-1, dtype=np.float64)
-
-    def observe(self, measured: Measurements, rows: Array) -> Array:
-        """Hide what Table 1 calls unavailable: there is no price, and a pair senses only the RB that it uses."""
-        batch = measured.batch
-        sending = measured.power_w[:, batch.roster.rows] > 0
-        rows[..., FEATURES.index("interference")] *= sending
-        rows[..., FEATURES.index("price")] = -BOUND
-        crowd = batch.derived(_pair_neighbours) @ sending.astype(np.float32)
-        near = np.stack([batch.derived(_cellular_neighbour), np.minimum(np.log10(1 + crowd), BOUND)], axis=-1)
-        return np.concatenate([rows, measured.limit_features(), near], axis=-1, dtype=np.float32)
+        batch, (*cases, links) = outcome.batch, outcome.rb.shape
+        flat = outcome.satisfied.reshape(-1, links), outcome.rb.reshape(-1, links)
+        return _served(*flat, batch.roster.row_of_link, batch.compact("noise_w").shape[2]).reshape(cases)

@@ -20,6 +20,6 @@ def with_targets(network: Network, target_db: float, quota: int = 1, **more: Any
 
 def require_room(network: Network, receiver: Array, who: str = "cellular users (cellular_per_cell)") -> None:
     """Refuse a network in which more links send to one receiver than there are RBs."""
-    crowd = np.bincount(receiver).max(initial=0)
+    crowd = max(np.bincount(each).max(initial=0) for each in np.atleast_2d(receiver))
     if crowd > network.num_rbs:
         raise InputError(f"An eNB has {crowd} {who} but num_rbs={network.num_rbs}: each needs an RB of its own.")

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
 from d2d_env.model import geometry
 from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Outcome
@@ -24,7 +25,7 @@ from d2d_env.options import (
     Spread,
     Watts,
 )
-from d2d_env.task import Task
+from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import with_targets
 
 
@@ -62,10 +63,13 @@ class HetNet(Task):
     quota: PositiveCount = 1
     macro_weight: Positive = 1.0
 
+    @stackable
     def place(self, rng: np.random.Generator) -> Layout:
         """Micro cells stand evenly on a ring. D2D pairs fall anywhere in the macro cell."""
         if self.cells == "neighbouring":
             return super().place(rng)
+        if self.wrap_around:
+            raise InputError('Nested cells cannot wrap around: set cells="neighbouring".')
         cells, hexagonal = np.arange(self.num_cells), self.cell_shape == "hexagon"
         centres = self.micro_distance_m * np.exp(2j * np.pi * cells / max(self.num_cells - 1, 1)) * (cells > 0)
         radius_m = np.where(cells > 0, self.micro_radius_m, self.cell_radius_m)
@@ -74,6 +78,7 @@ class HetNet(Task):
         transmitters = centres[cell] + radius_m[cell] * offsets
         return geometry.cellular_layout(centres, radius_m, cell, transmitters, self.pair_offsets(rng), hexagonal)
 
+    @stackable
     def equip(self, network: Network) -> Network:
         """The first eNB is the macro cell."""
         weight = network.weight

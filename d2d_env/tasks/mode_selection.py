@@ -10,18 +10,21 @@ from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Modes, Network
 from d2d_env.model.units import from_dbm
 from d2d_env.options import Count, Decibels, Exponent, NonNegative, PositiveCount, Spacing, Spread, Watts
-from d2d_env.task import Task
+from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, with_targets
 
 
 def _serving_enb(batch: Batch) -> Array:
     """[network, row]; a link's own receiver where the network has no eNB."""
     enb = batch.stacked("layout.serving_enb")
-    return np.where(enb < 0, batch.networks[0].receiver, enb)[:, batch.roster.rows]
+    return np.where(enb < 0, batch.roster.home, enb)[:, batch.roster.rows]
 
 
 def _enb_gain(batch: Batch) -> Array:
-    return batch.snr_feature(batch.derived(_serving_enb))
+    """[network, row, rb]: the SNR at full power at the serving eNB, as a feature."""
+    each, rows, enb = np.arange(len(batch))[:, None], batch.roster.rows, batch.derived(_serving_enb)
+    received_w = batch.stacked("stored_gain")[each, rows, enb] * batch.compact("max_power_w")[:, rows, None]
+    return log_scaled(received_w / batch.stacked("noise_w")[each, enb])
 
 
 class ModeSelection(Task):
@@ -53,6 +56,7 @@ class ModeSelection(Task):
     """The utility lost per watt."""
     modes: Modes = "adaptive"
 
+    @stackable
     def equip(self, network: Network) -> Network:
         layout = network.layout
         require_room(network, network.receiver)
@@ -83,6 +87,6 @@ class ModeSelection(Task):
         extra[..., 0] = batch.derived(_enb_gain)
         extra[..., 1] = log_scaled(1 + measured.interference_w / batch.stacked("noise_w"))[each, enb]
         extra[..., 2] = users[each, enb] - own
-        extra[..., 3] = (receiver != batch.networks[0].receiver[links])[..., None]
+        extra[..., 3] = (receiver != batch.roster.home[links])[..., None]
         extra[..., 4] = log_scaled(self.omega * batch.stacked("max_power_w")[:, links, None])
         return np.concatenate([rows, extra], axis=-1)

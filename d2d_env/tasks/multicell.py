@@ -8,17 +8,38 @@ from d2d_env.model.batch import Batch
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Network
 from d2d_env.options import Count, Decibels, Exponent, NonNegative, Positive, PositiveCount, Spread, Watts
-from d2d_env.task import Task
+from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, with_targets
+
+
+@compiled
+def _worst_costs_w(gain: Array, max_power_w: Array, noise_w: Array, home: Array) -> Array:
+    size, num_links, num_receivers, stored_rbs = gain.shape
+    cost_w, sensed_w, best = np.empty((size, num_links)), np.empty(num_receivers), np.empty(num_receivers)
+    for b in range(size):
+        for receiver in range(num_receivers):
+            sensed_w[receiver] = noise_w[b, receiver]
+        for link in range(num_links):
+            gains, reach = gain[b, link].reshape(-1), 0.0
+            for receiver in range(num_receivers):
+                best[receiver] = gains[receiver * stored_rbs]
+            for rb in range(1, stored_rbs):
+                for receiver in range(num_receivers):
+                    best[receiver] = max(best[receiver], gains[receiver * stored_rbs + rb])
+            best[home[link]] = 0.0
+            for receiver in range(num_receivers):
+                sensed_w[receiver] += max_power_w[b, link] * best[receiver]
+                reach += best[receiver]
+            cost_w[b, link] = max_power_w[b, link] * reach
+        for link in range(num_links):
+            cost_w[b, link] += sensed_w[home[link]]
+    return cost_w
 
 
 def _penalty_w(batch: Batch) -> Array:
     """[network, link]: more than the link can ever lose in Eq. 7, which is if all send on its RB at full power."""
-    home, max_power_w = batch.networks[0].receiver, batch.stacked("max_power_w")
-    gain = batch.stacked("stored_gain").max(axis=3)
-    foreign = gain * (home[:, None] != np.arange(gain.shape[2]))
-    sensed_w = np.einsum("bl,blr->br", max_power_w, foreign) + batch.compact("noise_w").max(axis=2)
-    return sensed_w[:, home] + max_power_w * foreign.sum(axis=2)
+    noise_w = np.full((len(batch), batch.roster.is_enb.size), batch.compact("noise_w").max(axis=2))
+    return _worst_costs_w(batch.stacked("stored_gain"), batch.stacked("max_power_w"), noise_w, batch.roster.home)
 
 
 def _no_penalty_w(batch: Batch) -> Array:
@@ -28,7 +49,7 @@ def _no_penalty_w(batch: Batch) -> Array:
 def _noise_terms_w(batch: Batch) -> Array:
     """[network, agent]: the noise that Eq. 3 and Eq. 8 each add once."""
     noise_w = batch.compact("noise_w").mean(axis=2)[:, batch.roster.receivers]
-    return np.full((len(batch.networks), noise_w.shape[1]), 2 * noise_w)
+    return np.full((len(batch), noise_w.shape[1]), 2 * noise_w)
 
 
 @compiled
@@ -68,6 +89,7 @@ class Multicell(Task):
     level_range_db: Spread = 48.0
     target_db: Decibels = 10.0
 
+    @stackable
     def equip(self, network: Network) -> Network:
         require_room(network, network.receiver)
         return with_targets(network, self.target_db)

@@ -9,7 +9,7 @@ from d2d_env.base.arrays import Array
 from d2d_env.model.measurements import Outcome
 from d2d_env.model.network import Network
 from d2d_env.options import Decibels, Fading, Spread, Watts
-from d2d_env.task import Task
+from d2d_env.task import Task, stackable
 
 
 class Overlay(Task):
@@ -46,12 +46,13 @@ class Overlay(Task):
         limit_w = network.noise_w if self.limit_w is None else np.full_like(network.noise_w, self.limit_w)
         return np.where(listens[:, None], limit_w, np.inf)
 
+    @stackable
     def equip(self, network: Network) -> Network:
         """The mask of Section VI: no link alone may exceed Q at its serving eNB."""
         enb = network.layout.serving_enb
-        if enb[0] < 0 or np.isfinite(network.mask_w).any():
+        if enb.min() < 0 or np.isfinite(network.mask_w).any():
             return network
-        gain = np.maximum(network.stored_gain[np.arange(network.num_links), enb], 1e-200)
+        gain = np.maximum(network.stored_gain[network.paths_to(enb)], 1e-200)
         return dataclasses.replace(network, mask_w=self.tolerated_w(network)[enb] / gain)
 
     def score(self, outcome: Outcome) -> Array:

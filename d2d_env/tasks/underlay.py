@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from d2d_env.base.arrays import Array
-from d2d_env.model.measurements import Measurements
+from d2d_env.features import LIMIT_FEATURES
 from d2d_env.model.network import Network
 from d2d_env.options import PositiveCount
+from d2d_env.task import stackable
 from d2d_env.tasks.overlay import Overlay
 
 
@@ -18,14 +18,12 @@ class Underlay(Overlay):
     reference_policy = "iadrmpic"
     default_policies = ("random", "full-power", "iwf", "scale", "wmmse", "iadrmp", "iadrmpic")
     enforce_limits = True
-    extra_features = ("headroom", "share")
+    extra_features = step_features = LIMIT_FEATURES
 
     max_cycles: PositiveCount = 128
 
+    @stackable
     def equip(self, network: Network) -> Network:
         if np.isfinite(network.limit_w).any():
             return network
         return dataclasses.replace(network, limit_w=self.tolerated_w(network))
-
-    def observe(self, measured: Measurements, rows: Array) -> Array:
-        return np.concatenate([rows, measured.limit_features()], axis=-1)

@@ -11,7 +11,7 @@ from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError, unknown
 from d2d_env.model.network import Allocation
 from d2d_env.registry import DEFAULT_TASK
-from d2d_env.sim.simulator import Step
+from d2d_env.sim.interface import Step
 from d2d_env.task import Task
 from d2d_env.views.base import View, checked_action
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError, unknown
+from d2d_env.base.pickling import Sealed
 from d2d_env.model.network import Allocation, Network
 from d2d_env.registry import DEFAULT_TASK, make_task
 from d2d_env.sim.simulator import Simulator
@@ -27,7 +28,7 @@ def checked_action(action: Any, shape: tuple[int, ...], owner: str) -> Array:
     return array.reshape(shape)
 
 
-class View:
+class View(Sealed):
     """Holds a simulator, and shows and draws its first network."""
 
     batch_options: ClassVar[tuple[str, ...]] = ("network", "training")
@@ -42,7 +43,7 @@ class View:
         self.render_mode = render_mode
         self._viewer: Any = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _attributes(self) -> dict[str, Any]:
         return self.__dict__ | {"_viewer": None}
 
     @property

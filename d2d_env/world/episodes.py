@@ -2,23 +2,18 @@
 
 from typing import Any
 
-import numpy as np
-
 from d2d_env.base.errors import InputError
+from d2d_env.base.streams import Streams
+from d2d_env.base.streams import episode_rng as episode_rng
 from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
 from d2d_env.task import Task
-from d2d_env.world.channel import Channel, finish
 from d2d_env.world.sources import checked_sources, stated_rbs
 from d2d_env.world.split import drop_of
+from d2d_env.world.world import World
 
-CHANNEL, PLAY, POLICY = range(3)
-"""An episode's independent random streams: the drop, the start and turns, and the policy's own draws."""
-
-
-def episode_rng(seed: int, episode: int, stream: int = CHANNEL, training: bool = False) -> np.random.Generator:
-    """A stream that depends on these four values alone. Training episodes are apart from all others, at any seed."""
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(training, episode, stream))))
+CHANNEL, PLAY, POLICY, STATE, ERROR = range(5)
+"""An episode's independent random streams: channel, start and turns, policy, task's state, measurement errors."""
 
 
 class Episodes:
@@ -41,11 +36,11 @@ class Episodes:
         stored = (rbs if task.fading == "rayleigh" else 1) if gain is None else gain.shape[2]
         return len(first.layout.receiver), len(first.layout.is_enb), rbs, stored
 
-    def start(self, seed: int, episode: int, training: bool = False) -> tuple[Network, Channel | None]:
-        """An episode's first network and, if it moves, its channel."""
-        rng = episode_rng(seed, episode, CHANNEL, training)
-        source = self.own[drop_of(self.own, episode, training)] if self.own else Deployment(self.task.place(rng))
-        if isinstance(source, Network):
-            return finish(self.task, source), None
-        channel = Channel(self.task, source, rng)
-        return channel.network(), channel if self.task.speed_mps > 0 else None
+    def world(self, seed: int, episodes: range, training: bool = False, threads: int = 1) -> World:
+        """Those episodes, at their start."""
+        own = [self.own[drop_of(self.own, each, training)] for each in episodes] if self.own else []
+        return World(self.task, own, self.size()[2], Streams(seed, episodes, CHANNEL, training, threads))
+
+    def network(self, seed: int, episode: int, training: bool = False) -> Network:
+        """The network with which an episode starts."""
+        return self.world(seed, range(episode, episode + 1), training).networks[0]

@@ -50,7 +50,7 @@ def test_imitation_labels_invert_the_heads_choices(task, kind):
     env.action_space.seed(0)
     chosen, before = np.array([env.action_space.sample() for _ in range(env.num_envs)]), env.readings
     request = env.head.request(chosen, before, env.simulator)
-    span = env.simulator.engine.batch.tables.log_span[:, env.simulator.roster.rows].reshape(-1, 1)
+    span = env.simulator.spans.reshape(-1, 1)
     share = np.where(request[:, :8] > -1, np.exp(span * (request[:, :8] - 1) / 2), 0)
     np.testing.assert_array_equal(env.head.nearest(share, (request[:, 8:] > 0).any(axis=1), before), chosen)
 

@@ -34,7 +34,9 @@ def test_names_keep_their_parameters_in_order(present):
 
 def test_options_keep_their_defaults(present):
     for task, options in RELEASED["options"].items():
-        assert {name: present["options"][task][name] for name in options} == pytest.approx(options, rel=1e-12, abs=0)
+        for name, value in options.items():
+            expected = pytest.approx(value, rel=1e-12, abs=0) if isinstance(value, float) else value
+            assert present["options"][task][name] == expected, (task, name)
 
 
 @pytest.mark.parametrize("kind", ["policies", "flags"])

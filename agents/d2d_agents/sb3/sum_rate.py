@@ -31,7 +31,7 @@ def next_score(simulator: Simulator, asked: Tensor) -> Tensor:
     batch, rows = simulator.upcoming_batch, simulator.roster.rows
     budget_w, receiver = batch.stacked("max_power_w")[..., None], batch.networks[0].receiver
     reach_w = batch.stacked("stored_gain") * budget_w[..., None]
-    held = _tensor(simulator.engine.state.asked_w / budget_w)
+    held = _tensor(simulator.asked_w / budget_w)
     own = torch.where(torch.from_numpy(simulator.moving)[..., None], asked, held[:, rows.copy()])
     own = torch.minimum(own, _tensor(np.minimum(batch.compact("mask_w") / budget_w, 1)[:, rows]))
     own = own / own.sum(dim=-1, keepdim=True).clamp(min=1)

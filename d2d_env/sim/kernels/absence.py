@@ -5,7 +5,7 @@ import numpy as np
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import compiled
 from d2d_env.model.radio import LN2, make_entries, measure
-from d2d_env.sim.kernels.records import State, Tables, place_in
+from d2d_env.sim.kernels.records import State, Tables, of
 from d2d_env.sim.kernels.step import POWER, RATE, RB, SINR
 
 
@@ -19,7 +19,7 @@ def without_each(tables: Tables, state: State, totals: Array, starts: Array) -> 
     for b in range(batch):
         gain, noise_w, power_w, receiver = (
             tables.gain[b],
-            tables.noise_w[place_in(tables.noise_w, b)],
+            of(tables.noise_w, b),
             state.power_w[b],
             state.receiver[b],
         )

@@ -8,7 +8,7 @@ from d2d_env.base.arrays import Array
 from d2d_env.base.intrinsics import bits_of, float_of
 from d2d_env.base.jit import inlined, kernel
 from d2d_env.model.radio import clear
-from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, place_in
+from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, of
 
 ROUNDING = 1 + 1e-4
 """A cut smaller than this only undoes float32 rounding, and is not counted as a repair."""
@@ -66,10 +66,10 @@ def _best_free(ranks: Array, taken: Array) -> int:
 def _grant(b: int, link: int, rb: int, wish: float, rules: Rules, tables: Tables, state: State, taken: Array) -> int:
     """Put the link on the RB. Returns 1 if the mask cut its power."""
     if rules.agents_set_power:
-        power_w = tables.max_power_w[b, link] * np.exp(tables.log_span[b, link] * (np.float64(wish) - 1) / 2)
+        power_w = of(tables.max_power_w, b)[link] * np.exp(of(tables.log_span, b)[link] * (np.float64(wish) - 1) / 2)
     else:
         power_w = state.rule_power_w[b, link, int(state.receiver[b, link] != tables.home[link])]
-    mask_w = tables.mask_w[place_in(tables.mask_w, b), link, rb]
+    mask_w = of(tables.mask_w, b)[link, rb]
     state.asked_w[b, link, rb] = min(power_w, mask_w)
     taken[state.receiver[b, link], rb] = rules.orthogonal
     return int(rules.agents_set_power and power_w > mask_w * ROUNDING)
@@ -81,7 +81,7 @@ def _first_choices(
 ) -> int:
     """Grant the row's highest wishes, up to its quota, where they are free. Returns the repairs."""
     link, num_rbs = tables.rows[row], state.asked_w.shape[2]
-    quota, off = tables.quota[b, link], -1.0 if rules.agents_set_power else 0.0
+    quota, off = of(tables.quota, b)[link], -1.0 if rules.agents_set_power else 0.0
     repairs, rb = 0, -1
     for _ in range(min(quota, num_rbs)):
         rb = rb + 1 if quota >= num_rbs else _next_best(scratch.ranks[row], num_rbs, rb)
@@ -149,11 +149,11 @@ def keep_limit(gains: Array, power_w: Array, limit_w: float, rows: Array, repair
 
 @kernel
 def _keep_limits(b: int, tables: Tables, state: State, repairs: Array) -> None:
-    gain, power_w, limit_w = tables.gain[b], state.power_w[b], tables.limit_w[place_in(tables.limit_w, b)]
+    gain, power_w, limit_w = tables.gain[b], state.power_w[b], of(tables.limit_w, b)
     for link in tables.rows:
         for rb in range(power_w.shape[1]):
             power_w[link, rb] = state.asked_w[b, link, rb]
-    for enb in range(gain.shape[1]):
+    for enb in tables.limited:
         for rb in range(power_w.shape[1]):
             if limit_w[enb, rb] < np.inf:
                 gains = gain[:, enb, rb if gain.shape[2] > 1 else 0]
@@ -164,35 +164,36 @@ def _keep_limits(b: int, tables: Tables, state: State, repairs: Array) -> None:
 def legalise(
     b: int, request: Array, moving: Array, rules: Rules, tables: Tables, state: State, scratch: Scratch, repairs: Array
 ) -> None:
-    """Apply `request[row, rb (+ mode)]` in network `b`. Rows that are not `moving` keep what they had."""
+    """Apply `request[row, rb (+ mode)]` in network `b`. Rows that are not `moving` keep what they had.
+
+    Links that are not active fall silent.
+    """
     num_rbs = state.asked_w.shape[2]
     clear(scratch.taken)
     _rank_wishes(request.reshape(request.size), scratch.ranks.reshape(request.size))
     for row, link in enumerate(tables.rows):
         repairs[row] = scratch.refused[row] = 0
-        if moving[row]:
+        if moving[row] or not state.active[b, link]:
             for rb in range(num_rbs):
                 state.asked_w[b, link, rb] = 0.0
             via_enb = rules.force_cellular or (rules.choose_mode and request[row, num_rbs] > 0)
-            state.receiver[b, link] = tables.serving_enb[b, link] if via_enb else tables.home[link]
+            state.receiver[b, link] = of(tables.serving_enb, b)[link] if via_enb else tables.home[link]
         else:
             for rb in range(num_rbs):
-                state.asked_w[b, link, rb] = min(
-                    state.asked_w[b, link, rb], tables.mask_w[place_in(tables.mask_w, b), link, rb]
-                )
+                state.asked_w[b, link, rb] = min(state.asked_w[b, link, rb], of(tables.mask_w, b)[link, rb])
                 if state.asked_w[b, link, rb] > 0:
                     scratch.taken[state.receiver[b, link], rb] = rules.orthogonal
     # An eNB's own users go first, then the D2D transmitters that come to it as guests.
     for guests in range(2 if rules.choose_mode or rules.force_cellular else 1):
         for row, link in enumerate(tables.rows):
-            if moving[row] and (state.receiver[b, link] != tables.home[link]) == guests:
+            if moving[row] and state.active[b, link] and (state.receiver[b, link] != tables.home[link]) == guests:
                 repairs[row] += _first_choices(b, row, request[row], rules, tables, state, scratch)
         for row in range(tables.rows.size):
             if scratch.refused[row]:
                 _second_choices(b, row, request[row], rules, tables, state, scratch)
                 scratch.refused[row] = 0
     for row, link in enumerate(tables.rows):
-        if tables.quota[b, link] > 1:
-            repairs[row] += _keep_budget(state.asked_w[b, link], tables.max_power_w[b, link])
+        if of(tables.quota, b)[link] > 1:
+            repairs[row] += _keep_budget(state.asked_w[b, link], of(tables.max_power_w, b)[link])
     if rules.enforce_limits:
         _keep_limits(b, tables, state, repairs)

@@ -6,11 +6,10 @@ from d2d_env.base.arrays import Array
 from d2d_env.base.intrinsics import bits_of, float_of, prefetch, store_together
 from d2d_env.base.jit import inlined, kernel
 from d2d_env.features import BOUND, DB_PER_UNIT, FEATURES
-from d2d_env.model.radio import Entries
-from d2d_env.sim.kernels.records import Scratch, State, Tables, place_in
+from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, of
 
 WIDTH = len(FEATURES)
-_POWER, _BUSY = FEATURES.index("power"), FEATURES.index("busy")
+_RISE, _POWER, _BUSY = map(FEATURES.index, ("interference", "power", "busy"))
 _PER_NEPER = np.float32(10 / np.log(10) / DB_PER_UNIT)
 _PER_OCTAVE = np.float32(10 * np.log10(2) / DB_PER_UNIT)
 _SQRT_HALF_BITS = 0x3F3504F3
@@ -37,14 +36,31 @@ def log_scale_in_place(ratios: Array) -> None:
 
 
 @kernel
-def _take_logs(b: int, tables: Tables, state: State, entries: Entries, count: int, scratch: Scratch) -> None:
+def refresh_steady(b: int, tables: Tables, steady: Array) -> None:
+    """Fill `steady[3, row, rb or 1]` with the gain, limit and target features of network `b`."""
+    gain, noise_w, limit_w = tables.gain[b], of(tables.noise_w, b), of(tables.limit_w, b)
+    stride = int(gain.shape[2] > 1)
+    for row, link in enumerate(tables.rows):
+        home, budget_w, target = tables.home[link], of(tables.max_power_w, b)[link], of(tables.target_sinr, b)[link]
+        for rb in range(steady.shape[2]):
+            most_w = min(of(tables.cap_w, b)[link, rb], budget_w)
+            for enb in tables.limited:
+                most_w = min(most_w, limit_w[enb, rb] / max(gain[link, enb, rb * stride], 1e-200))
+            steady[0, row, rb] = gain[link, home, rb * stride] * budget_w / noise_w[home, rb]
+            steady[1, row, rb] = most_w / budget_w
+            steady[2, row, rb] = target if target > 0 else 1.0
+    log_scale_in_place(steady.reshape(steady.size))
+
+
+@kernel
+def _take_logs(b: int, tables: Tables, state: State, count: int, scratch: Scratch) -> None:
     """Fill `scratch.features` with prices by link and RB, interference by receiver and RB, and entries' powers."""
-    logs, prices = scratch.features, scratch.price.reshape(scratch.price.size)
-    noise_w = tables.noise_w[place_in(tables.noise_w, b)]
+    entries, logs, prices = scratch.entries, scratch.features, scratch.price.reshape(scratch.price.size)
+    noise_w = of(tables.noise_w, b)
     noise_w, interference_w = noise_w.reshape(noise_w.size), state.interference_w[b].reshape(noise_w.size)
     num_links, num_rbs = scratch.price.shape
     for link in range(num_links):
-        scale = tables.max_power_w[b, link] / max(tables.weight[b, link], 1e-30)
+        scale = of(tables.max_power_w, b)[link] / max(of(tables.weight, b)[link], 1e-30)
         for index in range(np.uint64(link * num_rbs), np.uint64((link + 1) * num_rbs)):
             logs[index] = prices[index] * scale
     rises, powers = logs[prices.size :], logs[prices.size + noise_w.size :]
@@ -52,7 +68,7 @@ def _take_logs(b: int, tables: Tables, state: State, entries: Entries, count: in
         rises[index] = 1 + interference_w[index] / noise_w[index]
     for entry in range(count):
         link = entries.link[entry]
-        powers[entry] = state.power_w[b, link, entries.rb[entry]] / tables.max_power_w[b, link]
+        powers[entry] = state.power_w[b, link, entries.rb[entry]] / of(tables.max_power_w, b)[link]
     log_scale_in_place(logs[: prices.size + noise_w.size + count])
 
 
@@ -72,16 +88,16 @@ def _fetch_next(b: int, row: int, tables: Tables, state: State) -> None:
 
 @kernel
 def observe(
-    b: int, tables: Tables, state: State, entries: Entries, count: int, scratch: Scratch, progress: float, out: Array
+    b: int, rules: Rules, tables: Tables, state: State, count: int, scratch: Scratch, progress: float, out: Array
 ) -> None:
-    """Fill `out[row, rb x feature]` for network `b`, after `measure` and `sound`.
+    """Fill the standard features of `out[row, rb, feature]` for network `b`, after `measure` and `sound`.
 
     Every RB is first written as unused, and the few entries are then corrected.
     """
-    _take_logs(b, tables, state, entries, count, scratch)
-    logs, steady, users = scratch.features, tables.steady_features[b], entries.users
-    num_rbs, first_rise = users.shape[1], scratch.price.size
-    time, off = np.float32(progress), np.float32(-BOUND)
+    _take_logs(b, tables, state, count, scratch)
+    entries, logs, steady = scratch.entries, scratch.features, state.steady[b]
+    users, first_rise, (_, num_rbs, width) = entries.users, scratch.price.size, out.shape
+    time, off, heard = np.float32(progress), np.float32(-BOUND), np.float32(rules.senses_unused_rbs)
     busy, sharers = scratch.busy, users.reshape(users.size)
     for index in range(users.size):
         busy[index] = sharers[index] > 0
@@ -90,21 +106,21 @@ def observe(
         link = tables.rows[row]
         own = tables.home[link] * num_rbs
         prices, rises, taken = logs[link * num_rbs :], logs[first_rise + own :], busy[own:]
-        gain, limit, target, start = steady[0, row, 0], steady[1, row, 0], steady[2, row, 0], row * num_rbs * WIDTH
-        if steady.shape[2] == 1:
+        gain, limit, target, start = steady[0, row, 0], steady[1, row, 0], steady[2, row, 0], row * num_rbs * width
+        if steady.shape[2] == 1 and rules.senses_unused_rbs:
             for rb in range(num_rbs):
                 store_together(
-                    out, start + rb * WIDTH, (gain, rises[rb], prices[rb], off, limit, target, taken[rb], time)
+                    out, start + rb * width, (gain, rises[rb], prices[rb], off, limit, target, taken[rb], time)
                 )
         else:
+            stride = int(steady.shape[2] > 1)
             for rb in range(num_rbs):
-                gain, limit = steady[0, row, rb], steady[1, row, rb]
-                store_together(
-                    out, start + rb * WIDTH, (gain, rises[rb], prices[rb], off, limit, target, taken[rb], time)
-                )
+                gain, limit, rise = steady[0, row, rb * stride], steady[1, row, rb * stride], rises[rb] * heard
+                store_together(out, start + rb * width, (gain, rise, prices[rb], off, limit, target, taken[rb], time))
     for entry in range(count):
         link, rb = entries.link[entry], entries.rb[entry]
         row, home = tables.row_of_link[link], tables.home[link]
         if row >= 0:
-            out[row, WIDTH * rb + _POWER] = logs[first_rise + users.size + entry]
-            out[row, WIDTH * rb + _BUSY] = users[home, rb] > (state.receiver[b, link] == home)
+            out[row, rb, _RISE] = logs[first_rise + home * num_rbs + rb]
+            out[row, rb, _POWER] = logs[first_rise + users.size + entry]
+            out[row, rb, _BUSY] = users[home, rb] > (state.receiver[b, link] == home)

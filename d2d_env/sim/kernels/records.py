@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import inlined
+from d2d_env.base.jit import macro
+from d2d_env.model.radio import Entries, make_entries
 
 
 class Rules(NamedTuple):
-    """What is legal, and how to read a request."""
+    """What is legal, how to read a request, and what is observed."""
 
     orthogonal: bool
     one_rb_each: bool
@@ -16,26 +19,39 @@ class Rules(NamedTuple):
     agents_set_power: bool
     choose_mode: bool
     force_cellular: bool
+    sounding: bool
+    senses_unused_rbs: bool
+    limit_features: bool
+    neighbour_features: bool
+
+    @property
+    def num_features(self) -> int:
+        """How many features the step writes."""
+        return 8 + 2 * self.limit_features + 2 * self.neighbour_features
 
 
 class Tables(NamedTuple):
     """The networks of a batch, stacked and read-only. Fields mean what they mean in `Network`.
 
-    Index `noise_w`, `mask_w` and `limit_w` with `place_in`: if all networks share one, it is stored once.
+    Read those from `noise_w` to `neighbours` with `of`: if all networks share one, it is stored once.
     """
 
     gain: Array
     noise_w: Array
     max_power_w: Array
     mask_w: Array
+    cap_w: Array
+    """[B, link, rb]: the mask, or what an LTE power rule sends."""
     limit_w: Array
     weight: Array
+    target_sinr: Array
     quota: Array
     serving_enb: Array
     log_span: Array
     """[B, link]: ln(most power / least power) on the action scale."""
-    steady_features: Array
-    """[B, 3, row, rb or 1] float32: the gain, limit and target features."""
+    neighbours: Array
+    limited: Array
+    """The receivers that have a limit."""
     rows: Array
     """[row]: each row's link."""
     row_of_link: Array
@@ -57,11 +73,16 @@ class State(NamedTuple):
     """[B, link, 2]: the power rule's value towards the link's own receiver, and towards its eNB."""
     interference_w: Array
     """[B, receiver, rb]"""
+    active: Array
+    """[B, link] bool: the link has something to send."""
+    steady: Array
+    """[B, 3, row, rb or 1] float32: the gain, limit and target features, kept while the channel stands still."""
 
 
 class Scratch(NamedTuple):
     """One thread's working space."""
 
+    entries: Entries
     taken: Array
     """[receiver, rb] bool"""
     refused: Array
@@ -75,10 +96,26 @@ class Scratch(NamedTuple):
     busy: Array
     """[receiver x rb] float32"""
     features: Array
-    """[(2 x link + receiver) x rb] float32: prices, powers and interference on their way into observations."""
+    """[(2 x link + receiver) x rb] float32: values on their way into observations."""
+    loads: Array
+    """[2, rb]: the load at one eNB, and how many links are loud there."""
 
 
-@inlined
-def place_in(table: Array, b: int) -> int:
-    """Network `b`'s index in a table that may be shared."""
-    return b if len(table) > 1 else 0
+def make_scratch(links: int, receivers: int, rbs: int, rows: int, rules: Rules) -> Scratch:
+    return Scratch(
+        make_entries(links, receivers, rbs),
+        np.empty((receivers, rbs), bool),
+        np.empty(rows, np.int64),
+        np.empty((rows, rbs + rules.choose_mode), np.int32),
+        np.empty((links + 1) * rbs, np.int64),
+        np.empty((links, rbs)),
+        np.empty(receivers * rbs, np.float32),
+        np.empty((2 * links + receivers) * rbs, np.float32),
+        np.empty((2, rbs)),
+    )
+
+
+@macro
+def of(table: Array, b: int) -> Array:
+    """Network `b`'s part of a table that may be shared."""
+    return table[b * (len(table) > 1)]

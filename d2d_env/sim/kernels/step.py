@@ -3,17 +3,19 @@
 import numpy as np
 
 from d2d_env.base.arrays import Array
-from d2d_env.base.intrinsics import fetch_and_add
 from d2d_env.base.jit import kernel
-from d2d_env.model.radio import LN2, Entries, measure, sound
+from d2d_env.base.threads import next_network
+from d2d_env.model.radio import LN2, Entries, clear, measure, sound
 from d2d_env.sim.kernels.legalise import legalise
-from d2d_env.sim.kernels.observe import observe
-from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, place_in
+from d2d_env.sim.kernels.limits import observe_limits, observe_neighbours
+from d2d_env.sim.kernels.observe import observe, refresh_steady
+from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, of
 
 RATE, SINR, POWER, RB, SENSED, CAUSED = range(6)
 """The planes of `totals[plane, B, link]`; `Measurements` says what each means."""
 NUM_PLANES = 6
-_CLAIM = 8
+LEGALISE, OBSERVE, REFRESH = 1, 2, 4
+"""The stages that a call may add to measuring. REFRESH renews `State.steady`."""
 
 
 @kernel
@@ -51,10 +53,10 @@ def _add_caused(
 
 @kernel
 def step_networks(
-    leads: bool,
-    entries: Entries,
+    thread: int,
+    work: Array,
     scratch: Scratch,
-    counters: Array,
+    stages: int,
     rules: Rules,
     tables: Tables,
     state: State,
@@ -65,28 +67,25 @@ def step_networks(
     repairs: Array,
     observations: Array,
 ) -> None:
-    """Step networks until none is left, filling their parts of `totals`, `repairs[B, row]` and `observations`.
-
-    Threads share `counters`, two zeros at first: how many networks are claimed, and how many are done. The thread that
-    `leads` returns only when all are done. It spins, because a core that sleeps can take a millisecond to wake.
-    """
-    size, first = len(request), fetch_and_add(counters, 0, _CLAIM)
-    while first < size:
-        stop = min(first + _CLAIM, size)
-        for b in range(first, stop):
+    """Step networks until none is left, filling their parts of `totals`, `repairs[B, row]` and `observations`."""
+    entries, b = scratch.entries, next_network(work, thread, -1)
+    while b >= 0:
+        if stages & LEGALISE:
             legalise(b, request[b], moving[b], rules, tables, state, scratch, repairs[b])
-            gain, noise_w, power_w, receiver = (
-                tables.gain[b],
-                tables.noise_w[place_in(tables.noise_w, b)],
-                state.power_w[b],
-                state.receiver[b],
-            )
-            count = measure(gain, noise_w, power_w, receiver, tables.home, entries, state.interference_w[b])
-            _total(b, power_w, entries, count, totals)
-            _add_caused(gain, power_w, receiver, entries, count, scratch.earlier, totals[CAUSED, b])
-            sound(gain, noise_w, tables.weight[b], receiver, entries, count, scratch.price)
-            observe(b, tables, state, entries, count, scratch, progress, observations[b])
-        fetch_and_add(counters, 1, stop - first)
-        first = fetch_and_add(counters, 0, _CLAIM)
-    while leads and fetch_and_add(counters, 1, 0) < size:
-        pass
+        gain, noise_w, power_w, receiver = tables.gain[b], of(tables.noise_w, b), state.power_w[b], state.receiver[b]
+        count = measure(gain, noise_w, power_w, receiver, tables.home, entries, state.interference_w[b])
+        _total(b, power_w, entries, count, totals)
+        _add_caused(gain, power_w, receiver, entries, count, scratch.earlier, totals[CAUSED, b])
+        if stages & REFRESH:
+            refresh_steady(b, tables, state.steady[b])
+        if stages & OBSERVE:
+            if rules.sounding:
+                sound(gain, noise_w, of(tables.weight, b), receiver, entries, count, scratch.price)
+            else:
+                clear(scratch.price)
+            observe(b, rules, tables, state, count, scratch, progress, observations[b])
+            if rules.limit_features:
+                observe_limits(b, tables, state, scratch, observations[b])
+            if rules.neighbour_features:
+                observe_neighbours(b, tables, count, scratch, observations[b])
+        b = next_network(work, thread, b)

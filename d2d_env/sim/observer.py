@@ -1,0 +1,36 @@
+"""From the engine's rows to what agents observe, and the global state."""
+
+import numpy as np
+from gymnasium import spaces
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
+from d2d_env.features import BOUND, FEATURES, log_scaled
+from d2d_env.model.batch import Batch
+from d2d_env.model.measurements import Measurements
+from d2d_env.task import Task
+
+
+def observed(task: Task, measured: Measurements, rows: Array) -> Array:
+    """The engine's `rows[network, row, rb, feature]`, after the task's `observe` and the `observation` option."""
+    if type(task).observe is not Task.observe:
+        measured.step_features = rows[..., len(FEATURES) :]
+        rows = task.observe(measured, rows[..., : len(FEATURES)])
+        measured.step_features = None
+    if task.observation is not None:
+        standard, rows = rows.shape, np.array(task.observation(measured, rows), np.float32)
+        if rows.ndim != 4 or rows.shape[:3] != standard[:3] or not np.isfinite(rows).all():
+            raise InputError(f"observation must return finite values shaped {standard[:3]} + (features,).")
+    return rows
+
+
+def observation_space(task: Task, shape: tuple[int, ...]) -> spaces.Box:
+    bound = BOUND if task.observation is None else np.inf
+    return spaces.Box(-bound, bound, shape, np.float32)
+
+
+def global_state(observations: Array, batch: Batch) -> Array:
+    """[network, value]: all observations, then every transmitter's mean full-power SNR at every receiver."""
+    stacked = batch.stacked
+    snr = stacked("mean_gain") * stacked("max_power_w")[..., None] / stacked("noise_w").mean(axis=2)[:, None]
+    return np.concatenate([part.reshape(len(batch), -1) for part in (observations, log_scaled(snr))], axis=1)

@@ -1,0 +1,57 @@
+"""Mean gains: a task's own path loss with shadowing, or the 3GPP models."""
+
+import numpy as np
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
+from d2d_env.base.streams import Streams
+from d2d_env.model.batch import one_of
+from d2d_env.model.layout import Layout
+from d2d_env.task import Task, takes_stacks
+from d2d_env.world import three_gpp
+
+_NEPERS_PER_DB = np.log(10) / 10
+
+
+def _own_loss_db(task: Task, distance_m: Array) -> Array:
+    assert task.path_loss is not None
+    loss_db = np.asarray(task.path_loss(distance_m), dtype=np.float64)
+    if loss_db.shape != distance_m.shape or not np.isfinite(loss_db).all():
+        raise InputError(f"path_loss must return finite losses in dB, in the shape {distance_m.shape} of its input.")
+    if loss_db.max() < 1:
+        raise InputError("path_loss must return a positive loss in dB, such as 80, not a gain or a linear value.")
+    return loss_db
+
+
+class Propagation:
+    """What stays fixed through an episode, however devices move: shadowing, and which paths have a line of sight."""
+
+    def __init__(self, task: Task, layout: Layout, streams: Streams) -> None:
+        self.task = task
+        shape, spread_db = (len(layout.receiver), len(layout.is_enb)), np.array(task.shadowing_db)
+        self.in_sight: Array | None = None
+        if task.channel == "3gpp":
+            self.in_sight = streams.random(shape) < three_gpp.sight_probability(layout.distance_m(), layout)
+            if "shadowing_db" not in task.model_fields_set:
+                spread_db = three_gpp.shadowing_db(self.in_sight, layout)
+        self.shadowing_db = spread_db * streams.standard_normal(shape) if spread_db.any() else None
+
+    def _loss_db(self, layout: Layout) -> Array:
+        task, distance_m = self.task, layout.distance_m()
+        np.maximum(distance_m, task.min_distance_m, out=distance_m)
+        if self.in_sight is not None:
+            return three_gpp.loss_db(distance_m, self.in_sight, layout, task.carrier_hz)
+        if task.path_loss is not None:
+            return np.array([_own_loss_db(task, each) for each in distance_m])
+        if takes_stacks(task.path_loss_db):
+            return task.path_loss_db(distance_m, layout)
+        losses = [task.path_loss_db(each, one_of(layout, index)) for index, each in enumerate(distance_m)]
+        return np.array(losses, np.float64)
+
+    def mean_gain(self, layout: Layout) -> Array:
+        """[network, link, receiver], linear. Devices closer than `min_distance_m` count as that far apart."""
+        loss_db = self._loss_db(layout)
+        if self.shadowing_db is not None:
+            loss_db -= self.shadowing_db
+        loss_db *= -_NEPERS_PER_DB
+        return np.exp(loss_db, out=loss_db)

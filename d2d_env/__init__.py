@@ -1,10 +1,12 @@
 """Radio resource allocation in device-to-device networks, as PettingZoo and Gymnasium environments."""
 
+import sys
 from typing import Any
 
 from d2d_env.base.errors import InputError
 from d2d_env.files import save_network
 from d2d_env.loading import load_network
+from d2d_env.model import geometry, layout, network
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Allocation, Network
 from d2d_env.registry import DEFAULT_TASK, make_task, register
@@ -31,6 +33,10 @@ __all__ = [
     "save_network",
     "stack_part",
 ]
+
+# A task's own `place` is written with the first two, and a pickled network names the last two.
+for _module in (geometry, layout, network):
+    sys.modules[_module.__name__.replace(".model", "")] = _module
 
 for _name, _task in BUILT_IN.items():
     register(_name, _task)

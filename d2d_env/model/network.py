@@ -167,7 +167,7 @@ class Network(Immutable):
     @property
     def is_fixed(self) -> Array:
         """[link] bool: the link's power is given, not decided."""
-        return constant((self.num_links,), False) if self.fixed_power_w is None else self.fixed_power_w.any(axis=-1)
+        return constant((self.num_links,), False) if self.fixed_power_w is None else self.fixed_power_w.sum(axis=1) > 0
 
     @property
     def rb_power_w(self) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from d2d_env.base.arrays import Array
-from d2d_env.base.errors import InputError
+from d2d_env.model.checks import checked_reward
 from d2d_env.model.measurements import Measurements
 from d2d_env.sim.engine import Engine
 from d2d_env.task import Task
@@ -20,9 +20,7 @@ def rewards_of(task: Task, engine: Engine, measured: Measurements, score: Array,
     elif isinstance(task.reward, str):
         rewards = task.paper_reward(measured)
     else:
-        rewards, shape = np.array(task.reward(measured), np.float64), (len(score), len(roster.agents))
-        if rewards.shape not in (shape, shape[:1]) or not np.isfinite(rewards).all():
-            raise InputError(f"reward must return finite values shaped {shape} or {shape[:1]}, not {rewards.shape}.")
+        rewards = checked_reward(task.reward(measured), (len(score), len(roster.agents)))
     if rewards.ndim == 1:
         rewards = rewards[:, None].repeat(len(roster.agents), axis=1)
     return rewards[:, roster.agent_of_row] if credit_links else rewards

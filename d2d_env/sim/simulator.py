@@ -29,6 +29,7 @@ from d2d_env.sim.task_state import TaskState
 from d2d_env.sim.turns import Turns
 from d2d_env.task import Task
 from d2d_env.world.episodes import ERROR, PLAY, STATE, Episodes
+from d2d_env.world.split import warn_of_reuse
 
 _WORK_PER_THREAD = 30_000
 """The observed RBs, plus an eighth of the gains, that make another thread worth waking."""
@@ -51,6 +52,7 @@ class Simulator(Sealed):
     """What the latest step truly achieved, on the networks on which it was scored."""
     moving: Array
     """[network, row]: whose next action will count."""
+    _upcoming: Batch | None
 
     def __init__(
         self,
@@ -67,6 +69,8 @@ class Simulator(Sealed):
         self.episodes = Episodes(task, network)
         self.num_links, self.num_receivers, self.num_rbs, stored_rbs = size = self.episodes.size()
         check_memory(task, size, self.num_networks)
+        if training:
+            warn_of_reuse(task, self.episodes.own)
         sample = self.episodes.network(0, 0)
         self.roster = Roster(sample)
         self.actions = Actions.of(task, sample, self.roster)
@@ -214,7 +218,7 @@ class Simulator(Sealed):
     def _release(self) -> None:
         """Let go of the last episodes' gains before drawing the next."""
         self._engine = None
-        self._upcoming: Batch | None = None
+        self._upcoming = None
         self._known: Batch | None = None
         self._observations: Array | None = None
         for name in ("measured", "_world", "_state"):

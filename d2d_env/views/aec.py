@@ -34,7 +34,7 @@ class AECEnv(AgentView, pettingzoo.AECEnv):
         self._clipped = np.zeros((1, num_rows), bool)
 
     def observe(self, agent: str) -> Array:
-        return self._observations[agent]
+        return self._observations[agent].copy()
 
     def step(self, action: Any) -> None:
         if not self.agents:

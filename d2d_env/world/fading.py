@@ -62,7 +62,7 @@ class Fading:
         """[network, ..., rb] from `mean_gain[network, ...]`."""
         size, threads, states = len(mean_gain), self.streams.threads, self.streams.states
         gain = np.empty((*mean_gain.shape, self.num_rbs))
-        flat = np.require(mean_gain, np.float64, "CW").reshape(size, -1), gain.reshape(size, -1, self.num_rbs)
+        flat = np.require(mean_gain, np.float64, ["C", "W"]).reshape(size, -1), gain.reshape(size, -1, self.num_rbs)
         if self.correlation is None:
             run_shares(_draw, size, threads, states, *flat)
             return gain

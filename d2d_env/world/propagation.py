@@ -3,24 +3,14 @@
 import numpy as np
 
 from d2d_env.base.arrays import Array
-from d2d_env.base.errors import InputError
 from d2d_env.base.streams import Streams
 from d2d_env.model.batch import one_of
+from d2d_env.model.checks import checked_loss_db
 from d2d_env.model.layout import Layout
 from d2d_env.task import Task, takes_stacks
 from d2d_env.world import three_gpp
 
 _NEPERS_PER_DB = np.log(10) / 10
-
-
-def _own_loss_db(task: Task, distance_m: Array) -> Array:
-    assert task.path_loss is not None
-    loss_db = np.asarray(task.path_loss(distance_m), dtype=np.float64)
-    if loss_db.shape != distance_m.shape or not np.isfinite(loss_db).all():
-        raise InputError(f"path_loss must return finite losses in dB, in the shape {distance_m.shape} of its input.")
-    if loss_db.max() < 1:
-        raise InputError("path_loss must return a positive loss in dB, such as 80, not a gain or a linear value.")
-    return loss_db
 
 
 class Propagation:
@@ -42,7 +32,7 @@ class Propagation:
         if self.in_sight is not None:
             return three_gpp.loss_db(distance_m, self.in_sight, layout, task.carrier_hz)
         if task.path_loss is not None:
-            return np.array([_own_loss_db(task, each) for each in distance_m])
+            return np.array([checked_loss_db(task.path_loss(each), each.shape) for each in distance_m])
         if takes_stacks(task.path_loss_db):
             return task.path_loss_db(distance_m, layout)
         losses = [task.path_loss_db(each, one_of(layout, index)) for index, each in enumerate(distance_m)]

@@ -89,7 +89,7 @@ def test_an_episode_is_the_same_network_at_any_batch_size(task):
     for _ in range(SMALL["max_cycles"] + 1):
         _, rewards, terminated, truncated, _ = vector.step(vector.action_space.sample())
     assert not np.any([rewards, terminated, truncated])
-    batched += vector.unwrapped.simulator.networks
+    batched = [*batched, *vector.unwrapped.simulator.networks]
     for episode, network in enumerate(batched):
         single.reset(seed=9 if episode == 0 else None)
         np.testing.assert_array_equal(single.network.gain, network.gain)

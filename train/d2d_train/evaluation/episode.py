@@ -64,7 +64,7 @@ def play_episode(
         if not scores:
             first_solution = getattr(policy, "solution", None)
         finished = earlier is not None and policy.solution is earlier
-        before = [array.copy() for array in simulator.engine.state] if finished else []
+        before = simulator.fingerprint() if finished else b""
         observations, _, _, _, infos = env.step(actions)
         scores.append(infos[env.possible_agents[0]]["score"])
         repairs.append(sum(info["repairs"] for info in infos.values()))
@@ -72,7 +72,7 @@ def play_episode(
             measured.append(metrics(simulator.measured))
         if watch:
             watch()
-        if finished and all(map(np.array_equal, before, simulator.engine.state)):
+        if finished and before == simulator.fingerprint():
             break
     if not math.isfinite(env.score):
         raise InputError(f"The task's score is {env.score}; it must be finite.")

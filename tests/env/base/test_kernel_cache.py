@@ -1,0 +1,46 @@
+"""A small package stands in for the project's: compiling the real step twice would take a minute."""
+
+import subprocess
+import sys
+
+import pytest
+
+FILES = {
+    "__init__.py": "",
+    "constants.py": "FACTOR = 2\n",
+    "inner.py": "from d2d_env.base.jit import kernel\nfrom d2d_toy.constants import FACTOR\n"
+    "@kernel\ndef scale(x):\n    return FACTOR * x\n",
+    "outer.py": "from d2d_env.base.jit import kernel\nfrom d2d_toy import inner\n"
+    "@kernel\ndef step(x):\n    return inner.scale(x) + 1\n",
+}
+SCRIPT = """
+import importlib, pathlib, resource, sys
+from d2d_env.base import kernel_cache
+
+def run():
+    for name in [name for name in sys.modules if name.startswith("d2d_toy")]:
+        del sys.modules[name]
+    kernel_cache.source_digest.cache_clear(), kernel_cache._read.cache_clear()
+    step = importlib.import_module("d2d_toy.outer").step
+    print(step(10), len(step.stats.cache_hits))
+
+run(), run()
+pathlib.Path("d2d_toy/constants.py").write_text("FACTOR = 3\\n")
+run()
+for file in pathlib.Path("cache").rglob("*.nbi"):
+    file.write_bytes(file.read_bytes()[:40])
+run(), run()
+pathlib.Path("d2d_toy/constants.py").write_text("FACTOR = 4\\n")
+resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+run(), run()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="There is no limit on file sizes to stand in for a full disk.")
+def test_the_cache_is_used_until_called_code_changes_and_never_stops_a_run(tmp_path, monkeypatch):
+    (tmp_path / "d2d_toy").mkdir()
+    for name, text in FILES.items():
+        (tmp_path / "d2d_toy" / name).write_text(text)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    done = subprocess.run([sys.executable, "-B", "-c", SCRIPT], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["21 0", "21 1", "31 0", "31 0", "31 1", "41 0", "41 0"], done.stderr

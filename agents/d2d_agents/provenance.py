@@ -13,6 +13,7 @@ from d2d_env.features import DB_PER_UNIT, FEATURES
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
+from d2d_env.world.sources import checked_sources
 from d2d_env.world.split import Drop, digest, draws_channels
 
 _SAMPLED = 4
@@ -53,6 +54,7 @@ class Provenance(BaseModel):
 
     def remarks(self, task: Task, drops: Sequence[Drop] | None) -> list[str]:
         """Sentences to show beside the agent's score on `drops`. None stands for the task's own random drops."""
+        drops = drops and checked_sources(task, drops)
         found = [self._unfinished(), drops and self._seen(task, drops), drops and self._out_of_range(task, drops)]
         return [remark for remark in found if isinstance(remark, str)]
 

@@ -64,7 +64,11 @@ def _gain_of(drop: Drop) -> np.ndarray | None:
 
 def draws_channels(task: Task, drop: Drop) -> bool:
     """Whether each episode of this drop has a channel of its own."""
-    return _gain_of(drop) is None and (task.shadowing_db > 0 or task.fading != "none" or task.speed_mps > 0)
+    if isinstance(drop, Network) or drop.gain is not None:
+        return False
+    own_course = drop.trace is None and (task.moves or task.channel_class is not None)
+    shadowed = task.shadowing_db > 0 or (task.channel == "3gpp" and "shadowing_db" not in task.model_fields_set)
+    return own_course or shadowed or task.fading != "none"
 
 
 def digest(drop: Drop) -> str:

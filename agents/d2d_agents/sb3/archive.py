@@ -74,7 +74,7 @@ class ArchivePolicy:
 
     def reset(self, env: Any) -> None:
         self._env = env = env.unwrapped
-        self._memory = None
+        self._memory: Any = None
         agents, rows_per_agent = env.possible_agents, np.diff(env.simulator.roster.starts)
         num_rows, *row = env.join({agent: np.zeros(env.observation_space(agent).shape) for agent in agents}).shape
         most_rows, seen, acts = int(rows_per_agent.max()), self.policy.observation_space.shape, self.policy.action_space
@@ -98,7 +98,7 @@ class ArchivePolicy:
             slot = roster.agent_of_row * self._group + slot - roster.starts[roster.agent_of_row]
         padded = np.zeros(((slot[-1] // self._group + 1) * self._group, *rows.shape[1:]), np.float32)
         padded[slot] = rows
-        inputs = padded.reshape(-1, *self.policy.observation_space.shape)
+        inputs: Any = padded.reshape(-1, *self.policy.observation_space.shape)
         if self._statistics is not None:
             inputs = self._statistics.normalize_obs(inputs)
         starts = np.full(len(inputs), self._memory is None)

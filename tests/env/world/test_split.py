@@ -31,16 +31,25 @@ def test_the_parts_are_not_empty_and_make_up_the_stack(size):
 
 
 def test_training_plays_the_first_seven_tenths_and_plain_evaluation_everything():
-    with warnings.catch_warnings(action="ignore", category=HeldOutWarning):
+    with pytest.warns(HeldOutWarning, match="first 14 of these 20 drops, but plain evaluation plays them all"):
         assert played(STACK, True) == {gain.tobytes() for gain in GAINS[:14]}
     assert played(stack_part(STACK, "test"), False) == {gain.tobytes() for gain in GAINS[16:]}
     assert played(STACK, False) == {gain.tobytes() for gain in GAINS}
 
 
-def test_positions_get_channels_that_evaluation_never_meets(tmp_path):
+@pytest.mark.parametrize("options", [{}, {"shadowing_db": 0}, {"fading": "none", "channel": "3gpp"}])
+def test_positions_get_channels_that_evaluation_never_meets(tmp_path, options):
     (tmp_path / "site.csv").write_text(PAIRS)
     with warnings.catch_warnings(action="error", category=HeldOutWarning):
-        assert len(played(tmp_path / "site.csv", True) | played(tmp_path / "site.csv", False)) == 80
+        assert len(set.union(*(played(tmp_path / "site.csv", flag, **options) for flag in (True, False)))) == 80
+
+
+def test_a_fixed_channel_is_played_with_a_warning(tmp_path):
+    (tmp_path / "site.csv").write_text(PAIRS)
+    with pytest.warns(HeldOutWarning, match="neither shadowing nor fading"):
+        assert len(played(tmp_path / "site.csv", True, shadowing_db=0, fading="none")) == 1
+    with pytest.warns(HeldOutWarning, match="Too few drops"):
+        assert played(STACK[:2], True) == played(STACK[:2], False)
 
 
 @pytest.mark.parametrize(

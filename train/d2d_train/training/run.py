@@ -15,6 +15,7 @@ from d2d_agents.provenance import TrainedOn
 from d2d_agents.storage import DESCRIPTION_FILE, read_record, save_agent
 from d2d_env import InputError, Task, stack_part
 from d2d_env.loading import describe_network
+from d2d_env.world.sources import checked_sources
 from d2d_env.world.split import HeldOutWarning, can_split, nothing_held_out
 from d2d_train.records import versions
 from d2d_train.terminal import note
@@ -80,16 +81,15 @@ class TrainingRun:
         self.read = network and describe_network(task, network)
         if self.read:
             note(self.read)
-        is_stack = can_split(network)
-        train, validation = _parts(task, network, recipe.hold_out)
+        train, validation = _parts(task, network and checked_sources(task, network), recipe.hold_out)
         self.trained_on = TrainedOn.of(task, train, validation)
-        # On a stack `training=True` plays the "train" part. Other drops of it are played by seeds of their own instead.
-        whole = is_stack and not recipe.hold_out
+        # `training=True` would split a stack's parts again. Seeds that no evaluation uses keep their episodes apart.
+        is_stack = bool(validation) or can_split(train)
         with warnings.catch_warnings(action="ignore", category=HeldOutWarning):
-            self.env = make_env(task, network, self.settings, training=not whole)
+            self.env = make_env(task, train, self.settings, training=not is_stack)
             self.model: Any = make_model(self.env, self.settings, recipe.seed)
-            self.curves = Curves(task, validation or network, self.settings.validation_networks, training=not is_stack)
-        if whole:
+            self.curves = Curves(task, validation or train, self.settings.validation_networks, training=not is_stack)
+        if is_stack:
             self.env.seed(VALIDATION_SEED + 1 + recipe.seed)
 
     def train(self, folder: Path) -> None:

@@ -10,7 +10,7 @@ from d2d_agents.readings import Readings
 from d2d_baselines.common.assignment import cheapest_assignment
 from d2d_env import InputError
 from d2d_env.base.arrays import Array
-from d2d_env.sim.simulator import Simulator
+from d2d_env.sim.interface import Simulation
 
 _FORBIDDEN = 1e9
 
@@ -69,7 +69,7 @@ class Agent:
     def __init__(self, description: Description, weights: dict[str, Array]) -> None:
         self.description, self.weights = description, weights
 
-    def check(self, simulator: Simulator) -> None:
+    def check(self, simulator: Simulation) -> None:
         """Raise an error that says why, if the agent cannot run in this environment."""
         own, task = self.description, simulator.task
         head = Head.of(simulator, own.head.kind, own.head.reference, own.head.offsets_db)
@@ -86,7 +86,7 @@ class Agent:
             if trained != present:
                 raise InputError(f"The agent does not fit: it was trained with {name} {trained!r}, not {present!r}.")
 
-    def choose(self, readings: Readings, simulator: Simulator, rng: np.random.Generator) -> Array:
+    def choose(self, readings: Readings, simulator: Simulation, rng: np.random.Generator) -> Array:
         """Every link's action in the head's space."""
         head, play = self.description.head, self.description.play
         if play.assign:  # The assignment settles who gets an RB, so each link scores it as if it were free.
@@ -108,7 +108,7 @@ class Agent:
             self._assign(scores, chosen, simulator)
         return chosen
 
-    def _assign(self, scores: Array, chosen: Array, simulator: Simulator) -> None:
+    def _assign(self, scores: Array, chosen: Array, simulator: Simulation) -> None:
         head, num_rbs = self.description.head, simulator.num_rbs
         options = scores[:, : num_rbs * head.levels].reshape(-1, num_rbs, head.levels)
         cost, level = -options.max(axis=2).astype(np.float64), options.argmax(axis=2)
@@ -121,7 +121,7 @@ class Agent:
                 seated = rb * head.levels + level[links, rb % num_rbs]
                 chosen[links] = np.where(rb < num_rbs, seated, scores.shape[1] - 1)
 
-    def request(self, observations: Array, simulator: Simulator, rng: np.random.Generator) -> Array:
+    def request(self, observations: Array, simulator: Simulation, rng: np.random.Generator) -> Array:
         """[network, row, width]: continuous actions for `observations[network, row, rb, feature]`."""
         own, roster = self.description, simulator.roster
         readings = Readings(observations.reshape(-1, *observations.shape[2:]), own.features)
@@ -133,7 +133,7 @@ class Agent:
             request = np.where(stays[:, roster.agent_of_row].reshape(-1, 1), present, request)
         return request.reshape(*observations.shape[:2], -1)
 
-    def scores(self, simulator: Simulator, seed: int) -> Array:
+    def scores(self, simulator: Simulation, seed: int) -> Array:
         """[network]: play the first episodes of `seed` side by side."""
         rng, observations = np.random.default_rng(seed), simulator.reset(seed)
         for _ in range(simulator.horizon):

@@ -11,7 +11,7 @@ from d2d_agents.readings import Readings
 from d2d_env.base.arrays import Array
 from d2d_env.model.units import from_db, to_db
 from d2d_env.sim.actions import power_to_wish
-from d2d_env.sim.simulator import Simulator
+from d2d_env.sim.interface import Simulation
 
 Kind = Literal["pick", "spread", "scaled", "discrete", "continuous"]
 Reference = Literal["limit", "needed", "priced"]
@@ -52,7 +52,7 @@ class Head(BaseModel):
     @classmethod
     def of(
         cls,
-        simulator: Simulator,
+        simulator: Simulation,
         kind: Kind,
         reference: Reference,
         offsets_db: tuple[float, ...],
@@ -105,7 +105,7 @@ class Head(BaseModel):
         most_db = np.minimum(readings.db("limit") + np.float32(self.slack_db), 0)
         return np.minimum(base_db[..., None] + np.array(self.offsets_db, np.float32), most_db[..., None])
 
-    def request(self, chosen: Array, readings: Readings, simulator: Simulator) -> Array:
+    def request(self, chosen: Array, readings: Readings, simulator: Simulation) -> Array:
         """[link, width]: the environment's continuous action for the choices of every link in the batch."""
         if self.kind == "continuous":
             return np.asarray(chosen, np.float32)
@@ -139,7 +139,7 @@ class Head(BaseModel):
         return np.where(share.any(axis=1) | (not self.silence), chosen, self.modes * num_rbs * self.levels)
 
 
-def _span(simulator: Simulator) -> Array:
+def _span(simulator: Simulation) -> Array:
     """[link, 1]: the range of each link's action scale, which follows from its own least and most power."""
     return simulator.spans.reshape(-1, 1)
 
@@ -149,7 +149,7 @@ def present_share(readings: Readings) -> Array:
     return readings.on * from_db(readings.db("power"))
 
 
-def as_request(share: Array, via_enb: Array, simulator: Simulator) -> Array:
+def as_request(share: Array, via_enb: Array, simulator: Simulation) -> Array:
     """[link, width]: the continuous action for powers given as shares of the budget."""
     rules = simulator.rules
     wishes = power_to_wish(share, _span(simulator)) if rules.agents_set_power else np.where(share > 0, 1, -1)

@@ -39,6 +39,7 @@ class Simulation(Protocol):
     num_networks: int
     num_rbs: int
     horizon: int
+    seed: int | None
     time: int
     moving: Array
     measured: Measurements
@@ -51,6 +52,8 @@ class Simulation(Protocol):
     def known_networks(self) -> Sequence[Network]: ...
     @property
     def upcoming_batch(self) -> Batch: ...
+    @property
+    def task_state(self) -> dict[str, Array]: ...
     @property
     def episode_score(self) -> Array: ...
     def reset(self, seed: int | None = None, episode: int | None = None) -> Array: ...

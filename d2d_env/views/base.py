@@ -11,6 +11,7 @@ from d2d_env.model.network import Allocation, Network
 from d2d_env.registry import DEFAULT_TASK, make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.task import Task
+from d2d_env.views.graph import Graph, graph_of
 
 METADATA: dict[str, Any] = {"name": "d2d", "render_modes": ["rgb_array", "human"], "render_fps": 8}
 
@@ -85,11 +86,18 @@ class View(Sealed):
     def _frame(self, index: int) -> Array | None:
         if self.render_mode is None:
             raise InputError('To render, make the environment with render_mode="rgb_array" or "human".')
-        from d2d_env.render.picture import Frame, Viewer  # Keeps matplotlib out of `import d2d_env`.
-
         if self._viewer is None:
+            from d2d_env.render.picture import Viewer  # Keeps matplotlib out of `import d2d_env`.
+
             self._viewer = Viewer(self.render_mode, METADATA["render_fps"])
-        return self._viewer.show(*Frame.of(self.simulator, index))
+        simulator = self.simulator
+        network = simulator.networks[index]
+        title = f"step {simulator.time}, {self.task.score_name}: {simulator.episode_score[index]:.4g}"
+        return self._viewer.show(network, simulator.allocation(index), title)
+
+    def graph(self, neighbours: int | None = 8) -> Graph:
+        """All its networks as an interference graph, with an edge to each link from its strongest interferers."""
+        return graph_of(self.simulator, neighbours)
 
     def render(self) -> Any:
         return self._frame(0)

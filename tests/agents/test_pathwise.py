@@ -8,8 +8,7 @@ from d2d_agents.agent import forward
 from d2d_agents.head import Head, as_request, power_factor
 from d2d_agents.sb3 import LinkVecEnv
 from d2d_agents.sb3.head_env import HeadEnv
-from d2d_agents.sb3.pathwise import EquivariantScaling
-from d2d_agents.sb3.sum_rate import next_score
+from d2d_agents.sb3.pathwise import EquivariantScaling, next_score
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 

@@ -8,14 +8,28 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 from torch import Tensor
 
+from d2d_agents.differentiable import TorchNetworks
 from d2d_agents.head import LEAST_FACTOR, MOST_BOOST, Head
 from d2d_agents.sb3.head_env import HeadEnv
 from d2d_agents.sb3.network import Equivariant
-from d2d_agents.sb3.sum_rate import next_score
 from d2d_env import InputError
 from d2d_env.model.units import from_db
+from d2d_env.sim.interface import Simulation
 
 _MOST_GRADIENT = 0.1
+
+
+def next_score(simulator: Simulation, asked: Tensor) -> Tensor:
+    """[network]: the next step's sum rate if links ask for `asked[network, row, rb]`, as shares of their budgets.
+
+    Links whose turn it is not hold their powers.
+    """
+    networks, rows = TorchNetworks(simulator), torch.tensor(simulator.roster.rows)
+    held_w = torch.tensor(simulator.asked_w, dtype=torch.float32)
+    own_w = torch.where(
+        torch.tensor(simulator.moving)[..., None], asked * networks.max_power_w[:, rows], held_w[:, rows]
+    )
+    return (networks.weight * networks.rate(networks.legal(held_w.index_copy(1, rows, own_w)))).sum(dim=-1)
 
 
 class EquivariantScaling(BasePolicy):

@@ -1,1 +1,1 @@
-"""Pictures. Only this package loads matplotlib."""
+"""Pictures. Only this package loads matplotlib. Importing a task's picture here registers it."""

@@ -1,5 +1,6 @@
 """Drawing a network and its allocation."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,13 @@ from matplotlib.ticker import MaxNLocator
 from d2d_env.base.arrays import Array
 from d2d_env.model.layout import Layout
 from d2d_env.model.network import Allocation, Network
+from d2d_env.render.frame import Frame
 
 _INK, _GREY, _FAINT = "#222222", "#777777", "#cccccc"
 _MOST_NAMES = 30
 _LONGEST_NAME = 16
 _MOST_PIES = 400
-_TITLE_PT, _TITLE_SHARE = 11, 0.85
+_TITLE_PT, _TITLE_SHARE, _LINE_SHARE = 11, 0.85, 0.03
 _SIZE_IN, _DPI, _BOX = (6.4, 6.4), 100, (0.13, 0.18, 0.74, 0.75)
 _KEYS: dict[str, dict[str, Any]] = {
     "eNB": {"marker": "^", "color": _INK, "linestyle": ""},
@@ -37,7 +39,7 @@ _KEYS: dict[str, dict[str, Any]] = {
 }
 
 
-def _rb_colours(num_rbs: int) -> Array:
+def rb_colours(num_rbs: int) -> Array:
     """[rb, 4]. Grey is kept for silence."""
     paired = colormaps["tab20"](np.arange(20))
     distinct = np.delete(np.concatenate([paired[::2], paired[1::2]]), [7, 17], axis=0)
@@ -85,7 +87,7 @@ def _draw_pies(axes: Axes, position_m: Array, power_w: Array, colours: Array, ar
     pies.set_paths([Path.wedge(*angles) for angles in zip(starts[rows, rbs], ends[rows, rbs], strict=True)])
 
 
-def _draw_names(axes: Axes, layout: Layout) -> None:
+def draw_names(axes: Axes, layout: Layout) -> None:
     assert layout.tx_position_m is not None
     assert layout.rx_position_m is not None
     named = list(zip(layout.link_names or (), layout.tx_position_m, strict=False))
@@ -101,7 +103,7 @@ def _draw_map(axes: Axes, layout: Layout, power_w: Array, receiver: Array, kinds
     assert layout.tx_position_m is not None
     assert layout.rx_position_m is not None
     tx_m, rx_m = layout.tx_position_m, layout.rx_position_m
-    palette = _rb_colours(power_w.shape[1])
+    palette = rb_colours(power_w.shape[1])
     colours, segments = palette[power_w.argmax(axis=1)], np.stack([tx_m, rx_m[receiver]], axis=1)
     area = float(np.clip(2400 / len(tx_m), 6, 40))
     _draw_cells(axes, layout)
@@ -121,7 +123,7 @@ def _draw_map(axes: Axes, layout: Layout, power_w: Array, receiver: Array, kinds
         _scatter(axes, tx_m[links], s=0.6 * area, marker=marker, c="white", edgecolors=_FAINT, zorder=2)
     _scatter(axes, rx_m[~layout.is_enb], s=area / 7, c=_GREY, linewidths=0, zorder=3)
     _scatter(axes, tx_m[kinds["target missed"]], s=1.1 * area, marker="x", c=_INK, linewidths=0.9, zorder=6)
-    _draw_names(axes, layout)
+    draw_names(axes, layout)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.08 if layout.link_names else 0.04)
@@ -130,7 +132,7 @@ def _draw_map(axes: Axes, layout: Layout, power_w: Array, receiver: Array, kinds
 def _draw_grid(axes: Axes, network: Network, power_w: Array, kinds: dict[str, Array]) -> None:
     """Links against RBs, with a marker's area growing with the share of the budget."""
     num_links, num_rbs = power_w.shape
-    palette, area = _rb_colours(num_rbs), float(np.clip((250 / max(num_links, num_rbs + 1)) ** 2, 4, 300))
+    palette, area = rb_colours(num_rbs), float(np.clip((250 / max(num_links, num_rbs + 1)) ** 2, 4, 300))
     for kind in ("cellular user", "D2D via eNB", "D2D transmitter"):
         links, rbs = np.nonzero(power_w * kinds[kind][:, None])
         share = np.clip(power_w[links, rbs] / network.max_power_w[links], 0.05, 1)
@@ -146,8 +148,8 @@ def _draw_grid(axes: Axes, network: Network, power_w: Array, kinds: dict[str, Ar
         axes.set_yticks(range(num_links), [_short(name) for name in network.layout.link_names], parse_math=False)
 
 
-def _draw_rb_scale(axes: Axes, num_rbs: int, spread: bool) -> None:
-    scale = ScalarMappable(Normalize(-0.5, num_rbs - 0.5), ListedColormap(_rb_colours(num_rbs)))
+def draw_rb_scale(axes: Axes, num_rbs: int, spread: bool) -> None:
+    scale = ScalarMappable(Normalize(-0.5, num_rbs - 0.5), ListedColormap(rb_colours(num_rbs)))
     ticks = MaxNLocator(16, integer=True, min_n_ticks=1)
     bar = axes.figure.colorbar(scale, cax=axes.inset_axes((1.02, 0, 0.03, 1)), ticks=ticks)
     bar.set_label("RB (pies: shares of a link's power)" if spread else "RB", size=9)
@@ -174,14 +176,28 @@ def draw_network(axes: Axes, network: Network, allocation: Allocation, title: st
         keys = {kind: key | {"linestyle": ""} for kind, key in keys.items()} | {"silent": {"color": _FAINT}}
     else:
         _draw_map(axes, layout, power_w, receiver, kinds)
-        _draw_rb_scale(axes, network.num_rbs, bool((np.count_nonzero(power_w, axis=1) > 1).any()))
+        draw_rb_scale(axes, network.num_rbs, bool((np.count_nonzero(power_w, axis=1) > 1).any()))
         shown = ["eNB", *shown] if layout.is_enb.any() else shown
     handles = [Line2D([], [], label=kind, markersize=6, **keys[kind]) for kind in shown]
     axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.2, ncols=3, fontsize=8)
+    draw_title(axes, title)
+    axes.tick_params(labelsize=8)
+
+
+def draw_title(axes: Axes, title: str) -> None:
     width_in = _TITLE_SHARE * axes.figure.bbox.width / axes.figure.dpi
     lines = [fitted(line, width_in, _TITLE_PT) for line in title.split("\n")]
     axes.set_title("\n".join(lines), size=_TITLE_PT, parse_math=False)
-    axes.tick_params(labelsize=8)
+
+
+@singledispatch
+def draw_task(task: object, axes: Axes, frame: Frame) -> None:
+    """A task gets a picture of its own, which its subclasses inherit, with `@draw_task.register`."""
+    draw_network(axes, frame.network, frame.allocation, frame.title)
+
+
+def draw_frame(axes: Axes, frame: Frame) -> None:
+    draw_task(frame.task, axes, frame)
 
 
 class Viewer:
@@ -200,12 +216,14 @@ class Viewer:
         figure.show()
         return figure
 
-    def show(self, network: Network, allocation: Allocation, title: str = "") -> Array | None:
-        """[height, width, 3] uint8, or None in a window."""
+    def show(self, *parts: Any) -> Array | None:
+        """Draw the parts of a `Frame`. Returns [height, width, 3] uint8, or None in a window."""
         if self._figure is None:
             self._figure = self._new_figure()
+        frame, (left, bottom, width, height) = Frame(*parts), _BOX
+        height -= _LINE_SHARE * max(frame.title.count("\n") - 1, 0)
         self._figure.clear()
-        draw_network(self._figure.add_axes(_BOX), network, allocation, title)
+        draw_frame(self._figure.add_axes((left, bottom, width, height)), frame)
         canvas: Any = self._figure.canvas
         if self.mode == "human":
             canvas.draw_idle()

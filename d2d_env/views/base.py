@@ -86,14 +86,11 @@ class View(Sealed):
     def _frame(self, index: int) -> Array | None:
         if self.render_mode is None:
             raise InputError('To render, make the environment with render_mode="rgb_array" or "human".')
-        if self._viewer is None:
-            from d2d_env.render.picture import Viewer  # Keeps matplotlib out of `import d2d_env`.
+        from d2d_env.render.picture import Frame, Viewer  # Keeps matplotlib out of `import d2d_env`.
 
+        if self._viewer is None:
             self._viewer = Viewer(self.render_mode, METADATA["render_fps"])
-        simulator = self.simulator
-        network = simulator.networks[index]
-        title = f"step {simulator.time}, {self.task.score_name}: {simulator.episode_score[index]:.4g}"
-        return self._viewer.show(network, simulator.allocation(index), title)
+        return self._viewer.show(*Frame.of(self.simulator, index))
 
     def graph(self, neighbours: int | None = 8) -> Graph:
         """All its networks as an interference graph, with an edge to each link from its strongest interferers."""

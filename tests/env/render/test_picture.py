@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 
 import d2d_env
 from d2d_env import Allocation, Network
-from d2d_env.render.picture import Viewer, draw_network
+from d2d_env.render.picture import Viewer, draw_network, draw_task
 from d2d_env.tasks import BUILT_IN
+from d2d_env.tasks.overlay import Overlay
 
 BAD_MATH = r"$\nope{$"
 
@@ -75,6 +76,30 @@ def test_frames_follow_the_allocation(task):
     second = env.render()
     assert (first.shape, first.dtype, second.shape) == ((640, 640, 3), np.uint8, (640, 640, 3))
     assert (first[60:] != second[60:]).any()
+
+
+def test_a_task_draws_its_own_picture_from_its_state():
+    class Counting(Overlay):
+        metric_names = {"count": "steps counted"}  # noqa: RUF012
+
+        def start_state(self, batch, streams):
+            return {"count": np.zeros(len(batch))}
+
+        def advance_state(self, measured, streams):
+            measured.state["count"] += 1
+
+        def episode_metrics(self, state):
+            return state
+
+    frames = []
+    draw_task.register(Counting, lambda task, axes, frame: frames.append(frame))
+    env = d2d_env.parallel_env(Counting(), render_mode="rgb_array")
+    env.reset(seed=0)
+    for _ in range(2):
+        env.step({agent: np.ones((1, 8)) for agent in env.agents})
+        env.render()
+    assert [frame.state["count"] for frame in frames] == [1, 2]
+    assert frames[1].title.endswith("\nsteps counted: 2")
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")

@@ -17,7 +17,7 @@ Reads = Literal["nothing", "own observations", "sounding", "neighbours", "all ga
 
 def observation_level(task: Task) -> Reads:
     """What a policy reads that is given the task's standard observations and nothing else."""
-    return "sounding" if getattr(task, "sounding", task.problem != "admission") else "own observations"
+    return "sounding" if task.sounding else "own observations"
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Algorithm:
     kind: Literal["solver", "rule", "scheduler", "control"] = "solver"
     """A solver is given a network. stepwise.py has the next two. A control stands for one of these in each task."""
     moving: bool = False
-    """This variant of a control is for a moving channel, where it wins over the others."""
+    """This variant of a name is for a moving channel, where it wins over the others."""
     compares: str = ""
     """An option that counts runs to choose between. Above 1, someone must know every link's result."""
 
@@ -83,29 +83,33 @@ def _control(name: str, reads: Reads, summary: str) -> Algorithm:
     return Algorithm(name, _needs_task, "both", reads, (), summary=summary, kind="control")
 
 
-_CONTROLS = {
+CONTROLS = {
     "local-rule": _control("local-rule", "sounding", "The task's strongest untrained rule on observations alone"),
     "central": _control("central", "all gains", "The task's strongest search that knows all gains"),
 }
+VARIANTS: dict[str, list[Algorithm]] = {}
+"""What each name stands for. Several are for different problems, and the first is used where no task is known."""
 ALGORITHMS: dict[str, Algorithm] = {}
-VARIANTS: dict[str, list[Algorithm]] = {name: [] for name in _CONTROLS}
-"""What each control stands for, by problem."""
+"""Each name's first variant, or its control, with the problems of all."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _clash(first: Algorithm, second: Algorithm) -> bool:
+    """Anyone may add a control for a new problem. Other names have variants only within this package."""
+    built_in = all(each.function.__module__.startswith("d2d_baselines.") for each in (first, second))
+    overlap = set(first.problems or ["all"]) & set(second.problems or ["all"])
+    return not (built_in or first.name in CONTROLS) or (bool(overlap) and first.moving == second.moving)
+
+
 def register(algorithm: Algorithm) -> None:
-    """Add a new name, or a control's variant for problems that have none."""
-    name, problems = algorithm.name, algorithm.problems
-    if name in VARIANTS and problems:
-        taken = [each for other in VARIANTS[name] if other.moving == algorithm.moving for each in other.problems or ()]
-        if not set(problems) & set(taken):
-            VARIANTS[name].append(algorithm)
-            known = dict.fromkeys(each for variant in VARIANTS[name] for each in variant.problems or ())
-            ALGORITHMS[name] = dataclasses.replace(_CONTROLS[name], problems=tuple(known))
-            return
-    if name in ALGORITHMS:
+    name = algorithm.name
+    others = VARIANTS.get(name, []) if name in ALGORITHMS else []
+    if any(_clash(algorithm, other) for other in others):
         raise InputError(f"A policy named {name!r} is already registered.")
-    ALGORITHMS[name] = algorithm
+    variants = sorted([*others, algorithm], key=lambda each: (each.problems is not None, each.function.__module__))
+    problems = tuple(dict.fromkeys(problem for each in variants for problem in each.problems or ()))
+    first, VARIANTS[name] = CONTROLS.get(name, variants[0]), variants
+    ALGORITHMS[name] = dataclasses.replace(first, problems=None if variants[0].problems is None else problems)
 
 
 def baseline(

@@ -10,7 +10,7 @@ from typing import Any, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
-from d2d_baselines.algorithm import ALGORITHMS, VARIANTS, Algorithm
+from d2d_baselines.algorithm import ALGORITHMS, CONTROLS, VARIANTS, Algorithm
 from d2d_baselines.policy import Policy, Stage, Variant
 from d2d_env import Task
 from d2d_env.base.errors import InputError, invalid, unknown
@@ -41,7 +41,7 @@ def options_model(algorithm: Algorithm) -> type[BaseModel]:
         if parameter.kind is parameter.KEYWORD_ONLY
     }
     config = ConfigDict(extra="forbid", allow_inf_nan=False)
-    if algorithm.name not in VARIANTS and algorithm.kind != "rule":
+    if algorithm.name not in CONTROLS and algorithm.kind != "rule":
         fields |= _PLAY_OPTIONS if algorithm.kind == "solver" else {"instant": _PLAY_OPTIONS["instant"]}
     return create_model(algorithm.name, __config__=config, **fields)
 
@@ -104,12 +104,6 @@ def _part(algorithm: Algorithm) -> str:
 
 def _policy(spec: str) -> Policy:
     parsed = [_parse(part) for part in re.split(r"\+(?!\d)", str(spec))]
-    first, given = parsed[0]
-    if len(parsed) == 1 and first.kind == "control":
-        return Policy(spec, [Stage(first, {})], variants=_variants(first.name, given))
-    parsed = [(algorithm, _checked(algorithm, given)) for algorithm, given in parsed]
-    online = [options.pop("online", None) for _, options in parsed]
-    instant = [options.pop("instant", False) for _, options in parsed]
     kinds = [_part(algorithm) for algorithm, _ in parsed]
     if len(kinds) > 1 and kinds != ["rb", "power"]:
         names = {kind: [name for name, each in algorithms().items() if _part(each) == kind] for kind in ("rb", "power")}
@@ -117,7 +111,14 @@ def _policy(spec: str) -> Policy:
             f"Cannot compose {spec!r}: '+' joins an RB rule ({', '.join(names['rb'])}) to a power rule "
             f"({', '.join(names['power'])})."
         )
-    stages = [Stage(*each) for each in parsed]
     if kinds == ["power"]:
-        stages.insert(0, Stage(algorithms()["random"], {}))
-    return Policy(spec, stages, next((each for each in online if each is not None), None), any(instant))
+        parsed.insert(0, (algorithms()["random"], {}))
+    variants = [_variants(algorithm.name, given) for algorithm, given in parsed]
+    accepted = [[stage for _, stage in each if isinstance(stage, Stage)] for each in variants]
+    online = [stage.options.pop("online", None) for each in accepted for stage in each]
+    instant = [stage.options.pop("instant", False) for each in accepted for stage in each]
+    stages = [
+        Stage(algorithm, {}) if algorithm.kind == "control" else each[0]
+        for (algorithm, _), each in zip(parsed, accepted, strict=True)
+    ]
+    return Policy(spec, stages, next((each for each in online if each is not None), None), any(instant), variants)

@@ -32,11 +32,20 @@ class Stage:
 
 
 Variant = tuple[Algorithm, Stage | InputError]
-"""What a control stands for in some tasks, with the given options or with why it refuses them."""
+"""What a name stands for in some tasks, with the given options or with why it refuses them."""
 
 
 def _fits(algorithm: Algorithm, task: Task | type[Task]) -> bool:
     return algorithm.problems is None or task.problem in algorithm.problems
+
+
+def _stage_for(variants: Sequence[Variant], task: Task) -> Stage:
+    """A variant for the task's own problem wins over one for all."""
+    fitting = [each for each in variants if _fits(each[0], task)]
+    stage = max(fitting, key=lambda each: (each[0].problems is not None, each[0].moving == task.moves))[1]
+    if isinstance(stage, InputError):
+        raise stage
+    return stage
 
 
 def _chained(results: list[Solution]) -> Solution:
@@ -58,12 +67,11 @@ class Policy:
         stages: list[Stage],
         online: bool | None = None,
         instant: bool = False,
-        variants: Sequence[Variant] = (),
+        variants: Sequence[Sequence[Variant]] = (),
     ) -> None:
         self.name, self.stages, self.online, self.instant = name, stages, online, instant
-        self._variants = variants
+        self._variants = variants or [[(stage.algorithm, stage)] for stage in stages]
         self._task: Task | None = None
-        self._moves = False
         self.solution: Solution | None = None
         """What the latest `act` asked for. Its `rounds` count the whole episode's."""
         self._env: Any = None
@@ -71,7 +79,7 @@ class Policy:
     @property
     def reads(self) -> str:
         """The most that any stage needs to know, in the task of the latest `check` or `reset`."""
-        if self.instant or (self._is_central and self._moves):
+        if self.instant or (self._is_central and self._task is not None and self._task.moves):
             return "all gains, without delay"
         return max((stage.reads(self._task) for stage in self.stages), key=get_args(Reads).index)
 
@@ -89,15 +97,11 @@ class Policy:
         return self.stages[0].algorithm.decides == "bound"
 
     def fits(self, task: Task | type[Task]) -> bool:
-        if self._variants:
-            return any(_fits(algorithm, task) for algorithm, _ in self._variants)
-        return all(_fits(stage.algorithm, task) for stage in self.stages)
+        """It is made for the task's problem. `check` also looks at the task's options."""
+        return all(any(_fits(algorithm, task) for algorithm, _ in each) for each in self._variants)
 
     def check(self, task: Task) -> None:
-        """Raise an error that says why, if this policy cannot run on `task`. A control becomes that task's."""
-        self._bind(task, task.speed_mps > 0)
-
-    def _bind(self, task: Task, moves: bool) -> None:
+        """Raise an error that says why, if this policy cannot run on `task`. Its stages become that task's variants."""
         if not self.fits(task):
             name = next((name for name, kind in tasks().items() if kind is type(task)), type(task).__name__)
             fitting = ", ".join(sorted(key for key, algorithm in ALGORITHMS.items() if _fits(algorithm, task)))
@@ -105,13 +109,10 @@ class Policy:
             raise InputError(
                 f"Policy {self.name!r} does not fit {name}; it fits {homes}. Policies for {name}: {fitting}."
             )
-        if self._variants:
-            fit = [each for each in self._variants if _fits(each[0], task)]
-            stage = max(fit, key=lambda each: each[0].moving == moves)[1]
-            if isinstance(stage, InputError):
-                raise stage
-            self.stages = [stage]
-        self._task, self._moves = task, moves
+        self.stages, self._task = [_stage_for(each, task) for each in self._variants], task
+        sounds = any(stage.reads(task) == "sounding" for stage in self.stages)
+        if sounds and not task.sounding and not self.reads.startswith("all gains"):
+            raise InputError(f"Policy {self.name!r} needs the price, which this task hides: set sounding=true.")
         if self._kind == "rule" and (task.observation or getattr(task, "interface", "standard") != "standard"):
             raise InputError(
                 f"Policy {self.name!r} reads the standard observations, which this task's options replace."
@@ -152,12 +153,12 @@ class Policy:
         self._env = env.unwrapped
         simulator = self._env.simulator
         simulator.check_running()
-        self._bind(simulator.task, simulator.moves)
+        self.check(simulator.task)
         if self.is_bound:
             raise InputError(f"{self.name!r} is a bound, not an allocation: use solve(network).details['bound'].")
         self._rng = episode_rng(simulator.seed, simulator.episode, POLICY, simulator.training)
         self._instant = self.instant or self._is_central
-        self._online = simulator.moves and not self._instant if self.online is None else self.online
+        self._online = simulator.changes and not self.instant if self.online is None else self.online
         self._memory: dict[str, Any] = {}
         if self._kind == "rule":
             self._seen = Seen.at_start(simulator, self._rng)
@@ -176,18 +177,18 @@ class Policy:
             now, stage = Now(simulator, self._network(), self._rng, self._memory), self.stages[0]
             self.solution = stage.algorithm.function(now, **stage.options)
             return self._env.actions_for(self.solution)
-        finished = self.solution is not None and not simulator.moves and (not self._online or self._settled())
+        finished = self.solution is not None and not simulator.changes and (not self._online or self._settled())
         if self._actions is None or not finished:
             network = self._network()
             earlier = self.solution.rounds if self.solution else 0
-            solution = self._round(network, simulator.moves) if self._online else self.solve(network, self._rng)
+            solution = self._round(network, simulator.changes) if self._online else self.solve(network, self._rng)
             self.solution = dataclasses.replace(solution, rounds=earlier + (1 if self._online else solution.rounds))
             self._actions = self._env.actions_for(self.solution)
         return dict(self._actions)
 
     def _network(self) -> Network:
         simulator = self._env.simulator
-        return (simulator.upcoming_networks if self._instant else simulator.networks)[0]
+        return (simulator.upcoming_networks if self._instant else simulator.known_networks)[0]
 
     def _follow_rule(self, observations: Any) -> Any:
         """Actions by agent for observations by agent, and an array for the array of a Gymnasium view."""
@@ -202,12 +203,12 @@ class Policy:
     def _settled(self) -> bool:
         return len(self._results) == len(self.stages) and self._results[-1].converged
 
-    def _round(self, network: Network, moves: bool) -> Solution:
-        """One round of the first unfinished stage; on a moving channel, one round of every stage."""
+    def _round(self, network: Network, changes: bool) -> Solution:
+        """One round of the first unfinished stage; where the problem changes, one round of every stage."""
         results = self._results
         for index, stage in enumerate(self.stages):
             own = results[index] if index < len(results) else None
-            if own is not None and own.converged and not moves:
+            if own is not None and own.converged and not changes:
                 continue
             given: Allocation | None = results[index - 1] if index else None
             if own is not None and stage.algorithm.iterative and (given is None or _same_rbs(given, own)):
@@ -215,7 +216,7 @@ class Policy:
             else:
                 run = Run(self._rng, given, max_rounds=1)
             results[index : index + 1] = [stage(network, run)]
-            if not moves:
+            if not changes:
                 break
         return _chained(results)
 

@@ -10,7 +10,7 @@ from d2d_baselines.algorithm import Algorithm, Decides, Function, Reads, registe
 from d2d_env import Network, Task
 from d2d_env.base.arrays import Array
 from d2d_env.features import BOUND, DB_PER_UNIT
-from d2d_env.sim.actions import log_span, power_to_wish
+from d2d_env.sim.actions import power_to_wish
 
 
 @dataclass
@@ -34,9 +34,8 @@ class Seen:
 
     @classmethod
     def at_start(cls, simulator: Any, rng: np.random.Generator) -> "Seen":
-        roster = simulator.roster
-        span = np.array([log_span(each.max_power_w, each.min_power_w)[roster.rows] for each in simulator.networks])
-        return cls(np.empty(0), simulator.features, simulator.task, roster.starts, span, simulator.actions.width, rng)
+        known = simulator.features, simulator.task, simulator.roster.starts, simulator.spans, simulator.actions.width
+        return cls(np.empty(0), *known, rng)
 
     def __getitem__(self, feature: str) -> Array:
         """[network, row, rb]: a feature as it is observed."""
@@ -67,19 +66,25 @@ class Now:
     simulator: Any
     """For the task, the time, and the task's state, such as its queues."""
     network: Network
-    """As last measured. For `central`, and under `instant=true`, the one that this step will be scored on."""
+    """As the devices last measured it. For `central`, and under `instant=true`, the one that this step will be scored on."""
     rng: np.random.Generator
     memory: dict[str, Any]
     """The scheduler's own. It is empty when an episode starts."""
 
 
 def rule(
-    name: str, *, problems: tuple[str, ...], decides: Decides = "both", source: str = "", summary: str = ""
+    name: str,
+    *,
+    problems: tuple[str, ...],
+    decides: Decides = "both",
+    source: str = "",
+    summary: str = "",
+    moving: bool = False,
 ) -> Callable[[Function], Function]:
-    """Register a function `(seen, *, options) -> actions[network, row, width]`."""
+    """Register a function `(seen, *, options) -> actions[network, row, width]`. `moving` is as below."""
 
     def add(function: Function) -> Function:
-        register(Algorithm(name, function, decides, "sounding", problems, source, summary=summary, kind="rule"))
+        register(Algorithm(name, function, decides, "sounding", problems, source, False, summary, "rule", moving))
         return function
 
     return add
@@ -95,7 +100,7 @@ def scheduler(
     summary: str = "",
     moving: bool = False,
 ) -> Callable[[Function], Function]:
-    """Register a function `(now, *, options) -> Solution`. A `moving` control is for moving channels only."""
+    """Register a function `(now, *, options) -> Solution`. A `moving` variant is for moving channels only."""
 
     def add(function: Function) -> Function:
         register(Algorithm(name, function, decides, reads, problems, source, False, summary, "scheduler", moving))

@@ -21,7 +21,7 @@ class Toy(Multicell):
 @pytest.fixture
 def calls():
     """Registers both controls for the toy problem, and lists what they are given."""
-    names, variants, calls = algorithms(), {name: list(each) for name, each in VARIANTS.items()}, []
+    names, variants, calls = algorithms(), dict(VARIANTS), []
 
     @rule("local-rule", problems=("toy",))
     def diagonal(seen, *, share: Annotated[float, Field(gt=0, le=1)] = 0.5):

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from d2d_baselines.abrardo.better_response import take_turns
+from d2d_baselines.abrardo.climbs import best_climb
 from d2d_baselines.abrardo.game import Game, game_of, load_of, single_user_w, toll_of
 from d2d_baselines.abrardo.outcome import Rounds, Tolerance, solution
 from d2d_baselines.algorithm import Run, Solution, baseline
@@ -19,8 +19,8 @@ _FINAL_STARTS = 32
 class _DualFunction:
     """g of Eq. 13. Every allocation ever found gives a plane below g, and the highest plane is the estimate."""
 
-    def __init__(self, network: Network, game: Game, rng: np.random.Generator) -> None:
-        self.network, self.game, self.rng = network, game, rng
+    def __init__(self, game: Game, rng: np.random.Generator) -> None:
+        self.game, self.rng = game, rng
         self.shape, self.alone_w = game.exposure.shape[:2], single_user_w(game)
         self.powers_w: list[Array] = []
         self.planes = np.empty((64, 1 + self.shape[0] * self.shape[1]))
@@ -31,26 +31,14 @@ class _DualFunction:
         values = self.planes[: len(self.powers_w)] @ np.append(1, multipliers)
         return int(values.argmax()), float(values.max())
 
-    def _climb(self, power_w: Array, toll: Array) -> tuple[Array, Array]:
-        """IADRMP in a random order. Returns its powers and, for each RB, their sum rate less tolls."""
-        power_w = power_w.copy()
-        take_turns(self.game, power_w, toll, self.rng.permutation(self.game.players), 1.0, 0.0, 1000, 1e-5)
-        rates = self.game.worth @ np.log1p(self.network.sinr(power_w.T))
-        return power_w, rates - (toll * power_w).sum(axis=1)
-
     def search(self, multipliers: Array, starts: int) -> tuple[int, float]:
-        """`highest`, after climbing from the best known allocation and from random sets of silent links.
-
-        Only budgets tie the RBs together, so one more climb starts from the best result on each RB.
-        """
+        """`highest`, after climbing from the best known allocation and from random sets of silent links."""
         game, toll = self.game, toll_of(self.game, multipliers.reshape(self.shape))
         known_w = self.powers_w[self.highest(multipliers)[0]] if self.powers_w else self.alone_w
         silent = self.rng.random((starts - 1, *toll.shape)) < self.rng.random((starts - 1, 1, 1))
-        climbs = [self._climb(each, toll) for each in (known_w, *np.where(silent, game.fixed_w, self.alone_w))]
-        powers_w, values = (np.array(part) for part in zip(*climbs, strict=True))
-        climbs.append(self._climb(powers_w[values.argmax(axis=0), np.arange(len(toll))], toll))
-        best_w, best = max(climbs, key=lambda climb: climb[1].sum())
-        best_rate = best.sum() + np.vdot(toll, best_w)
+        starts_w = known_w, *np.where(silent, game.fixed_w, self.alone_w)
+        best_w, best = best_climb(game, starts_w, toll, self.rng)
+        best_rate = best + np.vdot(toll, best_w)
         if len(self.powers_w) == len(self.planes):
             self.planes = np.concatenate([self.planes, self.planes])
         self.planes[len(self.powers_w)] = np.append(best_rate, 1 - load_of(game, best_w))
@@ -88,7 +76,7 @@ def dual_bound(
     the first ellipsoid holds that box. The powers returned are the maximiser of the Lagrangian, cut to the limits.
     """
     game = game_of(network)
-    dual = _DualFunction(network, game, run.rng)
+    dual = _DualFunction(game, run.rng)
     size, half = dual.planes.shape[1] - 1, float(game.worth.sum()) / 2
     centre, axes = np.full(size, half), np.eye(size) * half * np.sqrt(size)
     visited, values, converged = [np.zeros(size)], [dual.search(np.zeros(size), starts)[1]], False

@@ -11,7 +11,7 @@ from d2d_env import Network
 @baseline(
     "iwf",
     decides="both",
-    reads="sounding",
+    reads="own observations",
     problems=PROBLEMS,
     source="Abrardo, Section VI",
     summary="Links in turn water-fill for their own rate alone",

@@ -26,6 +26,8 @@ class _Problem(NamedTuple):
     least_w: Array
     most_w: Array
     """[link, rb]"""
+    load_per_w: Array
+    """[rb, limited eNB, link]: the share of that eNB's limit which a watt takes."""
 
 
 @compiled
@@ -66,6 +68,12 @@ def _least_powers(problem: _Problem, rb_of: Array, rb: int, members: Array, syst
     for row in range(count):
         system[row, count] += least_w[members[row]]
         if not system[row, count] <= problem.most_w[members[row], rb]:
+            return -1
+    for enb in range(problem.load_per_w.shape[1]):
+        load = 0.0
+        for row in range(count):
+            load += problem.load_per_w[rb, enb, members[row]] * system[row, count]
+        if load > 1:
             return -1
     return count
 
@@ -113,6 +121,32 @@ def _walk(problem: _Problem, rb_of: Array, draws: Array) -> Array:
     return power_w
 
 
+def search_feasible(
+    network: Network, rng: np.random.Generator, rounds: int, load_per_w: Array | None = None
+) -> Solution:
+    """The walk from silence. It ends early once every link is served that could be served alone."""
+    free = ~network.is_fixed
+    power_w = np.zeros(network.mask_w.shape) if network.fixed_power_w is None else network.fixed_power_w.copy()
+    own_gain = network.gain[np.arange(network.num_links), network.receiver][free].T
+    problem = _Problem(
+        np.ascontiguousarray(network.stored_gain[free]),
+        network.receiver[free],
+        target_or_default(network.target_sinr[free]),
+        network.noise_w + np.einsum("lb,lrb->rb", power_w[~free], network.gain[~free]),
+        network.min_power_w[free],
+        np.minimum(network.max_power_w[:, None], network.mask_w)[free],
+        np.zeros((network.num_rbs, 0, free.sum())) if load_per_w is None else load_per_w,
+    )
+    alone_w = (problem.target * problem.background_w[problem.receiver].T / np.maximum(own_gain, 1e-100)).T
+    alone_w = np.maximum(alone_w, problem.least_w[:, None])
+    possible = (alone_w <= problem.most_w) & (problem.load_per_w * alone_w.T[:, None] <= 1).all(axis=1).T
+    rb_of, served = np.full(free.sum(), _UNSERVED), [0.0]
+    while len(served) <= rounds and served[-1] < possible.any(axis=1).sum():
+        power_w[free] = _walk(problem, rb_of, rng.random((_MOVES_PER_LINK * rb_of.size, 4)))
+        served.append(float((rb_of != _UNSERVED).sum()))
+    return Solution(power_w, trace=tuple(served), rounds=len(served) - 1)
+
+
 @baseline(
     "feasible-search",
     decides="both",
@@ -125,21 +159,7 @@ def feasible_search(network: Network, run: Run, *, rounds: PositiveCount = 20) -
     """Move a random link to a random RB, and keep the move if every target on that RB can still be met.
 
     If they cannot, the link tries to trade places with one that is there. So the number served, which is the trace,
-    never falls. Half the moves go to unserved links. A round is 20 moves per link; the search ends early if all are
-    served. Served links send their least powers, and the others are silent. Fixed links count only as interference.
+    never falls. Half the moves go to unserved links. A round is 20 moves per link. Served links send their least
+    powers, and the others are silent. Fixed links count only as interference.
     """
-    free = ~network.is_fixed
-    power_w = np.zeros(network.mask_w.shape) if network.fixed_power_w is None else network.fixed_power_w.copy()
-    problem = _Problem(
-        np.ascontiguousarray(network.stored_gain[free]),
-        network.receiver[free],
-        target_or_default(network.target_sinr[free]),
-        network.noise_w + np.einsum("lb,lrb->rb", power_w[~free], network.gain[~free]),
-        network.min_power_w[free],
-        np.minimum(network.max_power_w[:, None], network.mask_w)[free],
-    )
-    rb_of, served = np.full(free.sum(), _UNSERVED), [0.0]
-    while len(served) <= rounds and served[-1] < rb_of.size:
-        power_w[free] = _walk(problem, rb_of, run.rng.random((_MOVES_PER_LINK * rb_of.size, 4)))
-        served.append(float((rb_of != _UNSERVED).sum()))
-    return Solution(power_w, trace=tuple(served), rounds=len(served) - 1)
+    return search_feasible(network, run.rng, rounds)

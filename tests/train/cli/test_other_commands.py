@@ -61,7 +61,7 @@ def test_the_leaderboard_has_every_fitting_algorithm_once(name):
     specs = [spec for spec in entrants(name, task) if spec != "pretrained"]
     entered = {stage.algorithm.name for spec in specs for stage in make(spec).stages}
     unusable = {"power", "both"} if task.power != "agent" else {"bound"} if task.speed_mps else set()
-    assert entered == {
+    assert entered == {"local-rule", "central"} | {
         key for key, each in algorithms().items() if make(key).fits(task) and each.decides not in unusable
     }
     assert set(task.default_policies) <= set(specs)

@@ -1,0 +1,1 @@
+"""`central`: searches that know all gains. docs/controls.md describes them."""

@@ -1,0 +1,102 @@
+"""Overlay, Underlay and Mobility: water-fill against the price, and against a toll on the eNBs' limits."""
+
+import numpy as np
+
+from d2d_baselines.common.water_filling import water_fill
+from d2d_baselines.rules.moves import Factor, Share, movers
+from d2d_baselines.rules.senses import Senses, price_of, sense
+from d2d_baselines.stepwise import Seen, rule
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled
+
+
+@compiled
+def _fill_each(floor: Array, cost: Array, most: Array) -> Array:
+    power, ones = np.empty(floor.shape), np.ones(floor.shape[1])
+    for link in range(len(floor)):
+        water_fill(ones, floor[link], cost[link], most[link], 1.0, np.bool_(False), power[link])
+    return power
+
+
+def _filled(floor: Array, cost: Array, most: Array) -> Array:
+    """[network, row, rb]: the powers within the budget that maximise the sum of ln(floor + power) - cost x power."""
+    return _fill_each(*(np.array(each).reshape(-1, floor.shape[2]) for each in (floor, cost, most))).reshape(
+        floor.shape
+    )
+
+
+def _echo(own: Senses, echo: float) -> Array:
+    return echo / np.minimum(own.limit, 1 / own.limit.shape[2])
+
+
+def _toll(seen: Seen, own: Senses, step: float) -> Array:
+    """Each link's copy of the eNB's multiplier, per unit of its own power. It rises while the limit is full."""
+    headroom = seen.ratio("headroom")
+    spare = np.where(headroom < 1, np.maximum(headroom - own.power, 0) / own.limit, 1.0)
+    push = np.where(spare < 0.002, 1.0, -np.minimum(0.3 + 10 * spare, 2))
+    toll = seen.memory["toll"] = np.maximum(seen.memory.get("toll", 0.0) + step * (1.02 - own.time) ** 2 * push, 0)
+    return toll / own.limit
+
+
+@rule("local-rule", problems=("sum-rate", "limited-sum-rate"))
+def priced_water_filling(
+    seen: Seen,
+    *,
+    move: Share = 0.81,
+    damping: Share = 0.1,
+    first_floor: Share = 0.042,
+    first_pricing: Factor = 5.0,
+    joining: Factor = 0.02,
+    heat: Factor = 0.79,
+    settle: Share = 0.31,
+    step: Factor = 0.28,
+    echo: Factor = 1.0,
+) -> Array:
+    """Early on, links ignore part of the floor and blur the price, so that no RB is given up too soon."""
+    own = sense(seen)
+    early = max(1 - own.time / max(settle, 1e-9), 0)
+    cost = (
+        price_of(seen, own, _echo(own, echo))
+        * first_pricing**early
+        * np.exp(heat * early * seen.rng.standard_normal(own.gain.shape))
+    )
+    cost *= np.where(own.power > 0, 1, joining**early)
+    if "headroom" in seen.features:
+        cost += _toll(seen, own, step)
+    wanted = _filled(own.floor * first_floor**early, cost, own.limit)
+    asked = seen.memory.get("asked", wanted)
+    damping = 1 - (1 - damping) / (1 + own.error_db * own.time)
+    mixed = np.where(wanted > 0, damping * asked + (1 - damping) * wanted, 0)
+    asked = seen.memory["asked"] = np.where(movers(seen, move)[..., None], mixed, asked)
+    return seen.actions(asked)
+
+
+@rule("local-rule", problems=("sum-rate", "limited-sum-rate"), moving=True)
+def tracking_water_filling(
+    seen: Seen,
+    *,
+    pricing: Factor = 1.0,
+    joining: Factor = 1.2,
+    floor: Factor = 1.2,
+    toll: Factor = 0.15,
+    step: Factor = 0.12,
+    recall: Share = 0.7,
+    slack: Factor = 2.0,
+    boost: Factor = 1.0,
+    threshold: Factor = 0.3,
+    smoothing: Share = 0.1,
+    haste: Share = 0.9,
+    echo: Factor = 1.0,
+) -> Array:
+    """Every link moves at every step. It plans beyond its limit, since the channel will have drifted and eNBs cut."""
+    own = sense(seen)
+    cost = pricing * price_of(seen, own, _echo(own, echo)) * np.where(own.power > 0, 1, joining)
+    exposure = (1 - smoothing) / own.limit + smoothing * (1 / own.limit).mean(axis=2, keepdims=True)
+    if "share" in seen.features:
+        share = np.maximum(seen.ratio("share"), 1e-15)
+        full = seen.ratio("headroom") < 1.01 * own.power
+        dues = seen.memory["toll"] = recall * seen.memory.get("toll", 0.0) + step * full
+        cost += (toll * (share < 1) * own.limit / share + dues) * exposure
+    wanted = boost * _filled(floor * own.floor, cost, slack / exposure)
+    paced = np.where(own.power > 0, wanted**haste * own.power ** (1 - haste), wanted)
+    return seen.actions(np.where(wanted > threshold * own.floor, np.where(wanted > own.power, paced, wanted), 0))

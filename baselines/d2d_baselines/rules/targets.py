@@ -1,0 +1,48 @@
+"""Multicell: send the power that the target needs, on the RB where that hurts the others least."""
+
+import numpy as np
+
+from d2d_baselines.rules.moves import Factor, Share, movers, seat
+from d2d_baselines.rules.senses import price_of, sense
+from d2d_baselines.stepwise import Seen, rule
+from d2d_env.base.arrays import Array
+from d2d_env.model.units import from_db
+
+
+@rule("local-rule", problems=("targets",))
+def least_harm(
+    seen: Seen,
+    *,
+    margin_db: Factor = 0.14,
+    move: Share = 0.81,
+    last_move: Share = 0.08,
+    thrift: Factor = 0.23,
+    stay: Factor = 0.37,
+    content: Factor = 0.58,
+    heat: Factor = 0.18,
+    most_harm: Factor = 11.0,
+    settle: Share = 0.88,
+    drop: Share = 0.1,
+    error_margin: Factor = 1.5,
+    echo: Factor = 1.0,
+) -> Array:
+    """Harm is the price of the needed power: the shares by which it raises the others' interference, summed."""
+    own = sense(seen)
+    held, needed = own.power > 0, seen.ratio("target") * own.floor
+    happy = (own.power >= needed * from_db(-0.01 - own.error_db)).any(axis=2, keepdims=True)
+    harm = price_of(seen, own, echo / needed.min(axis=2, keepdims=True)) * needed + 1e-3
+    cooling = max(1 - own.time / max(settle, 1e-9), 0)
+    level = np.log(needed)
+    value = 20 - np.log(harm) - thrift * (level - level.min(axis=2, keepdims=True)) + held * (stay + content * happy)
+    value += heat * cooling * seen.rng.standard_normal(value.shape)
+    fits = (needed <= own.limit) & (held | (harm < most_harm))
+    moving = movers(seen, (last_move + (move - last_move) * cooling) * (cooling > 0))
+    chosen = seat(seen, np.where(fits, np.maximum(value, 1e-3), 0), moving, held)
+    if not cooling:
+        blame = np.minimum((harm * held).sum(axis=2, keepdims=True), 2) ** 2
+        chosen &= happy | (seen.rng.random(happy.shape) >= drop * blame)
+    wanted = needed * from_db(margin_db + error_margin * own.error_db)
+    if own.error_db:
+        pace = 1 / (1 + own.error_db)
+        wanted = np.where(held, wanted**pace * own.power ** (1 - pace), wanted)
+    return seen.actions(np.minimum(wanted, own.limit) * chosen)

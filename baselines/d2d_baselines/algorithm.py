@@ -45,6 +45,8 @@ class Run:
     """`Solution.memory` of the algorithm's own last result, when it goes on."""
     max_rounds: int | None = None
     """Stop after this many rounds, converged or not. None leaves it to the algorithm."""
+    task: Task | None = None
+    """The task being played, if there is one."""
 
     def rounds(self, most: int) -> int:
         """The rounds to allow, given the algorithm's own limit."""
@@ -64,7 +66,7 @@ class Algorithm:
     kind: Literal["solver", "rule", "scheduler", "control"] = "solver"
     """A solver is given a network. stepwise.py has the next two. A control stands for one of these in each task."""
     moving: bool = False
-    """This variant of a name is for a moving channel, where it wins over the others."""
+    """This variant of a name is for a moving channel or a task with state, where it wins over the others."""
     compares: str = ""
     """An option that counts runs to choose between. Above 1, someone must know every link's result."""
 

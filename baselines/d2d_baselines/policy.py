@@ -22,8 +22,8 @@ class Stage:
     algorithm: Algorithm
     options: dict[str, Any]
 
-    def __call__(self, network: Network, run: Run) -> Solution:
-        return self.algorithm.function(network, run, **self.options)
+    def __call__(self, network: Network, run: Run, task: Task | None = None) -> Solution:
+        return self.algorithm.function(network, dataclasses.replace(run, task=task), **self.options)
 
     def reads(self, task: Task | None) -> Reads:
         if self.algorithm.kind == "rule" and task is not None:
@@ -39,10 +39,10 @@ def _fits(algorithm: Algorithm, task: Task | type[Task]) -> bool:
     return algorithm.problems is None or task.problem in algorithm.problems
 
 
-def _stage_for(variants: Sequence[Variant], task: Task) -> Stage:
+def _stage_for(variants: Sequence[Variant], task: Task, changes: bool) -> Stage:
     """A variant for the task's own problem wins over one for all."""
     fitting = [each for each in variants if _fits(each[0], task)]
-    stage = max(fitting, key=lambda each: (each[0].problems is not None, each[0].moving == task.moves))[1]
+    stage = max(fitting, key=lambda each: (each[0].problems is not None, each[0].moving == changes))[1]
     if isinstance(stage, InputError):
         raise stage
     return stage
@@ -102,6 +102,9 @@ class Policy:
 
     def check(self, task: Task) -> None:
         """Raise an error that says why, if this policy cannot run on `task`. Its stages become that task's variants."""
+        self._bind(task, task.moves)
+
+    def _bind(self, task: Task, changes: bool) -> None:
         if not self.fits(task):
             name = next((name for name, kind in tasks().items() if kind is type(task)), type(task).__name__)
             fitting = ", ".join(sorted(key for key, algorithm in ALGORITHMS.items() if _fits(algorithm, task)))
@@ -109,7 +112,7 @@ class Policy:
             raise InputError(
                 f"Policy {self.name!r} does not fit {name}; it fits {homes}. Policies for {name}: {fitting}."
             )
-        self.stages, self._task = [_stage_for(each, task) for each in self._variants], task
+        self.stages, self._task = [_stage_for(each, task, changes) for each in self._variants], task
         sounds = any(stage.reads(task) == "sounding" for stage in self.stages)
         if sounds and not task.sounding and not self.reads.startswith("all gains"):
             raise InputError(f"Policy {self.name!r} needs the price, which this task hides: set sounding=true.")
@@ -127,7 +130,7 @@ class Policy:
         self._require_solver()
         rng, results = np.random.default_rng(seed), list[Solution]()
         for stage in self.stages:
-            results.append(stage(network, Run(rng, results[-1] if results else None)))
+            results.append(stage(network, Run(rng, results[-1] if results else None), self._task))
         return _chained(results)
 
     def improve(self, network: Network, allocation: Allocation, rng: np.random.Generator) -> Allocation:
@@ -139,7 +142,7 @@ class Policy:
                 if stage.algorithm.iterative
                 else Run(rng, allocation if index else None)
             )
-            allocation = stage(network, run)
+            allocation = stage(network, run, self._task)
         return allocation
 
     def _require_solver(self) -> None:
@@ -153,7 +156,7 @@ class Policy:
         self._env = env.unwrapped
         simulator = self._env.simulator
         simulator.check_running()
-        self.check(simulator.task)
+        self._bind(simulator.task, simulator.changes)
         if self.is_bound:
             raise InputError(f"{self.name!r} is a bound, not an allocation: use solve(network).details['bound'].")
         self._rng = episode_rng(simulator.seed, simulator.episode, POLICY, simulator.training)
@@ -215,7 +218,7 @@ class Policy:
                 run = Run(self._rng, own, own.memory, max_rounds=1)
             else:
                 run = Run(self._rng, given, max_rounds=1)
-            results[index : index + 1] = [stage(network, run)]
+            results[index : index + 1] = [stage(network, run, self._task)]
             if not changes:
                 break
         return _chained(results)

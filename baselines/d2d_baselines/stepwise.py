@@ -66,7 +66,7 @@ class Now:
     simulator: Any
     """For the task, the time, and the task's state, such as its queues."""
     network: Network
-    """As the devices last measured it. For `central`, and under `instant=true`, the one that this step will be scored on."""
+    """As the devices last measured it. For `central` and `instant=true`, the one that this step is scored on."""
     rng: np.random.Generator
     memory: dict[str, Any]
     """The scheduler's own. It is empty when an episode starts."""
@@ -100,7 +100,7 @@ def scheduler(
     summary: str = "",
     moving: bool = False,
 ) -> Callable[[Function], Function]:
-    """Register a function `(now, *, options) -> Solution`. A `moving` variant is for moving channels only."""
+    """Register a function `(now, *, options) -> Solution`. A `moving` variant is for changing problems only."""
 
     def add(function: Function) -> Function:
         register(Algorithm(name, function, decides, reads, problems, source, False, summary, "scheduler", moving))

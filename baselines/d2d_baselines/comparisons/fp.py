@@ -11,7 +11,7 @@ from d2d_env.options import PositiveCount
     "fp",
     decides="both",
     reads="sounding",
-    problems=PROBLEMS,
+    problems=(*PROBLEMS, "link-scheduling"),
     source="Shen and Yu",
     summary="Fractional programming, whose default steps are those of wmmse",
     compares="starts",

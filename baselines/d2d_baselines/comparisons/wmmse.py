@@ -11,7 +11,7 @@ from d2d_env.options import PositiveCount
     "wmmse",
     decides="both",
     reads="sounding",
-    problems=PROBLEMS,
+    problems=(*PROBLEMS, "link-scheduling"),
     source="Shi, Razaviyayn, Luo and He",
     summary="Weighted minimum mean square error power control",
     compares="starts",

@@ -10,10 +10,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
-from numba.np.random import distributions, generator_core
+from numba.np.random import _constants, distributions, generator_core
 
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, inlined
+from d2d_env.base.jit import compiled, inlined, kernel
 
 WORDS = 8
 """Per generator, a cache line: the state and the increment, low word first, then a spare 32 bits and their flag."""
@@ -23,10 +23,7 @@ _POINTER = types.CPointer(types.uint64)
 _LOW = 0xFFFFFFFF
 
 uniform = generator_core.next_double
-normal = distributions.random_standard_normal
-normal32 = distributions.random_standard_normal_f
-exponential = distributions.random_standard_exponential
-"""Each draws one value from `generator(states, b)`, in compiled code."""
+"""This, `normal` and `exponential` each draw one value from `generator(states, b)`, in compiled code."""
 
 
 @intrinsic
@@ -81,6 +78,56 @@ def _next_uint32(bitgen):  # type: ignore[no-untyped-def]
         return np.uint32(bits)
 
     return half if bitgen == _POINTER else None
+
+
+# The ziggurat accepts 99% of its first tries. These functions make that try without a call or an unpredictable branch.
+# If it fails, they put the state back and leave the whole draw to numba's routine.
+_SIGNED_WIDTHS = np.concatenate([_constants.wi_double, -_constants.wi_double])
+_SIGNED_WIDTHS32 = np.concatenate([_constants.wi_float, -_constants.wi_float])
+_EDGES, _EDGES32 = _constants.ki_double.astype(np.int64), _constants.ki_float.astype(np.int64)
+_TAIL_WIDTHS, _TAIL_EDGES = _constants.we_double, _constants.ke_double.astype(np.int64)
+
+
+@inlined
+def normal(source: Any) -> float:
+    low, high = source[0], source[1]
+    bits = np.int64(_advance(source))
+    size = bits >> 9 & 2**52 - 1
+    if size < _EDGES[bits & 255]:
+        return size * _SIGNED_WIDTHS[bits & 511]
+    source[0], source[1] = low, high
+    return distributions.random_standard_normal(source)
+
+
+@inlined
+def exponential(source: Any) -> float:
+    low, high = source[0], source[1]
+    bits = np.int64(_advance(source) >> np.uint64(3))
+    if bits >> 8 < _TAIL_EDGES[bits & 255]:
+        return (bits >> 8) * _TAIL_WIDTHS[bits & 255]
+    source[0], source[1] = low, high
+    return distributions.random_standard_exponential(source)
+
+
+@kernel
+def fill_normal32(source: Any, out: Array) -> None:
+    """Each float32 normal takes half of the generator's word."""
+    index = 0
+    while index < out.size:
+        if not source[HAS_SPARE]:
+            while index + 1 < out.size:
+                low, high = source[0], source[1]
+                bits = np.int64(_advance(source))
+                first, second = bits >> 9 & 2**23 - 1, bits >> 41 & 2**23 - 1
+                if (first >= _EDGES32[bits & 255]) | (second >= _EDGES32[bits >> 32 & 255]):
+                    source[0], source[1] = low, high
+                    break
+                out[np.uint64(index)] = np.float32(first) * _SIGNED_WIDTHS32[bits & 511]
+                out[np.uint64(index + 1)] = np.float32(second) * _SIGNED_WIDTHS32[bits >> 32 & 511]
+                index += 2
+        if index < out.size:
+            out[index] = distributions.random_standard_normal_f(source)
+            index += 1
 
 
 @inlined

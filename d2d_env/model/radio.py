@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from d2d_env.base.arrays import Array
+from d2d_env.base.intrinsics import prefetch
 from d2d_env.base.jit import compiled, inlined, kernel
+from d2d_env.base.lanes import add_product, support
 
 LN2 = float(np.log(2))
 
@@ -40,41 +42,28 @@ def make_entries(num_links: int, num_receivers: int, num_rbs: int) -> Entries:
     )
 
 
-@kernel
+@inlined
 def clear(array: Array) -> None:
     """Zero a contiguous array in one sweep."""
-    flat = array.reshape(array.size)
-    for index in range(flat.size):
+    flat = array.flat
+    for index in range(array.size):
         flat[index] = 0
-
-
-@inlined
-def _support(values: Array) -> tuple[int, int]:
-    """How many values are positive and, if just one is, its index. This vectorises, which a search would not."""
-    used = index_sum = 0
-    for index in range(values.size):
-        used += values[index] > 0
-        index_sum += index * (values[index] > 0)
-    return used, index_sum
 
 
 @inlined
 def _add_product(total: Array, gains: Array, values: Array) -> None:
     """total += gains x values, over RBs. `gains` may be flat."""
     if gains.size == 1:
-        gain = gains[0]
-        for rb in range(total.size):
-            total[rb] += gain * values[rb]
+        add_product(total, values, gains[0])
     else:
-        for rb in range(total.size):
-            total[rb] += gains[rb] * values[rb]
+        add_product(total, values, gains)
 
 
 @inlined
 def _add_interference(
     gains: Array, power_w: Array, used: int, only: int, receiver: int, home: int, total_w: Array
 ) -> None:
-    """Add one link's signal at every receiver but its own two. `used` and `only` are its `_support`."""
+    """Add one link's signal at every receiver but its own two. `used` and `only` are its `support`."""
     if used == 1:
         reach, column = gains[:, only if gains.shape[1] > 1 else 0], total_w[:, only]
         sent_w, at_receiver, at_home = power_w[only], column[receiver], column[home]
@@ -99,12 +88,15 @@ def measure(
     clear(interference_w)
     count = 0
     for link in range(num_links):
-        used, only = _support(power_w[link])
+        used, only = support(power_w[link])
         for rb in range(only, only + used) if used < 2 else range(num_rbs):
             if power_w[link, rb] > 0:
                 entries.link[count], entries.rb[count] = link, rb
                 entries.users[receiver[link], rb] += 1.0
                 count += 1
+        if used == 1 and gain.shape[2] > 1:  # One RB's gains are scattered, and memory is quicker read in order.
+            for offset in range(0, gain[link].size, 8):
+                prefetch(gain, (link + 1) * gain[link].size + offset)
         _add_interference(gain[link], power_w[link], used, only, receiver[link], home[link], interference_w)
     for entry in range(count):
         link, rb = entries.link[entry], entries.rb[entry]
@@ -133,7 +125,7 @@ def sound(
         entries.sensitivity[receiver[victim], rb] += weight[victim] * sinr / (LN2 * (1 + sinr) * disturbance_w)
     for other in range(num_receivers):
         sensitivity = entries.sensitivity[other]
-        used, only = _support(sensitivity)
+        used, only = support(sensitivity)
         if used == 1:
             gains, column = gain[:, other, only if stored_rbs > 1 else 0], price[:, only]
             single = sensitivity[only]

@@ -67,7 +67,7 @@ class Engine:
             active=np.ones((size, links), bool),
             steady=np.empty((0, 0, 0, 0), np.float32),
         )
-        self._scratch = [(make_scratch(links, receivers, rbs, roster.rows.size, rules),) for _ in range(threads)]
+        self._scratch = [(make_scratch(links, receivers, rbs, roster.rows.size),) for _ in range(threads)]
         self._totals: Array = np.empty(0)
         self._tables: tuple[Batch, Tables] | None = None
         self._steady_for: Batch | None = None

@@ -32,14 +32,24 @@ def _draw(thread: int, work: Array, states: Array, mean_gain: Array, gain: Array
 
 @kernel
 def _drift(
-    thread: int, work: Array, states: Array, correlation: float, parts: Array, mean_gain: Array, gain: Array
+    thread: int,
+    work: Array,
+    states: Array,
+    correlation: float,
+    parts: Array,
+    halves: Array,
+    mean_gain: Array,
+    gain: Array,
 ) -> None:
     kept, fresh = np.float32(correlation), np.float32(np.sqrt(1 - correlation**2))
     b, num_rbs = next_network(work, thread, -1), gain.shape[2]
     while b >= 0:
         source, own = pcg.generator(states, b), parts[b]
+        # The gains' own memory holds the fresh normals until it is written: one float64 has room for two of them.
+        noise = halves[b]
+        pcg.fill_normal32(source, noise)
         for index in range(own.size):
-            own[index] = own[index] * kept + pcg.normal32(source) * fresh
+            own[index] = own[index] * kept + noise[index] * fresh
         for path in range(gain.shape[1]):
             real, imaginary, half = own[path * num_rbs :], own[own.size // 2 + path * num_rbs :], mean_gain[b, path] / 2
             for rb in range(num_rbs):
@@ -69,5 +79,7 @@ class Fading:
         correlation = self.correlation
         if self._parts is None:
             self._parts, correlation = np.zeros((size, 2 * gain[0].size), np.float32), 0.0
-        run_shares(_drift, size, threads, states, correlation, self._parts, *flat)
+        run_shares(
+            _drift, size, threads, states, correlation, self._parts, gain.reshape(size, -1).view(np.float32), *flat
+        )
         return gain

@@ -1,19 +1,17 @@
 """From any request to a legal allocation. docs/environment.md states the rules."""
 
-from typing import Any
-
 import numpy as np
 
 from d2d_env.base.arrays import Array
 from d2d_env.base.intrinsics import bits_of, float_of
 from d2d_env.base.jit import inlined, kernel
+from d2d_env.base.lanes import best_free
 from d2d_env.model.radio import clear
 from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, of
 
 ROUNDING = 1 + 1e-4
 """A cut smaller than this only undoes float32 rounding, and is not counted as a repair."""
 _LOW_BITS = 2**31 - 1
-_NO_RANK = -(2**63)
 
 
 @kernel
@@ -23,43 +21,6 @@ def largest_magnitude(values: Array) -> float:
     for index in range(values.size):
         largest = max(largest, np.int32(bits_of(values[index]) & _LOW_BITS))
     return float_of(largest)
-
-
-@kernel
-def _rank_wishes(wishes: Array, ranks: Array) -> None:
-    """Integers in the same order as the flat `wishes`. Searches over them need no unpredictable branches."""
-    for index in range(wishes.size):
-        bits = bits_of(wishes[index] + np.float32(0))
-        ranks[index] = bits ^ ((bits >> 31) & _LOW_BITS)
-
-
-@inlined
-def _key(ranks: Array, rb: int) -> Any:
-    """Orders RBs by wish, and equal wishes by lower index. The low bits of its negative give the RB back."""
-    return (np.int64(ranks[rb]) << 31) - rb
-
-
-@inlined
-def _next_best(ranks: Array, num_rbs: int, previous: int) -> int:
-    """The RB ranked after `previous`, or the first for -1."""
-    best = _NO_RANK
-    if previous < 0:
-        for rb in range(num_rbs):
-            best = max(best, _key(ranks, rb))
-    else:
-        for rb in range(num_rbs):
-            best = max(best, _key(ranks, rb) if _key(ranks, rb) < _key(ranks, previous) else _NO_RANK)
-    return -best & _LOW_BITS
-
-
-@inlined
-def _best_free(ranks: Array, taken: Array) -> int:
-    """The highest ranked RB that is not taken, or -1."""
-    best = _NO_RANK
-    for rb in range(taken.size):
-        key = _key(ranks, rb)
-        best = max(best, _NO_RANK if taken[rb] else key)
-    return -1 if best == _NO_RANK else -best & _LOW_BITS
 
 
 @inlined
@@ -84,7 +45,9 @@ def _first_choices(
     quota, off = of(tables.quota, b)[link], -1.0 if rules.agents_set_power else 0.0
     repairs, rb = 0, -1
     for _ in range(min(quota, num_rbs)):
-        rb = rb + 1 if quota >= num_rbs else _next_best(scratch.ranks[row], num_rbs, rb)
+        rb = rb + 1 if quota >= num_rbs else best_free(scratch.tried, wishes)
+        if 1 < quota < num_rbs:
+            scratch.tried[rb] = True
         if wishes[rb] <= off and rules.may_be_silent:
             continue
         if scratch.taken[state.receiver[b, link], rb]:
@@ -92,6 +55,8 @@ def _first_choices(
             repairs += 1
         else:
             repairs += _grant(b, link, rb, wishes[rb], rules, tables, state, scratch.taken) + int(wishes[rb] <= -1)
+    if 1 < quota < num_rbs:
+        clear(scratch.tried)
     return repairs
 
 
@@ -100,15 +65,15 @@ def _second_choices(
     b: int, row: int, wishes: Array, rules: Rules, tables: Tables, state: State, scratch: Scratch
 ) -> None:
     """Move the row's refused wishes to free RBs. A link that needs an RB keeps the power that it asked for."""
-    link, num_rbs = tables.rows[row], state.asked_w.shape[2]
+    link = tables.rows[row]
     off = -2.0 if rules.one_rb_each else -1.0 if rules.agents_set_power else 0.0
     for _ in range(scratch.refused[row]):
-        rb = _best_free(scratch.ranks[row], scratch.taken[state.receiver[b, link]])
+        rb = best_free(scratch.taken[state.receiver[b, link]], wishes)
         if rb < 0 and rules.one_rb_each:  # Its eNB is full, so the pair sends directly.
             state.receiver[b, link] = tables.home[link]
-            rb = _next_best(scratch.ranks[row], num_rbs, -1)
+            rb = best_free(scratch.tried, wishes)
         if rb >= 0 and wishes[rb] > off:
-            wish = wishes[_next_best(scratch.ranks[row], num_rbs, -1) if rules.one_rb_each else rb]
+            wish = wishes[best_free(scratch.tried, wishes) if rules.one_rb_each else rb]
             _grant(b, link, rb, wish, rules, tables, state, scratch.taken)
 
 
@@ -170,12 +135,10 @@ def legalise(
     """
     num_rbs = state.asked_w.shape[2]
     clear(scratch.taken)
-    _rank_wishes(request.reshape(request.size), scratch.ranks.reshape(request.size))
     for row, link in enumerate(tables.rows):
         repairs[row] = scratch.refused[row] = 0
         if moving[row] or not state.active[b, link]:
-            for rb in range(num_rbs):
-                state.asked_w[b, link, rb] = 0.0
+            clear(state.asked_w[b, link])
             via_enb = rules.force_cellular or (rules.choose_mode and request[row, num_rbs] > 0)
             state.receiver[b, link] = of(tables.serving_enb, b)[link] if via_enb else tables.home[link]
         else:

@@ -5,6 +5,7 @@ import numpy as np
 from d2d_env.base.arrays import Array
 from d2d_env.base.intrinsics import bits_of, float_of, prefetch, store_together
 from d2d_env.base.jit import inlined, kernel
+from d2d_env.base.lanes import narrow
 from d2d_env.features import BOUND, DB_PER_UNIT, FEATURES
 from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, of
 
@@ -61,8 +62,7 @@ def _take_logs(b: int, tables: Tables, state: State, count: int, scratch: Scratc
     num_links, num_rbs = scratch.price.shape
     for link in range(num_links):
         scale = of(tables.max_power_w, b)[link] / max(of(tables.weight, b)[link], 1e-30)
-        for index in range(np.uint64(link * num_rbs), np.uint64((link + 1) * num_rbs)):
-            logs[index] = prices[index] * scale
+        narrow(scratch.price[link], scale, logs[link * num_rbs :])
     rises, powers = logs[prices.size :], logs[prices.size + noise_w.size :]
     for index in range(noise_w.size):
         rises[index] = 1 + interference_w[index] / noise_w[index]

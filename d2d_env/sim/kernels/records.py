@@ -87,8 +87,8 @@ class Scratch(NamedTuple):
     """[receiver, rb] bool"""
     refused: Array
     """[row] int64: how many of the row's first choices were taken."""
-    ranks: Array
-    """[row, rb (+ mode)] int32: integers in the same order as the request's wishes."""
+    tried: Array
+    """[rb] bool: the RBs that a row has asked for so far. It is all false between rows."""
     earlier: Array
     """[link x rb + rb] int64: for each entry the one before it on its RB, then for each RB its latest; -1 for none."""
     price: Array
@@ -101,12 +101,12 @@ class Scratch(NamedTuple):
     """[2, rb]: the load at one eNB, and how many links are loud there."""
 
 
-def make_scratch(links: int, receivers: int, rbs: int, rows: int, rules: Rules) -> Scratch:
+def make_scratch(links: int, receivers: int, rbs: int, rows: int) -> Scratch:
     return Scratch(
         make_entries(links, receivers, rbs),
         np.empty((receivers, rbs), bool),
         np.empty(rows, np.int64),
-        np.empty((rows, rbs + rules.choose_mode), np.int32),
+        np.zeros(rbs, bool),
         np.empty((links + 1) * rbs, np.int64),
         np.empty((links, rbs)),
         np.empty(receivers * rbs, np.float32),

@@ -2,9 +2,18 @@
 
 import importlib
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    model_serializer,
+    model_validator,
+)
 
 from d2d_env.base.errors import InputError, unknown
 from d2d_env.model.units import parse_power
@@ -78,6 +87,13 @@ class Options(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    unused_options: ClassVar[tuple[str, ...]] = ()
+    """Common options that mean nothing in this task. They are refused, and left out of lists."""
+    layout_options: ClassVar[tuple[str, ...]] = ()
+    """The task's own options that only shape its random drops. They are refused beside a given network."""
+    gain_options: ClassVar[tuple[str, ...]] = ()
+    """The task's own options that only shape its gains. They are refused beside given gains."""
+
     num_cells: PositiveCount = 1
     num_rbs: PositiveCount = 8
     cellular_per_cell: Count = 0
@@ -118,6 +134,17 @@ class Options(BaseModel):
     homogeneous: bool = False
     update_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
     memory_limit_gb: Positive = 4.0
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, serialise: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        return {name: value for name, value in serialise(self).items() if name not in self.unused_options}
+
+    @model_validator(mode="after")
+    def _all_are_used(self) -> Self:
+        for name in sorted(self.model_fields_set.intersection(self.unused_options)):
+            own = ", ".join(each for each in type(self).model_fields if each not in Options.model_fields)
+            raise InputError(f"{name} has no meaning in this task, whose own options are {own}")
+        return self
 
     @model_validator(mode="after")
     def _distances_are_ordered(self) -> Self:

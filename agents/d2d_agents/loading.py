@@ -65,9 +65,13 @@ class LearnedPolicy:
 def _location(spec: str | Path, task: Task) -> Path:
     if str(spec) != "pretrained":
         return Path(spec)
-    if name := nearest_built_in(task):
+    shipped = [name for name in BUILT_IN if (PRETRAINED / name).is_dir()]
+    if (name := nearest_built_in(task)) in shipped:
         return PRETRAINED / name
-    raise InputError(f"There is no pretrained agent for {type(task).__name__}; there is for {', '.join(BUILT_IN)}.")
+    raise InputError(
+        f"There is no pretrained agent for {type(task).__name__}; there is for {', '.join(shipped)}. "
+        "Train one with d2d train."
+    )
 
 
 def policy_files(spec: str | Path, task: Task) -> list[Path]:

@@ -40,11 +40,12 @@ def stated_rbs(source: Network | Deployment) -> int | None:
     return source.num_rbs if isinstance(source, Network) else source.stated_rbs
 
 
-def _settled_by(source: Network | Deployment) -> dict[str, str]:
+def _settled_by(task: Task, source: Network | Deployment) -> dict[str, str]:
     """The options that would have no effect on a user's network, each with what the network states instead."""
     settled = dict.fromkeys(SIZE_OPTIONS, "the size") | dict.fromkeys(PLACEMENT_OPTIONS, "the layout")
+    settled |= dict.fromkeys(task.layout_options, "the layout")
     if source.gain is not None:
-        settled |= dict.fromkeys(CHANNEL_OPTIONS, "the gains")
+        settled |= dict.fromkeys(CHANNEL_OPTIONS + task.gain_options, "the gains")
     if source.noise_w is not None:
         settled["noise_w"] = "the noise"
     if source.max_power_w is not None and not np.isnan(source.max_power_w).any():
@@ -59,7 +60,7 @@ def checked_sources(task: Task, own: Any) -> list[Network | Deployment]:
     if not sources or not all(isinstance(source, Network | Deployment) for source in sources):
         raise InputError("network must be a Network, a list of them or a file's path; see Network.from_gains.")
     first = sources[0]
-    for name, what in _settled_by(first).items():
+    for name, what in _settled_by(task, first).items():
         if name in task.model_fields_set:
             raise InputError(f"{name} cannot be set beside a given network, which fixes {what}.")
     if "num_rbs" in task.model_fields_set and stated_rbs(first) not in (None, task.num_rbs):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import d2d_env
+from built_in import sized
 from d2d_agents import load_policy
 from d2d_agents.loading import PRETRAINED
 from d2d_baselines import make
@@ -28,7 +29,14 @@ def mean_score(env, policy, episodes):
     return np.mean([play_episode(env, policy, 0, episode).score for episode in range(episodes)])
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+def test_a_task_has_shipped_weights_or_says_that_it_has_none():
+    assert {folder.name for folder in PRETRAINED.iterdir()} == LEAST_SHARE_OF_THE_REFERENCE.keys()
+    for task in BUILT_IN.keys() - LEAST_SHARE_OF_THE_REFERENCE.keys():
+        with pytest.raises(InputError, match=r"no pretrained agent for .*; there is for Multicell-v0"):
+            load_policy("pretrained", task)
+
+
+@pytest.mark.parametrize("task", LEAST_SHARE_OF_THE_REFERENCE)
 def test_the_shipped_weights_load_and_still_score(task):
     env = d2d_env.parallel_env(task)
     reference = mean_score(env, make(env.task.reference_policy), 10)
@@ -36,14 +44,14 @@ def test_the_shipped_weights_load_and_still_score(task):
     assert sum(file.stat().st_size for file in (PRETRAINED / task).iterdir()) < 1e6
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", LEAST_SHARE_OF_THE_REFERENCE)
 def test_one_set_of_weights_runs_at_another_size_and_through_padding(task):
     policy = load_policy("pretrained", task)
-    env, padded = (d2d_env.parallel_env(task, homogeneous=flag, **SMALL) for flag in (False, True))
+    env, padded = (d2d_env.parallel_env(task, homogeneous=flag, **sized(task, SMALL)) for flag in (False, True))
     assert mean_score(env, policy, 3) == mean_score(padded, policy, 3) > mean_score(env, make("random"), 3)
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", LEAST_SHARE_OF_THE_REFERENCE)
 def test_an_agents_action_depends_on_its_own_observation_alone(task):
     env, other = d2d_env.parallel_env(task), d2d_env.parallel_env(task)
     policy = load_policy("pretrained", task)

@@ -11,6 +11,7 @@ import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from built_in import sized
 from d2d_agents import extra
 from d2d_agents.storage import load_agent
 from d2d_env import InputError
@@ -77,7 +78,7 @@ def test_a_warm_start_alone_comes_close_to_its_teacher(tmp_path):
 @pytest.mark.parametrize("task", BUILT_IN)
 @pytest.mark.parametrize("algo", ["mappo", "dqn", "sac"])
 def test_every_algorithm_trains_on_every_task(tmp_path, task, algo):
-    train(tmp_path, task, SMALL | {"max_cycles": 2}, algo=algo, steps=100)
+    train(tmp_path, task, sized(task, SMALL | {"max_cycles": 2}), algo=algo, steps=100)
     assert record(tmp_path)["finished"]
     assert record(tmp_path)["steps"] >= 100
     assert any(each.any() for name, each in load_agent(tmp_path).weights.items() if name == "per_rb.bias")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import d2d_env
+from built_in import CELLULAR
 from d2d_env import InputError, load_network
 from d2d_env.registry import make_task
-from d2d_env.tasks import BUILT_IN
 
 POSITIONS = Path(__file__).parents[3] / "examples" / "positions.csv"
 PAIRS = "d2d_tx,100,0\nd2d_rx,120,0\nd2d_tx,0,200\nd2d_rx,0,230\n"
@@ -31,7 +31,7 @@ def play(task, path, **options):
     return env.network
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", CELLULAR)
 class TestEveryTask:
     def test_the_example_loads_as_it_plays(self, task):
         env = d2d_env.parallel_env(task, network=POSITIONS, num_rbs=4)

@@ -7,6 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 import d2d_env
+from built_in import sized
 from d2d_env import Allocation, Network
 from d2d_env.render.picture import Viewer, draw_network, draw_task
 from d2d_env.tasks import BUILT_IN
@@ -69,7 +70,7 @@ def test_a_long_title_keeps_both_ends_inside_the_picture(network, name):
 
 @pytest.mark.parametrize("task", BUILT_IN)
 def test_frames_follow_the_allocation(task):
-    env = d2d_env.parallel_env(task, render_mode="rgb_array", num_cells=1, d2d_per_cell=3)
+    env = d2d_env.parallel_env(task, render_mode="rgb_array", **sized(task, {"num_cells": 1, "d2d_per_cell": 3}))
     env.reset(seed=0)
     first = env.render()
     env.step({agent: np.ones(env.action_space(agent).shape) for agent in env.agents})

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import d2d_env
+from built_in import sized
 from d2d_env import Allocation, Network
 from d2d_env.tasks import BUILT_IN
 
@@ -50,7 +51,7 @@ def test_every_action_gives_a_legal_allocation_and_finite_observations(task, see
         "cellular_per_cell": int(rng.integers(num_rbs + 1)),
         "d2d_per_cell": 3,
     }
-    env = d2d_env.parallel_env(task, num_rbs=num_rbs, max_cycles=4, **sizes, **options)
+    env = d2d_env.parallel_env(task, **sized(task, sizes | options | {"num_rbs": num_rbs, "max_cycles": 4}))
     env.reset(seed=seed)
     assert_legal(env)
     for index, agent in enumerate(env.agents):
@@ -66,8 +67,8 @@ def test_every_action_gives_a_legal_allocation_and_finite_observations(task, see
         # Continuous actions can express what was just reached, and that needs no repair.
         if (
             options["actions"] == "continuous"
-            and not options["speed_mps"]
-            and options["power"] == "agent"
+            and not env.simulator.changes
+            and env.task.power == "agent"
             and env.agents
         ):
             reached = env.allocation

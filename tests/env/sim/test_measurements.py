@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import d2d_env
+from built_in import CELLULAR, sized
 from d2d_env import Allocation, InputError, Network
 from d2d_env.features import log_scaled
 from d2d_env.model.metrics import metrics
@@ -12,7 +13,7 @@ SMALL = {"num_cells": 2, "num_rbs": 3, "cellular_per_cell": 2, "d2d_per_cell": 3
 
 
 def stepped(task, **options):
-    env = d2d_env.parallel_env(task, **SMALL | options)
+    env = d2d_env.parallel_env(task, **sized(task, SMALL | options))
     env.reset(seed=3)
     rng = np.random.default_rng(0)
     actions = {agent: rng.uniform(0.6, 1, env.action_space(agent).shape) for agent in env.agents}
@@ -61,7 +62,7 @@ def test_observations_equal_their_definitions(task):
 
 @pytest.mark.parametrize("task", BUILT_IN)
 def test_observation_width_does_not_grow_with_the_network(task):
-    small, large = (d2d_env.parallel_env(task, **SMALL | {"num_cells": cells}) for cells in (1, 5))
+    small, large = (d2d_env.parallel_env(task, **sized(task, SMALL | {"num_cells": cells})) for cells in (1, 5))
     assert small.observation_space("d2d_0") == large.observation_space("d2d_0")
 
 
@@ -78,7 +79,7 @@ def plain_score(env, power_w):
     return (network.weight * rate).sum()
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", CELLULAR)
 def test_a_difference_reward_is_the_score_lost_without_the_agent(task):
     env, (_, rewards, _, _, infos) = stepped(task, reward="difference")
     roster, score = env.simulator.roster, plain_score(env, env.allocation.power_w)

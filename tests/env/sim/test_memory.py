@@ -4,6 +4,7 @@ import gymnasium
 import pytest
 
 import d2d_env
+from built_in import sized
 from d2d_env import InputError
 from d2d_env.sim.memory import estimate_bytes
 from d2d_env.tasks import BUILT_IN
@@ -13,9 +14,8 @@ from d2d_env.tasks import BUILT_IN
 @pytest.mark.parametrize(("num_envs", "reward"), [(1, "paper"), (6, "difference")])
 def test_the_estimate_covers_what_is_allocated_without_gross_excess(task, num_envs, reward):
     def play():
-        env = gymnasium.make_vec(
-            f"d2d/{task}", num_envs=num_envs, reward=reward, num_cells=7, d2d_per_cell=20, max_cycles=2
-        )
+        sizes = sized(task, {"num_cells": 7, "d2d_per_cell": 20, "max_cycles": 2})
+        env = gymnasium.make_vec(f"d2d/{task}", num_envs=num_envs, reward=reward, **sizes)
         env.reset(seed=0)
         for _ in range(4):
             env.step(env.action_space.sample())

@@ -12,6 +12,7 @@ from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, see
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import d2d_env
+from built_in import sized
 from d2d_agents.sb3 import LinkVecEnv
 from d2d_env import InputError
 from d2d_env.tasks import BUILT_IN
@@ -32,7 +33,7 @@ def sample(env, seed):
 @both_actions
 @pytest.mark.parametrize("homogeneous", [False, True])
 def test_the_ecosystems_checkers_pass(task, actions, homogeneous):
-    options = SMALL | {"actions": actions, "homogeneous": homogeneous}
+    options = sized(task, SMALL | {"actions": actions, "homogeneous": homogeneous})
     parallel_api_test(pettingzoo.make("parallel", f"d2d/{task}", **options), num_cycles=6)
     api_test(pettingzoo.make("aec", f"d2d/{task}", **options), num_cycles=6)
     parallel_seed_test(lambda: d2d_env.parallel_env(task, **options))
@@ -50,7 +51,7 @@ def test_gymnasiums_render_check_passes():
 @both_actions
 @pytest.mark.parametrize("more", [{}, {"update_probability": 0.5, "speed_mps": 5, "power": "closed-loop"}])
 def test_all_views_agree_for_one_seed(task, actions, more):
-    options = SMALL | more | {"actions": actions}
+    options = sized(task, SMALL | more | {"actions": actions})
     parallel, aec = d2d_env.parallel_env(task, **options), d2d_env.env(task, **options)
     central, links = gymnasium.make(f"d2d/{task}", **options), LinkVecEnv(task, 1, training=False, **options)
     vector = gymnasium.make_vec(f"d2d/{task}", num_envs=3, threads=2, **options)
@@ -83,7 +84,10 @@ def test_all_views_agree_for_one_seed(task, actions, more):
 
 @every_task
 def test_an_episode_is_the_same_network_at_any_batch_size(task):
-    vector, single = gymnasium.make_vec(f"d2d/{task}", num_envs=3, **SMALL), d2d_env.parallel_env(task, **SMALL)
+    vector, single = (
+        gymnasium.make_vec(f"d2d/{task}", num_envs=3, **sized(task, SMALL)),
+        d2d_env.parallel_env(task, **sized(task, SMALL)),
+    )
     vector.reset(seed=9)
     batched = vector.unwrapped.simulator.networks
     for _ in range(SMALL["max_cycles"] + 1):
@@ -93,7 +97,7 @@ def test_an_episode_is_the_same_network_at_any_batch_size(task):
     for episode, network in enumerate(batched):
         single.reset(seed=9 if episode == 0 else None)
         np.testing.assert_array_equal(single.network.gain, network.gain)
-        np.testing.assert_array_equal(d2d_env.drop(task, 9, episode, **SMALL).gain, network.gain)
+        np.testing.assert_array_equal(d2d_env.drop(task, 9, episode, **sized(task, SMALL)).gain, network.gain)
     single.reset(seed=9, options={"episode": 4})
     np.testing.assert_array_equal(single.network.gain, batched[4].gain)
     assert len({network.gain.sum() for network in batched}) == 6
@@ -111,7 +115,9 @@ def test_training_never_draws_an_evaluation_network():
 
 @every_task
 def test_threads_do_not_change_results(task):
-    envs = [gymnasium.make_vec(f"d2d/{task}", num_envs=5, threads=threads, **SMALL) for threads in (1, 2, 5)]
+    envs = [
+        gymnasium.make_vec(f"d2d/{task}", num_envs=5, threads=threads, **sized(task, SMALL)) for threads in (1, 2, 5)
+    ]
     envs[0].action_space.seed(0)
     assert all(data_equivalence(env.reset(seed=1), envs[0].reset(seed=1), exact=True) for env in envs)
     for _ in range(7):
@@ -123,7 +129,7 @@ def test_threads_do_not_change_results(task):
 @every_task
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_environments_copy_mid_episode(task, duplicate):
-    options = SMALL | {"update_probability": 0.7, "reward": "difference"}
+    options = sized(task, SMALL | {"update_probability": 0.7, "reward": "difference"})
     env, aec = d2d_env.parallel_env(task, **options), d2d_env.env(task, **options)
     vector = gymnasium.make_vec(f"d2d/{task}", num_envs=2, threads=2, **options)
     for each in (env, aec, vector):
@@ -145,7 +151,7 @@ def test_environments_copy_mid_episode(task, duplicate):
 
 @every_task
 def test_returned_arrays_are_never_overwritten(task):
-    env = gymnasium.make_vec(f"d2d/{task}", num_envs=2, **SMALL)
+    env = gymnasium.make_vec(f"d2d/{task}", num_envs=2, **sized(task, SMALL))
     returned = [env.reset(seed=0)]
     kept = copy.deepcopy(returned)
     for _ in range(6):

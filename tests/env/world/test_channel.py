@@ -5,8 +5,8 @@ from scipy.special import j0
 
 import d2d_baselines
 import d2d_env
+from built_in import CELLULAR
 from d2d_env.model import geometry
-from d2d_env.tasks import BUILT_IN
 
 
 def test_hexagons_touch_and_fill_their_rings():
@@ -79,7 +79,7 @@ def test_actions_are_scored_on_a_newer_channel_only_under_delay(delay_steps):
     assert env.score == pytest.approx(np.mean(scores))
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", CELLULAR)
 def test_every_task_runs_its_papers_method_on_a_moving_channel(task):
     sizes = {"num_cells": 2, "num_rbs": 4, "cellular_per_cell": 2, "d2d_per_cell": 3, "max_cycles": 5}
     env = d2d_env.parallel_env(task, speed_mps=10, fading="rayleigh", **sizes)

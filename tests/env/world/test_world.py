@@ -4,16 +4,15 @@ import numpy as np
 import pytest
 
 import d2d_env
+from built_in import CELLULAR
 from d2d_env import InputError
 from d2d_env.model import geometry
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.underlay import Underlay
 
-FIVE_PAPERS = list(BUILT_IN)[:7]
 
-
-@pytest.mark.parametrize("name", FIVE_PAPERS)
+@pytest.mark.parametrize("name", CELLULAR)
 def test_a_subclass_that_works_on_one_network_gets_one_at_a_time(name):
     class OneByOne(BUILT_IN[name]):
         def place(self, rng):

@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from queue import SimpleQueue
 from typing import Any
 
@@ -103,8 +103,15 @@ def run_shares(
     is waited for: one that starts late finds nothing left.
     """
     own = [()] * threads if isinstance(threads, int) else threads
-    work = np.zeros(_LINE * (len(own) + 1), np.int64)  # Networks done, three settings, then each share's claims.
-    work[1:4] = size, len(own), max(1, size // (16 * len(own)))
+    work = _unclaimed(size, len(own)).copy()
     for thread in range(1, len(own)):
         _helper(os.getpid(), thread).post(function, (thread, work, *own[thread], *common))
     function(0, work, *own[0], *common)
+
+
+@lru_cache(maxsize=16)
+def _unclaimed(size: int, threads: int) -> Array:
+    """How many networks are done, three settings, and then how many of each share are claimed."""
+    work = np.zeros(_LINE * (threads + 1), np.int64)
+    work[1:4] = size, threads, max(1, size // (16 * threads))
+    return work

@@ -63,6 +63,7 @@ class Batch:
         self._source, self.roster = networks, roster
         self._replaced = {name: frozen(array) for name, array in (replaced or {}).items()}
         self._kept: dict[Any, Array] = dict(self._replaced)
+        self._stacked: dict[str, Array] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Batch, (self._source, self.roster, self._replaced)
@@ -108,10 +109,10 @@ class Batch:
 
     def stacked(self, field: str) -> Array:
         """A field of `Network`, such as "target_sinr" or "layout.serving_enb". One network is not copied."""
-        if (field,) not in self._kept:
+        if field not in self._stacked:
             array = self.compact(field)
-            self._kept[field,] = array if len(array) == len(self) else frozen(array.repeat(len(self), 0))
-        return self._kept[field,]
+            self._stacked[field] = array if len(array) == len(self) else frozen(array.repeat(len(self), 0))
+        return self._stacked[field]
 
     def derived(self, function: Callable[["Batch"], Array]) -> Array:
         """`function(self)`, computed once for these networks."""

@@ -10,7 +10,8 @@ from d2d_env.model.batch import Batch
 from d2d_env.model.units import TARGET_TOLERANCE
 
 
-def _least_sinr(batch: Batch) -> Array:
+def least_sinr(batch: Batch) -> Array:
+    """[network, link]: the least SINR at which a link is satisfied."""
     return np.maximum(batch.stacked("target_sinr") * TARGET_TOLERANCE, np.finfo(np.float64).tiny)
 
 
@@ -34,7 +35,7 @@ class Outcome:
     @property
     def satisfied(self) -> Array:
         """The link transmits and meets its target."""
-        return self.sinr >= self.batch.derived(_least_sinr).reshape(self.target_sinr.shape)
+        return self.sinr >= self.batch.derived(least_sinr).reshape(self.target_sinr.shape)
 
 
 @dataclass

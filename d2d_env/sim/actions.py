@@ -4,6 +4,7 @@ A *request* is the continuous action of every row: float32 `[network, row, rb (+
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,15 +39,16 @@ def power_to_wish(power_share: Array, span: Any) -> Array:
 
 @kernel
 def _write_choices(
-    choices: Array, span: Array, num_rbs: int, levels: int, step_nepers: float, several_rbs: bool, request: Array
+    choices: Array, span: Array, sizes: tuple[int, int, int], step_nepers: float, several_rbs: bool, request: Array
 ) -> bool:
-    """Write `choices[network, row]` into a request. Returns false if one is negative."""
+    """Write `choices[network, row]` into a request. Returns false if one is out of range."""
+    num_choices, num_rbs, levels = sizes
     modes = 1 + request.shape[2] - num_rbs
     for b in range(len(choices)):
         spans = of(span, b)
         for row in range(choices.shape[1]):
             choice = choices[b, row]
-            if choice < 0:
+            if not 0 <= choice < num_choices:
                 return False
             option, level = divmod(np.uint32(choice), np.uint32(levels))
             mode, rb = divmod(np.uint32(option), np.uint32(num_rbs))
@@ -90,17 +92,17 @@ class Actions:
         discrete = task.actions == "discrete"
         return cls(roster, rules, network.num_rbs, discrete, task.power_levels, task.level_range_db, several_rbs)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The length of a row's continuous action."""
         return self.num_rbs + self.rules.choose_mode
 
-    @property
+    @cached_property
     def num_levels(self) -> int:
         """Discrete choices per RB, from full power down; with several RBs the last is "off"."""
         return (self.power_levels if self.rules.agents_set_power else 1) + self.several_rbs
 
-    @property
+    @cached_property
     def num_choices(self) -> int:
         """A row's discrete actions: (mode x RBs + rb) x levels + level, then silence if that is separate."""
         silence = self.rules.may_be_silent and not self.several_rbs
@@ -122,8 +124,7 @@ class Actions:
         `asked_share()` gives the present powers over budgets; `span` is `log_span` of the rows.
         """
         if self.discrete:
-            whole = actions.dtype.kind != "f" and actions.max() < self.num_choices
-            request = self._from_choices(actions, asked_share, span) if whole else None
+            request = None if actions.dtype.kind == "f" else self._from_choices(actions, asked_share, span)
             if request is None:
                 with np.errstate(invalid="ignore"):
                     wrong = ~((actions >= 0) & (actions < self.num_choices) & (actions % 1 == 0))
@@ -143,7 +144,8 @@ class Actions:
             raise InputError(f"The action of {agent}{place} holds {actions[where]}; it must hold {allowed}.")
 
     def _from_choices(self, choices: Array, asked_share: Any, span: Array) -> Array | None:
-        request = np.full((*choices.shape, self.width), -1, np.float32)
+        request = np.empty((*choices.shape, self.width), np.float32)
+        request.fill(-1)
         if self.several_rbs:
             share = asked_share()
             held = (
@@ -152,7 +154,9 @@ class Actions:
             request[..., : self.num_rbs] = held
         step_nepers = _NEPERS_PER_DB * self.level_range_db / max(self.power_levels - 1, 1)
         arrays = np.array(choices, np.int64, order="C"), np.array(span, order="C")
-        fits = _write_choices(*arrays, self.num_rbs, self.num_levels, step_nepers, self.several_rbs, request)
+        fits = _write_choices(
+            *arrays, (self.num_choices, self.num_rbs, self.num_levels), step_nepers, self.several_rbs, request
+        )
         return request if fits else None
 
     def encode(self, network: Network, allocation: Allocation) -> Array:

@@ -18,6 +18,11 @@ def link_spans(batch: Batch) -> Array:
     return log_span(batch.compact("max_power_w"), batch.compact("min_power_w"))
 
 
+def row_spans(batch: Batch) -> Array:
+    """[network or 1, row]"""
+    return np.ascontiguousarray(batch.derived(link_spans)[:, batch.roster.rows])
+
+
 def _caps_w(batch: Batch) -> Array:
     return batch.compact("rb_power_w" if batch.has("rule_power_w") else "mask_w")
 

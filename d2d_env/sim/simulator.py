@@ -20,7 +20,7 @@ from d2d_env.model.network import Allocation, Network
 from d2d_env.model.roster import Roster
 from d2d_env.sim import observer
 from d2d_env.sim.actions import Actions
-from d2d_env.sim.engine import Engine, link_spans
+from d2d_env.sim.engine import Engine, row_spans
 from d2d_env.sim.interface import Step
 from d2d_env.sim.knowledge import estimated
 from d2d_env.sim.memory import check_memory
@@ -155,8 +155,7 @@ class Simulator(Sealed):
     @property
     def spans(self) -> Array:
         """[network, row]: the range of each row's action scale, ln(most power / least power)."""
-        spans = self.batch.derived(link_spans)[:, self.roster.rows]
-        return np.broadcast_to(spans, (self.num_networks, spans.shape[1]))
+        return np.broadcast_to(self.batch.derived(row_spans), (self.num_networks, self.roster.rows.size))
 
     @property
     def asked_w(self) -> Array:
@@ -271,7 +270,7 @@ class Simulator(Sealed):
         return self.actions.to_request(
             actions,
             lambda: self.engine.state.asked_w[:, rows] / batch.compact("max_power_w")[:, rows, None],
-            batch.derived(link_spans)[:, rows] if self.actions.discrete else np.empty(0),
+            batch.derived(row_spans),
         )
 
     def take_turn(self, request: Array, agent: int) -> Array:

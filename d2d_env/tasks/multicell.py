@@ -5,7 +5,7 @@ import numpy as np
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import compiled
 from d2d_env.model.batch import Batch
-from d2d_env.model.measurements import Measurements, Outcome
+from d2d_env.model.measurements import Measurements, Outcome, least_sinr
 from d2d_env.model.network import Network
 from d2d_env.options import Count, Decibels, Exponent, NonNegative, Positive, PositiveCount, Spread, Watts
 from d2d_env.task import Task, stackable
@@ -53,15 +53,32 @@ def _noise_terms_w(batch: Batch) -> Array:
 
 
 @compiled
+def _count_satisfied(sinr: Array, least_sinr: Array) -> Array:
+    """[network, case] from `sinr[network, case, link]`. In NumPy, this and the next take as long as a small step."""
+    count = np.zeros(sinr.shape[:2])
+    for network in range(len(sinr)):
+        for case in range(sinr.shape[1]):
+            satisfied = 0
+            for link in range(sinr.shape[2]):
+                satisfied += sinr[network, case, link] >= least_sinr[network, link]
+            count[network, case] = satisfied
+    return count
+
+
+@compiled
 def _utilities(
-    cost_w: Array, satisfied: Array, silent: Array, penalty_w: Array, noise_w: Array, rows: Array, agent_of_row: Array
+    planes: tuple[Array, ...], least_sinr: Array, penalty_w: Array, noise_w: Array, rows: Array, starts: Array
 ) -> Array:
-    """[network, agent]. In NumPy this sum takes as long as the rest of a small network's step."""
-    utility_w = -noise_w
-    for network in range(len(cost_w)):
-        for row, link in enumerate(rows):
-            penalties = 1 - satisfied[network, link] + silent[network, link]
-            utility_w[network, agent_of_row[row]] -= cost_w[network, link] + penalties * penalty_w[network, link]
+    """[network, agent]"""
+    (sensed_w, caused_w, sinr, power_w), utility_w = planes, np.empty(noise_w.shape)
+    for b in range(len(sinr)):
+        for agent in range(noise_w.shape[1]):
+            cost_w = noise_w[b, agent]
+            for row in range(starts[agent], starts[agent + 1]):
+                link = np.uint64(rows[row])
+                penalties = (sinr[b, link] < least_sinr[b, link]) + (power_w[b, link] == 0)
+                cost_w += sensed_w[b, link] + caused_w[b, link] + penalties * penalty_w[b, link]
+            utility_w[b, agent] = -cost_w
     return utility_w
 
 
@@ -95,7 +112,10 @@ class Multicell(Task):
         return with_targets(network, self.target_db)
 
     def score(self, outcome: Outcome) -> Array:
-        return outcome.satisfied.sum(axis=-1, dtype=np.float64)
+        sinr, shape = outcome.sinr, outcome.sinr.shape
+        return _count_satisfied(sinr.reshape(shape[0], -1, shape[-1]), outcome.batch.derived(least_sinr)).reshape(
+            shape[:-1]
+        )
 
     def paper_reward(self, measured: Measurements) -> Array:
         """Eq. 7, in watts: minus the interference that an agent's links sense and cause.
@@ -104,7 +124,7 @@ class Multicell(Task):
         any interference cost, and silence costs it twice: meeting a target beats missing it, which beats silence.
         """
         batch, roster = measured.batch, measured.batch.roster
-        cost_w, silent = measured.sensed_w + measured.caused_w, measured.total_power_w == 0
+        planes = measured.sensed_w, measured.caused_w, measured.sinr, measured.total_power_w
         penalty_w = batch.derived(_penalty_w if self.power == "agent" else _no_penalty_w)
         noise_w = batch.derived(_noise_terms_w)
-        return _utilities(cost_w, measured.satisfied, silent, penalty_w, noise_w, roster.rows, roster.agent_of_row)
+        return _utilities(planes, batch.derived(least_sinr), penalty_w, noise_w, roster.rows, roster.starts)

@@ -47,7 +47,13 @@ def test_mistakes_are_named(tmp_path, text, cause):
 @given(st.lists(st.text()), st.floats(1e-20, 1e3), st.integers(0, 2**63 - 1))
 def test_written_text_is_toml_with_the_same_values(policies, noise_w, seed):
     scenario = Scenario(
-        policies=policies, seed=seed, options={"noise_w": noise_w}, sweep={"fading": ["none", "rayleigh"]}
+        policies=policies,
+        names=dict.fromkeys(policies, "é"),
+        controls=False,
+        reference="a",
+        seed=seed,
+        options={"noise_w": noise_w},
+        sweep={"fading": ["none", "rayleigh"]},
     )
     assert (
         Scenario(

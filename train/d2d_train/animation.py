@@ -4,27 +4,28 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
-from d2d_env import Allocation, InputError, Network
+from d2d_env import Allocation, InputError
+from d2d_env.render.frame import Frame
 from d2d_env.render.picture import Viewer
 from d2d_train.evaluation.arena import Arena
-from d2d_train.evaluation.specs import is_bound
+from d2d_train.evaluation.specs import is_bound, split_name
 from d2d_train.scenario import Scenario
-from d2d_train.terminal import printable, progress_bar
+from d2d_train.terminal import note, printable, progress_bar
 
 _MOST_FRAMES = 48
 _FRAME_MS, _LAST_FRAME_MS = 250, 2000
-Frame = tuple[Network, Allocation, str]
 
 
-def _same(first: Frame, second: Frame) -> bool:
-    pairs = (first[1].power_w, second[1].power_w), (first[1].receiver, second[1].receiver)
-    return first[0] is second[0] and all(np.array_equal(np.asarray(one), np.asarray(other)) for one, other in pairs)
+def _same(first: Allocation, second: Allocation) -> bool:
+    pairs = (first.power_w, second.power_w), (first.receiver, second.receiver)
+    return all(np.array_equal(np.asarray(one), np.asarray(other)) for one, other in pairs)
 
 
-def _frames(arena: Arena, spec: str, episode: int) -> list[Frame]:
+def _frames(arena: Arena, spec: str, name: str, episode: int) -> list[Frame]:
     """The steps at which something changed, evenly thinned, and always the last."""
-    policy, env = arena.enter(spec)
+    policy, env, *_ = arena.enter(spec)
     if is_bound(policy):
         raise InputError(f"{spec!r} is a bound: it has no allocation to draw.")
     kept: list[Frame] = []
@@ -33,9 +34,8 @@ def _frames(arena: Arena, spec: str, episode: int) -> list[Frame]:
 
     def watch() -> None:
         nonlocal changes, stride
-        title = f"{printable(spec)}\nstep {env.simulator.time}, {env.task.score_name}: {env.score:.4g}"
-        frame = env.network, env.allocation, title
-        if latest and _same(latest[0], frame):
+        frame = Frame.of(env.simulator, 0, printable(name))
+        if latest and not env.simulator.changes and _same(latest[0].allocation, frame.allocation):
             return
         latest[:] = [frame]
         if changes % stride == 0:
@@ -53,10 +53,16 @@ def render_episode(scenario: Scenario, spec: str | None, episode: int, path: Pat
     still = path.suffix.lower() == ".png"
     if not still and path.suffix.lower() != ".gif":
         raise InputError(f"The name {path.name!r} must end in .gif or .png.")
+    if path.is_dir():
+        raise InputError(f"--out names the picture, but {path} is a folder.")
     arena = Arena(next(iter(scenario.points().values())))
+    name, spec = split_name(spec) if spec is not None else (None, scenario.reference)
     if spec is None:
-        spec = arena.task.reference_policy + ("" if still or arena.task.speed_mps > 0 else ":online=true")
-    frames = _frames(arena, spec, episode)[-1 if still else 0 :]
+        name = scenario.names.get(arena.task.reference_policy)
+        spec = arena.task.reference_policy + ("" if still or arena.env.simulator.changes else ":online=true")
+    if read := arena.describe():
+        note(read)
+    frames = _frames(arena, spec, name or scenario.names.get(spec, spec), episode)[-1 if still else 0 :]
     path.parent.mkdir(parents=True, exist_ok=True)
     viewer, images = Viewer("rgb_array", 1000 / _FRAME_MS), []
     with progress_bar("frames", len(frames), shown=not still) as advance:
@@ -64,7 +70,9 @@ def render_episode(scenario: Scenario, spec: str | None, episode: int, path: Pat
             images.append(Image.fromarray(np.asarray(viewer.show(*frame))))
             advance()
     if still:
-        images[0].save(path)
+        info = PngInfo()
+        info.add_text("Comment", read or "")
+        images[0].save(path, pnginfo=info)
     else:
         durations_ms = [_FRAME_MS] * (len(images) - 1) + [_LAST_FRAME_MS]
-        images[0].save(path, save_all=True, append_images=images[1:], duration=durations_ms, loop=0)
+        images[0].save(path, save_all=True, append_images=images[1:], duration=durations_ms, loop=0, comment=read or "")

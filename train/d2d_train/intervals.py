@@ -1,9 +1,12 @@
-"""Means with 95% confidence intervals."""
+"""Means with 95% confidence intervals, and paired comparisons."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
+
+TIE = 1e-6
+"""Two scores tie within this share of the larger: actions are float32, so smaller gaps are rounding."""
 
 
 class Interval(NamedTuple):
@@ -14,6 +17,18 @@ class Interval(NamedTuple):
     def __format__(self, spec: str) -> str:
         spec = spec or ".4g"
         return f"{self.mean:{spec}} [{self.low:{spec}}, {self.high:{spec}}]"
+
+
+class Difference(Interval):
+    """A mean paired difference. A few large wins can carry a mean, so it has the median and the shares beside it."""
+
+    median: float
+    wins: float
+    """The share of networks on which the difference is above zero. A tie is no win."""
+    ties: float
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | vars(self)
 
 
 def mean_interval(values: Any) -> Interval:
@@ -31,3 +46,17 @@ def ratio_interval(numerators: Any, denominators: Any) -> Interval:
     top, bottom = np.asarray(numerators, dtype=np.float64), np.asarray(denominators, dtype=np.float64)
     ratio = top.mean() / bottom.mean()
     return mean_interval(ratio + (top - ratio * bottom) / bottom.mean())
+
+
+def paired_difference(scores: Any, rivals: Any) -> Difference:
+    """`scores` less `rivals`, which were taken on the same networks."""
+    scores, rivals = np.asarray(scores, dtype=np.float64), np.asarray(rivals, dtype=np.float64)
+    gaps = scores - rivals
+    tied = np.abs(gaps) <= TIE * np.maximum(np.abs(scores), np.abs(rivals))
+    found = Difference(*mean_interval(gaps))
+    found.median, found.wins, found.ties = (
+        float(np.median(gaps)),
+        float((~tied & (gaps > 0)).mean()),
+        float(tied.mean()),
+    )
+    return found

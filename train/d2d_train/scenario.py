@@ -5,13 +5,18 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from d2d_env import InputError, Task
+from d2d_env import InputError, Task, stack_part
 from d2d_env.base.errors import invalid, unknown
 from d2d_env.files import read_network_file
 from d2d_env.options import Count, PositiveCount, import_object
 from d2d_env.registry import DEFAULT_TASK, tasks
+from d2d_env.world.sources import checked_sources
+from d2d_env.world.split import Drop
 
 _FILE_PREFIX = "network."
+_LARGEST_SEED = 2**128
+_MOST_SWEPT_VALUES = 1000
+_LONGEST_NAME = 100
 
 
 class Scenario(BaseModel):
@@ -27,9 +32,15 @@ class Scenario(BaseModel):
     policies: list[str] = []
     """Empty means the task's usual ones."""
     episodes: Annotated[PositiveCount, Field(le=10**6)] = 100
-    seed: Count = 0
+    seed: Annotated[Count, Field(le=_LARGEST_SEED)] = 0
     sweep: dict[str, list[Any]] = {}
     """At most one option, with the values to try."""
+    reference: str | None = None
+    """The policy that differences are taken to. None means the task's own."""
+    controls: bool = True
+    """Play `local-rule` and `central` beside the named policies."""
+    names: dict[str, str] = {}
+    """By SPEC: what tables and figures call that policy."""
 
     def __init__(self, **fields: Any) -> None:
         try:
@@ -43,9 +54,18 @@ class Scenario(BaseModel):
         if len(sweep) > 1:
             raise InputError("sweep one option at a time")
         for values in sweep.values():
-            if not values or any(values.count(value) > 1 for value in values):
+            if len(values) > _MOST_SWEPT_VALUES:
+                raise InputError(f"give at most {_MOST_SWEPT_VALUES} values")
+            if not values or len(set(map(str, values))) < len(values) or max(map(values.count, values)) > 1:
                 raise InputError("give at least one value, and each value once")
         return sweep
+
+    @field_validator("names")
+    @classmethod
+    def _short_names(cls, names: dict[str, str]) -> dict[str, str]:
+        if not all(name.strip() and len(name) <= _LONGEST_NAME for name in names.values()):
+            raise InputError(f"a name has 1 to {_LONGEST_NAME} characters")
+        return names
 
     def changed(self, **fields: Any) -> Self:
         return type(self)(**dict(self) | fields)
@@ -82,9 +102,17 @@ class Scenario(BaseModel):
             raise invalid(self.task, error, kind.model_fields) from None
 
     def read_network(self) -> Any:
-        """What to pass as an environment's `network=`: the file's contents, or None for the task's random drops."""
+        """What to pass as an environment's `network=`: the file's drops, or None for the task's random ones."""
+        return self.chosen_part(self.read_whole_file())
+
+    def read_whole_file(self) -> list[Drop] | None:
         if self.network is not None:
-            return read_network_file(self.network, **self.network_options)
+            options = {key: value for key, value in self.network_options.items() if key != "split"}
+            return read_network_file(self.network, **options)
         for key in self.network_options:
             raise InputError(f"{_FILE_PREFIX}{key} is an option of a network file, but none is given: add --network.")
         return None
+
+    def chosen_part(self, drops: list[Drop] | None) -> list[Drop] | None:
+        """The part of a file's drops that `network.split` names. They are as the task plays them."""
+        return drops and stack_part(checked_sources(self.make_task(), drops), self.network_options.get("split", "all"))

@@ -13,7 +13,9 @@ from d2d_env.files.text import read_text
 from d2d_train.scenario import Scenario
 
 VERSION = 1
-_KEYS = ("version", "task", "policies", "episodes", "seed", "options", "network", "sweep")
+_RESERVED = ("version", "task", "policies", "episodes", "seed", "options", "network", "sweep")
+"""No task has options of these names."""
+_KEYS = (*_RESERVED, "reference", "controls", "names")
 
 
 def read_scenario(path: Path) -> Scenario:
@@ -39,7 +41,7 @@ def _scenario(fields: dict[str, Any], folder: Path) -> Scenario:
     for key in fields:
         if key not in _KEYS:
             raise InputError(f"{unknown('key', key, _KEYS)} Task options go under [options].")
-    for key in set(_KEYS) & set(fields["options"] if isinstance(fields.get("options"), dict) else ()):
+    for key in set(_RESERVED) & set(fields["options"] if isinstance(fields.get("options"), dict) else ()):
         raise InputError(f"{key} is not a task option: move it above the [options] line.")
     if "network" in fields:
         table = fields["network"] if isinstance(fields["network"], dict) else {"file": fields["network"]}
@@ -69,6 +71,9 @@ def scenario_text(scenario: Scenario, folder: Path) -> str:
     given = {key: resolved[key] if callable(value) else value for key, value in scenario.options.items()}
     defaults = {key: value for key, value in resolved.items() if key not in given | scenario.sweep}
     lines = _lines({"version": VERSION} | scenario.model_dump(include={"task", "policies", "episodes", "seed"}))
+    lines += _lines(scenario.model_dump(include={"reference", "controls"}, exclude_defaults=True))
+    if scenario.names:
+        lines += ["", "[names]", *_lines(scenario.names)]
     if scenario.network is not None:
         try:
             file = Path(os.path.relpath(scenario.network.resolve(), folder.resolve()))

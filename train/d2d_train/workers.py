@@ -11,6 +11,7 @@ import cloudpickle  # type: ignore[import-untyped]
 import joblib
 
 from d2d_env import InputError
+from d2d_env.base.threads import available_cores
 from d2d_train.terminal import note
 from d2d_train.user_code import import_last_from
 
@@ -18,6 +19,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_FRUITLESS_STARTS = 3
+_MOST_JOBS_PER_CORE = 4
 
 
 def _call(folder: str, index: int, function: bytes, item: bytes) -> tuple[int, Any]:
@@ -49,6 +51,9 @@ class Workers:
             raise InputError(f"--jobs must be from 1 to 4096, or -1 for one per core, not {jobs}.")
         if ray is not None and jobs == 1:
             raise InputError("--jobs 1 works in this process, so it cannot go with --ray: give 2 or more.")
+        if ray is None and jobs is not None and jobs > (most := _MOST_JOBS_PER_CORE * available_cores()):
+            note(f"Starting {most} workers, not {jobs}: more would only fill this machine's memory.")
+            jobs = most
         self.jobs, self.ray = jobs or (1 if ray is None else -1), ray
         self._depth, self._cleanup = 0, ExitStack()
         self._backend: Any = "loky" if ray is None else None

@@ -1,7 +1,7 @@
 import json
 import subprocess
 import sys
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import pytest
 
@@ -58,7 +58,9 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.delenv("FORCE_COLOR", raising=False)
     (tmp_path / "mine.py").write_text(POLICIES)
     yield tmp_path
-    sys.modules.pop("mine", None)
+    for name, module in list(sys.modules.items()):
+        if str(vars(module).get("__file__") if isinstance(module, ModuleType) else "").startswith(str(tmp_path)):
+            del sys.modules[name]
 
 
 def _refuse_constant(name):
@@ -73,9 +75,13 @@ def _result(status, out, err):
 
 @pytest.fixture
 def d2d(folder, capfd):
-    """Runs a command in this process. Text is split at spaces; further arguments are passed whole."""
+    """Runs a command in this process. Text is split at spaces; further arguments are passed whole.
 
-    def run(text, *more):
+    The controls are slow, so an evaluation leaves them out unless `controls` is true.
+    """
+
+    def run(text, *more, controls=False):
+        more += ("--no-controls",) * (text.startswith("evaluate ") and not controls)
         capfd.readouterr()
         with pytest.raises(SystemExit) as ended:
             main([*text.split(), *map(str, more)])

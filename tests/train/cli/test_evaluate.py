@@ -9,6 +9,9 @@ from scipy import stats
 
 import d2d_baselines
 import d2d_env
+from d2d_agents.loading import PRETRAINED
+from d2d_env.files import read_network_file
+from d2d_env.world.split import digest
 from d2d_train.evaluation.journal import Journal
 
 VERSION_1 = Path(__file__).parent / "version-1"
@@ -22,7 +25,7 @@ def solved_scores(spec, episodes, seed=0, **options):
 
 def assert_interval(found, values):
     low, high = stats.ttest_1samp(values, 0).confidence_interval()
-    assert found == pytest.approx({"mean": values.mean(), "low": low, "high": high}, rel=1e-4)
+    assert [found["mean"], found["low"], found["high"]] == pytest.approx([values.mean(), low, high], rel=1e-4)
 
 
 def test_json_holds_the_scores_of_direct_solves(d2d):
@@ -34,6 +37,8 @@ def test_json_holds_the_scores_of_direct_solves(d2d):
     assert_interval(document["policies"]["full-power"]["score"], own)
     assert_interval(document["policies"]["full-power"]["difference"], own - reference)
     assert document["policies"]["full-power"]["metrics"]["sum_rate"] == pytest.approx(own.mean(), rel=1e-5)
+    paired = document["policies"]["full-power"]["difference"]
+    assert (paired["median"], paired["wins"]) == pytest.approx((np.median(own - reference), 0), rel=1e-4)
     assert document["options"]["num_rbs"] == 4
     assert document["versions"]["numpy"] == np.__version__
 
@@ -59,7 +64,7 @@ def test_tables_fit_80_columns_and_mark_bounds(d2d):
     assert max(map(len, out.splitlines())) <= 80
     assert "…" not in out
     assert all(part in out for part in long.replace(":", ",").split(","))
-    assert next(line for line in out.splitlines() if line.startswith("dual-bound")).count("≤") == 2
+    assert sum(line.count("≤") for line in out.splitlines() if line.startswith("dual-bound")) == 3
     assert "≤" not in next(line for line in out.splitlines() if line.startswith("iadrmpic "))
 
 
@@ -107,5 +112,82 @@ def test_version_1_files_still_open(d2d, folder):
     )
     assert set(old_columns) <= set(new_columns)
     identity = json.loads((old / "episodes.jsonl").read_text().splitlines()[0])["identity"]
-    with Journal(old, identity, saved["fingerprints"]) as journal:
+    with Journal(old, identity) as journal:
         assert journal.episodes["", "full-power", 1].score == pytest.approx(expected)
+    (old / "table.md").write_text("the user's own")
+    again = d2d("evaluate --config old/config.toml --episodes 3 --json --out old")
+    assert again.json()["policies"]["full-power"]["score"]["mean"] == pytest.approx(expected)
+    assert "Playing full-power, iadrmp again" in again.err
+    assert (old / "episodes.jsonl").read_text().startswith((VERSION_1 / "episodes.jsonl").read_text())
+    assert (old / "table.md").read_text() == "the user's own"
+
+
+def test_names_a_chosen_reference_and_options_reach_every_table(d2d, folder):
+    command = "evaluate Overlay-v0 --policy Ours=iwf --policy full-power:online=true --reference Rival=full-power"
+    out = d2d(f"{command} --episodes 3 --set num_rbs=2 --out out").out
+    assert out.splitlines()[0].endswith("seed 0, num_rbs=2")
+    assert "compare with Rival" in out
+    assert all(each in (folder / "out/table.md").read_text() for each in ("| Ours |", "| median | won |", "num_rbs=2"))
+    document = d2d("evaluate --config out/config.toml --json").json()
+    assert (document["policies"]["iwf"]["name"], document["reference"]["policy"]) == ("Ours", "full-power")
+    gaps = solved_scores("iwf", 3, num_rbs=2) - solved_scores("full-power", 3, num_rbs=2)
+    assert_interval(document["policies"]["iwf"]["difference"], gaps)
+    assert document["policies"]["full-power:online=true"]["difference"]["ties"] == 1
+    assert d2d("evaluate --config out/config.toml --reference Ours --json").json()["reference"]["policy"] == "iwf"
+
+
+def test_policies_come_from_files_of_any_name_and_place(d2d, folder):
+    for name, level in {"a": 1, "b=2": -1}.items():
+        (folder / name).mkdir()
+        (folder / name / f"level{level + 1}.py").write_text(f"LEVEL = {level}")
+        source = (folder / "mine.py").read_text().replace("-1.0", "LEVEL")
+        (folder / name / "random.py").write_text(f"from level{level + 1} import LEVEL\n{source}")
+    command = "evaluate Overlay-v0 --episodes 1 --set max_cycles=1 --json --policy a/random.py:Silent --policy"
+    scores = [each["score"]["mean"] for each in d2d(command, "b=2/random.py:Silent").json()["policies"].values()]
+    assert scores[0] > scores[1] == 0
+    shutil.copytree(folder / "a", folder / "c")
+    assert "instead of the one beside it" in d2d(command, "c/random.py:Silent").err
+
+
+def test_replayed_drops_count_once_and_the_reading_is_shown(d2d, folder):
+    np.save("stack.npy", np.random.default_rng(0).uniform(1e-12, 1e-10, (10, 3, 3, 1)) + 1e-8 * np.eye(3)[..., None])
+    networks = d2d_env.load_network("stack.npy", "Overlay-v0")
+    rates = np.array([each.rate(d2d_baselines.make("full-power").solve(each).power_w).sum() for each in networks])
+    command = "evaluate Overlay-v0 --network stack.npy --policy full-power"
+    out = d2d(f"{command} --episodes 23 --out out").out
+    document = json.loads((folder / "out/results.json").read_text())
+    summary = document["policies"]["full-power"]
+    assert_interval(summary["score"], rates)
+    assert (summary["networks"], summary["metrics"]["sum_rate"]) == (10, pytest.approx(rates.mean()))
+    assert "replay 10 distinct drops" in out
+    assert document["network"]["read"].startswith("Read 10 drops: 3 links")
+    assert document["network"]["read"] in " ".join(out.split())
+    part = d2d(f"{command} --episodes 5 --set network.split=test --json")
+    assert_interval(part.json()["policies"]["full-power"]["score"], rates[8:])
+    assert "Playing the 2 of its test part" in part.err
+    assert "Only the first 2 of the 10 drops" in d2d(f"{command} --episodes 2").out
+
+
+def test_an_agents_remarks_are_printed_and_stored(d2d, folder):
+    np.save("stack.npy", np.random.default_rng(0).uniform(1e-12, 1e-10, (5, 3, 3, 1)) + 1e-8 * np.eye(3)[..., None])
+    path = shutil.copytree(PRETRAINED / "Overlay-v0", folder / "run") / "agent.json"
+    record = json.loads(path.read_text())
+    seen = " ".join(map(digest, read_network_file("stack.npy")[:3]))
+    record["training"] |= {"finished": False, "trained_on": {"train": seen, "fresh_channels": False}}
+    path.write_text(json.dumps(record))
+    command = "evaluate Overlay-v0 --network stack.npy --policy run --episodes 5 --set max_cycles=1"
+    result = d2d(f"{command} --out out")
+    stored = json.loads((folder / "out/results.json").read_text())["policies"]["run"]["remarks"]
+    for text in (" ".join(result.out.split()), result.err, " ".join(stored), (folder / "out/table.md").read_text()):
+        assert "trained on 3 of these 5 drops" in text
+        assert "unfinished" in text
+    assert "trained on" not in d2d(f"{command} --set network.split=test").err
+
+
+def test_the_controls_play_beside_named_policies_and_give_their_position(d2d):
+    command = "evaluate Overlay-v0 --policy iwf --episodes 6 --set d2d_per_cell=6 --set num_rbs=2 --set max_cycles=2"
+    document = d2d(f"{command} --json", controls=True).json()
+    assert list(document["policies"]) == ["iwf"]
+    low, high = (document["controls"][spec]["score"]["mean"] for spec in ("local-rule", "central"))
+    own = document["policies"]["iwf"]
+    assert own["position"]["mean"] == pytest.approx((own["score"]["mean"] - low) / (high - low))

@@ -23,6 +23,7 @@ def test_list_names_every_task_and_policy(d2d):
     catalog = d2d("list --json").json()
     assert set(BUILT_IN) <= set(catalog["tasks"])
     assert set(catalog["policies"]) == set(algorithms())
+    assert all(catalog["tasks"][name]["description"] for name in BUILT_IN)
     text = d2d("list").out
     assert all(name in text for name in [*BUILT_IN, *algorithms()])
     one = d2d("list Overlay-v0").out
@@ -65,6 +66,16 @@ def test_settings_are_typed():
         ("evaluate --sweep num_rbs=10,3", "num_rbs=3"),
         ("evaluate --sweep num_rbs=9,9", "each value once"),
         ("evaluate --sweep num_rbs=9 --sweep num_cells=1", "one option at a time"),
+        ("evaluate --sweep num_rbs=" + ",".join(map(str, range(1001))), "at most 1000 values"),
+        ("evaluate --set max_cycles=1000000000000", "max_cycles"),
+        (f"evaluate --seed {10**40}", "seed"),
+        ("evaluate --reference iwf", "does not fit Multicell-v0"),
+        ("evaluate --policy A=random --policy A=bra", "2 policies are called 'A'"),
+        (f"evaluate --policy {'A' * 101}=random", "1 to 100 characters"),
+        ("evaluate --policy mine.py", "mine.py:MyPolicy"),
+        ("evaluate --policy mine.py:Absent", "defines no 'Absent'"),
+        ("evaluate --policy code/absent.py:Mine", "no file code/absent.py"),
+        ("evaluate --policy ./lr=0.1", "not an existing folder"),
         ("evaluate --config absent.toml", "absent.toml"),
         ("evaluate --network absent.csv", "absent.csv"),
     ],
@@ -88,6 +99,7 @@ def test_bad_input_is_one_line_before_any_work(d2d, folder, command, cause):
         ("render Underlay-v0 --policy dual-bound", "is a bound"),
         ("reproduce katsinnis", "Did you mean 'katsinis'"),
         ("leaderboard --runs Overlay-v0=absent", "absent"),
+        ("leaderboard --readme mine.py", "<!-- leaderboard -->"),
         ("leaderboard --out .", "is a folder"),
     ],
 )

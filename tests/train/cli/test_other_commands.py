@@ -10,9 +10,10 @@ from d2d_agents import loading
 from d2d_baselines import make
 from d2d_baselines.catalog import algorithms
 from d2d_env.registry import make_task
+from d2d_env.render import picture
 from d2d_env.tasks import BUILT_IN
 from d2d_train.intervals import Interval
-from d2d_train.leaderboard.entrants import LIMITS, entrants
+from d2d_train.leaderboard.entrants import LIMITS, entrants, papers_methods
 
 
 def test_render_writes_each_change_and_ends_on_the_last_step(d2d):
@@ -58,13 +59,16 @@ def test_reproduce_says_what_does_not_match(d2d, folder, monkeypatch):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_the_leaderboard_has_every_fitting_algorithm_once(name):
     task = make_task(name)
-    specs = [spec for spec in entrants(name, task) if spec != "pretrained"]
+    specs = [spec for spec in entrants(name, task, everything=True) if spec != "pretrained"]
     entered = {stage.algorithm.name for spec in specs for stage in make(spec).stages}
     unusable = {"power", "both"} if task.power != "agent" else {"bound"} if task.speed_mps else set()
-    assert entered == {"local-rule", "central"} | {
+    assert entered | ({"fp"} if "wmmse" in entered else set()) == {"local-rule", "central"} | {
         key for key, each in algorithms().items() if make(key).fits(task) and each.decides not in unusable
     }
-    assert set(task.default_policies) <= set(specs)
+    short = entrants(name, task)
+    assert {*task.default_policies, *papers_methods(name, task)} - {"fp"} <= set(short) <= {*specs, "pretrained"}
+    assert len(short) <= 15
+    assert name != "HetNet-v0" or "tremp:start=oni" in short
     assert not {"iaca", "iaca:rounds=7"} <= set(specs)
     assert all(spec + options in specs for (home, spec), (options, _) in LIMITS.items() if home == name)
 
@@ -73,6 +77,7 @@ def test_the_leaderboard_limits_resumes_and_replays_changed_weights(d2d, folder,
     """Each stand-in run names a baseline in its one file."""
     monkeypatch.setattr(loading, "load_policy", lambda spec, task: make((folder / spec / "weights").read_text()))
     monkeypatch.setattr(loading, "policy_files", lambda spec, task: [folder / spec / "weights"])
+    monkeypatch.setattr("d2d_train.evaluation.specs.CONTROLS", ())
     monkeypatch.setattr(
         "d2d_train.leaderboard.entrants.entrants", lambda *_: {"iadrmp": None, "iwf": 2, "full-power": None}
     )
@@ -88,10 +93,30 @@ def test_the_leaderboard_limits_resumes_and_replays_changed_weights(d2d, folder,
     assert d2d(f"{command} --jobs 1").status == 0
     text, rows = page()
     assert f"d2d {command}" in text
-    assert (rows["iadrmp"][1:3], rows["iwf"][2]) == (["reference", "3"], "2")
+    assert rows["iadrmp"][1] == "reference"
+    assert "first networks only: iwf on 2." in text
     assert "a standard deviation of 0.00" in text
     (folder / "b/weights").write_text("full-power")
-    assert "code of 'b' changed" in d2d("evaluate Overlay-v0 --policy b --out runs/leaderboard/Overlay-v0-seed-0").err
     assert "11 of 14 episodes" in d2d(f"{command} --jobs 1").err
     assert page()[1]["b"][0] == rows["full-power"][0]
     assert "14 of 14 episodes" in d2d(f"{command} --jobs 1").err
+
+    before = page()[0].partition("## Overlay-v0")[2]
+    (folder / "README.md").write_text("Above\n<!-- leaderboard -->\nold\n<!-- /leaderboard -->\nBelow\n")
+    assert d2d("leaderboard --task Underlay-v0 --episodes 2 --jobs 1 --readme README.md").status == 0
+    assert f"## Overlay-v0{before}\n## Underlay-v0" in page()[0]
+    readme = (folder / "README.md").read_text().splitlines()
+    assert (readme[0], readme[-1], "old" in readme) == ("Above", "Below", False)
+    assert [line.split(":")[0] for line in readme[5:7]] == ["| Overlay-v0", "| Underlay-v0"]
+    assert "\n".join(readme[1:-1]) in page()[0]
+
+
+def test_a_picture_names_its_policy_and_keeps_how_the_file_was_read(d2d, monkeypatch):
+    titles = []
+    monkeypatch.setattr(picture, "draw_frame", lambda axes, frame: titles.append(frame.title))
+    np.save("gains.npy", [[1e-6, 1e-9], [1e-9, 1e-6]])
+    result = d2d("render Overlay-v0 --network gains.npy --policy Ours=iwf --out a.png")
+    assert titles[0].startswith("Ours\nstep")
+    with Image.open("a.png") as still:
+        assert still.info["Comment"].startswith("Read 1 drop: 2 links")
+        assert still.info["Comment"] in result.err

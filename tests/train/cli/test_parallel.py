@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-RUN = "evaluate Overlay-v0 --set max_cycles=3 --policy agents:Drawing --policy random --episodes 12"
+RUN = "evaluate Overlay-v0 --set max_cycles=3 --policy agents:Drawing --policy random --episodes 12 --no-controls"
 WITHOUT_REPORT = "import d2d_train.report; d2d_train.report.write_report = lambda results, out: None\n"
 DESCRIBE_RAY = """
 import os, pathlib, sys
@@ -20,6 +20,7 @@ def episodes(out):
     ]
     for entry in entries:
         del entry["metrics"]["decision_s"]
+        entry.pop("files", None)
     return sorted(entries, key=lambda entry: (entry["policy"], entry["episode"]))
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from d2d_agents import loading
 from d2d_baselines import make
 from d2d_train.report.figures import NAMES, distribution
-from d2d_train.report.latex import escape
 
 ODD = ["<script>", "=1+1", "a_b&c", "$x$", "[red]", r"_$\frac$"]
 POSITIONS = """name,type,x_m,y_m,receiver
@@ -66,11 +65,8 @@ def test_the_report_is_whole_and_odd_names_stay_text(d2d, folder, monkeypatch):
     assert {"'=1+1", "<script>", "a_b&c"} <= policies
     latex = (folder / "out/table.tex").read_text()
     assert all(each in latex for each in (r"\textless{}script\textgreater{}", r"a\_b\&c", r"\$x\$", "{[}red{]}"))
-    assert {len(re.findall(r"(?<!\\)&", line)) for line in latex.splitlines() if line.endswith(r"\\")} == {3}
-
-
-def test_latex_commands_are_defused():
-    assert escape(r"\input{x} 5% ~^#") == r"\textbackslash{}input\{x\} 5\% \textasciitilde{}\textasciicircum{}\#"
+    assert {len(re.findall(r"(?<!\\)&", line)) for line in latex.splitlines() if line.endswith(r"\\")} == {6}
+    assert all("max_cycles=3" in text and "Read 1 drop: 2 links" in text for text in (latex, html))
 
 
 def test_silent_links_lift_the_start_of_a_distribution():

@@ -1,10 +1,13 @@
 import csv
 import json
 import signal
+import sys
 
 import numpy as np
 import pytest
+from safetensors.numpy import save_file
 
+from d2d_train.evaluation import Scenario, evaluate, reuse
 from d2d_train.evaluation.journal import Journal
 
 RUN = "evaluate Overlay-v0 --set max_cycles=2 --policy mine:Drawing"
@@ -72,7 +75,6 @@ def newer(path):
         ("--set noise_w=1e-12", None, "noise_w was 1e-13"),
         ("--set network.max_power_w=1", None, "network.max_power_w was None"),
         ("", lambda folder: np.save("gains.npy", [[2e-6, 1e-9], [1e-9, 1e-6]]), "network file's hash"),
-        ("", lambda folder: append(folder / "mine.py", "# edited"), "code of 'mine:Drawing' changed"),
         ("", lambda folder: append(folder / "out/episodes.jsonl", "{oops\n"), "Line 6 of"),
         ("", lambda folder: newer(folder / "out/episodes.jsonl"), "has version 2"),
         ("", lambda folder: (folder / "out/episodes.jsonl").unlink(), "would be lost"),
@@ -92,5 +94,91 @@ def test_a_different_run_is_refused_and_nothing_is_touched(d2d, folder, more, ch
 
 
 def test_two_runs_cannot_share_a_folder(d2d, folder):
-    with Journal(folder / "out", {}, {}):
+    with Journal(folder / "out", {}):
         assert "Another evaluation is writing" in d2d(f"{RUN} --episodes 1 --out out").err
+
+
+LEVEL = """
+import glob, importlib, os
+import numpy as np
+from safetensors.numpy import load_file
+
+def read(name="weights.txt"):
+    with open(name) as file:
+        return float(file.read())
+
+{top}
+class Level:
+    def __init__(self):
+        self.level = {made}
+    def reset(self, env):
+        self.env, self.episode = env, env.simulator.episode
+    def act(self, observations):
+        level = {played} if self.episode >= {since} else 1.0
+        return {{agent: np.full(self.env.action_space(agent).shape, level) for agent in observations}}
+"""
+
+
+def set_level(folder, level):
+    """In every form, and as a new process would find it."""
+    for name in ("weights.txt", f"step-{int(level < 0)}.txt"):
+        (folder / name).write_text(str(level))
+    (folder / "constant.py").write_text(f"LEVEL = {level}")
+    (folder / "loader.py").write_text("from pathlib import Path\nLEVEL = float(Path('weights.txt').read_text())")
+    save_file({"level": np.array([level])}, "weights.safetensors")
+    for name in ("level", "constant", "loader"):
+        sys.modules.pop(name, None)
+
+
+@pytest.mark.parametrize(
+    "way",
+    [
+        {"made": "read()"},
+        {"played": "read()"},
+        {"made": "read(max(glob.glob('step-*')))"},
+        {"top": "from constant import LEVEL", "made": "LEVEL"},
+        {"top": "from loader import LEVEL", "made": "LEVEL"},
+        {"played": "importlib.import_module('constant').LEVEL"},
+        {"made": "load_file('weights.safetensors')['level'][0]", "since": 0},
+    ],
+    ids=str,
+)
+def test_only_the_policy_whose_weights_changed_is_played_again(d2d, folder, way):
+    """But for the last, whose file Python never opens, the change does not show in the first episode."""
+    (folder / "level.py").write_text(LEVEL.format(**{"top": "", "made": 0, "played": "self.level", "since": 1} | way))
+    command = f"{RUN} --policy level:Level --episodes 2 --out out"
+    set_level(folder, 1.0)
+    assert d2d(command).status == 0
+    set_level(folder, 1.0)
+    assert "6 of 6 episodes are already" in d2d(command).err
+    assert float(rows(folder / "out")[3]["score"]) > 0
+    set_level(folder, -1.0)
+    err = d2d(command).err
+    assert "Playing level:Level again" in err
+    assert "4 of 6 episodes are already" in err
+    assert float(rows(folder / "out")[3]["score"]) == 0
+    assert "6 of 6 episodes are already" in d2d(command).err
+
+
+def test_every_policy_is_played_again_if_the_task_or_this_project_changed(d2d, folder, monkeypatch):
+    (folder / "loss.py").write_text("import numpy as np\ndef loss(m): return m * 0 + np.loadtxt('db.txt')")
+    command = "evaluate Overlay-v0 --policy iwf --episodes 2 --set path_loss=loss:loss --out out"
+    (folder / "db.txt").write_text("90")
+    d2d(command)
+    assert "4 of 4" in d2d(command).err
+    for change in (
+        lambda: append(folder / "db.txt", "\n# The same loss."),
+        lambda: append(folder / "loss.py", "\n# The same code."),
+        lambda: monkeypatch.setattr(reuse, "project_fingerprint", lambda *parts: "another"),
+        lambda: monkeypatch.setattr(reuse, "versions", dict),
+    ):
+        change()
+        assert "Playing iwf, iadrmp again" in d2d(command).err
+
+
+def test_a_function_with_hidden_state_is_never_trusted(folder, capsys):
+    loss_db = 90
+    scenario = Scenario(task="Overlay-v0", policies=["iwf"], episodes=1, controls=False)
+    for _ in range(2):
+        evaluate(scenario.with_settings({"path_loss": lambda distance_m: 0 * distance_m + loss_db}), "out")
+    assert "Playing iwf, iadrmp again" in capsys.readouterr().err

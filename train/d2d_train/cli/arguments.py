@@ -66,3 +66,17 @@ def scenario_from(
     base = Scenario() if config is None else read_scenario(config)
     given = {key: value for key, value in (fields | {"task": task, "network": network}).items() if value is not None}
     return base.changed(**given).with_settings(parse_settings(settings))
+
+
+def with_policies(scenario: "Scenario", policies: list[str], reference: str | None) -> "Scenario":
+    """The scenario with those policies and that reference, where given. Each is a SPEC or NAME=SPEC."""
+    from d2d_train.evaluation.specs import split_name
+
+    given = [*map(split_name, policies)]
+    specs, rival = [spec for _, spec in given] or scenario.policies, scenario.reference
+    if reference is not None:  # It may be the name of a policy.
+        called = {name: spec for spec, name in scenario.names.items()} | dict(given)
+        given.append((None, called[reference]) if reference in called else split_name(reference))
+        rival = given[-1][1]
+    names = scenario.names | {spec: name for name, spec in given if name}
+    return scenario.changed(policies=specs, reference=rival, names=names)

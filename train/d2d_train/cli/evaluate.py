@@ -13,10 +13,18 @@ def evaluate(
     policy: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="SPEC",
-            help="A baseline, 'pretrained', a run's folder, an SB3 .zip or module:object. Repeatable. "
-            "[default: the task's usual ones]",
+            metavar="[NAME=]SPEC",
+            help="A baseline, 'pretrained', a run's folder, an SB3 .zip, file.py:Name or module:object. Tables call it "
+            "NAME. Repeatable. [default: the task's usual ones]",
         ),
+    ] = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(metavar="[NAME=]SPEC", help="The rival that differences are taken to. [default: the paper's]"),
+    ] = None,
+    controls: Annotated[
+        bool | None,
+        typer.Option("--controls/--no-controls", help="Play local-rule and central too. [default: controls]"),
     ] = None,
     episodes: Annotated[int | None, typer.Option(metavar="N", min=1, help="Networks to play. [default: 100]")] = None,
     seed: arguments.Seed = None,
@@ -36,8 +44,8 @@ def evaluate(
     With --out it saves each episode as it ends, goes on from those already there, and writes a report.
     """
     from d2d_train import evaluation
+    from d2d_train.evaluation.printing import show_results
     from d2d_train.evaluation.saving import save_results
-    from d2d_train.evaluation.tables import show_results
     from d2d_train.terminal import note
     from d2d_train.workers import Workers
 
@@ -47,8 +55,9 @@ def evaluate(
     }
     with prints_to_stderr():
         scenario = arguments.scenario_from(
-            task, config, settings, network, policies=policy or None, episodes=episodes, seed=seed, sweep=swept or None
+            task, config, settings, network, episodes=episodes, seed=seed, sweep=swept or None, controls=controls
         )
+        scenario = arguments.with_policies(scenario, policy or [], reference)
         results = evaluation.evaluate(scenario, out, Workers(jobs, ray))
         if out is not None:
             save_results(results, out)

@@ -13,7 +13,7 @@ def leaderboard(
     task: Annotated[
         list[str] | None, typer.Option("--task", metavar="TASK", help="Only this task. Repeatable.")
     ] = None,
-    episodes: Annotated[int, typer.Option(metavar="N", min=2, help="Networks per task.")] = 500,
+    episodes: Annotated[int, typer.Option(metavar="N", min=2, max=10**6, help="Networks per task.")] = 500,
     seed: arguments.Seed = None,
     runs: Annotated[
         list[str] | None,
@@ -23,20 +23,26 @@ def leaderboard(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page.")] = Path("docs/leaderboard.md"),
     jobs: arguments.Jobs = -1,
     ray: arguments.RayAddress = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Add every algorithm that fits, and every pairing of RB and power rules.")
+    ] = False,
+    readme: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also put the summary table between this file's marks.")
+    ] = None,
 ) -> None:
-    """Write a page that ranks every policy on every task.
+    """Write a page that ranks the papers' methods, the controls and the agents on each task.
 
-    A rerun plays only what is missing, and the policies whose weights or source file changed.
+    A rerun plays only what is missing or may have changed. With --task, the page keeps its other tasks.
     """
     from d2d_env import InputError
     from d2d_env.base.errors import unknown
     from d2d_env.registry import tasks
     from d2d_train.evaluation import Scenario, evaluate
     from d2d_train.evaluation.specs import make_policy
-    from d2d_train.leaderboard.entrants import entrants
-    from d2d_train.leaderboard.page import leaderboard_page
+    from d2d_train.leaderboard.entrants import NAMES, entrants
+    from d2d_train.leaderboard.page import text_with_summary, update_page
     from d2d_train.records import write_text
-    from d2d_train.terminal import note
+    from d2d_train.terminal import note, printable
     from d2d_train.workers import Workers
 
     chosen = {name: Scenario(task=name).make_task() for name in task or tasks()}
@@ -50,21 +56,22 @@ def leaderboard(
             make_policy(spec, chosen[name])
     if out.is_dir():
         raise InputError(f"--out names the page, but {out} is a folder.")
+    if readme is not None:
+        text_with_summary(readme, out)
+    base = Scenario(episodes=episodes, seed=seed or 0)
     out.parent.mkdir(parents=True, exist_ok=True)
 
-    evaluations = []
     with Workers(jobs, ray) as workers:
         for name, each in chosen.items():
-            listed = entrants(name, each)
-            scenario = Scenario(
-                task=name, policies=[*listed, *folders.get(name, [])], episodes=episodes, seed=seed or 0
-            )
+            listed, own = entrants(name, each, everything), list(dict.fromkeys(folders.get(name, [])))
+            names = {spec: text for spec, text in NAMES.items() if spec in listed and "fp" not in listed}
+            scenario = base.changed(task=name, policies=[*listed, *own], names=names)
             limits = {spec: most for spec, most in listed.items() if most is not None}
             folder = work / f"{name.replace(':', '.')}-seed-{scenario.seed}"
-            evaluations.append(
-                evaluate(scenario, folder, workers, samples=False, most_episodes=limits, redo_changed=True)
-            )
-    flags = {"--task": task, "--episodes": [episodes], "--seed": [seed] if seed else None, "--runs": runs}
-    words = [str(word) for flag, values in flags.items() for value in values or () for word in (flag, value)]
-    write_text(out, leaderboard_page(evaluations, folders, shlex.join(["d2d", "leaderboard", *words])))
-    note(f"Saved {out}")
+            results = evaluate(scenario, folder, workers, samples=False, most_episodes=limits, redo_changed=True)
+            words = ["d2d", "leaderboard", "--task", name, "--episodes", str(episodes)]
+            words += ["--seed", str(seed)] * bool(seed) + ["--runs", f"{name}={','.join(own)}"] * bool(own)
+            update_page(out, results, own, printable(shlex.join(words + ["--all"] * everything)))
+            if readme is not None:
+                write_text(readme, text_with_summary(readme, out))
+            note(f"Saved {name} in {out}")

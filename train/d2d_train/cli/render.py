@@ -10,8 +10,10 @@ from d2d_train.cli import arguments
 
 def render(
     task: arguments.TaskName = None,
-    policy: Annotated[str | None, typer.Option(metavar="SPEC", help="[default: the task's reference policy]")] = None,
-    episode: Annotated[int, typer.Option(metavar="I", min=0, help="Which of the seed's networks.")] = 0,
+    policy: Annotated[
+        str | None, typer.Option(metavar="[NAME=]SPEC", help="[default: the task's reference policy]")
+    ] = None,
+    episode: Annotated[int, typer.Option(metavar="I", min=0, max=2**63 - 1, help="Which of the seed's networks.")] = 0,
     seed: arguments.Seed = None,
     settings: arguments.Settings = None,
     config: arguments.Config = None,

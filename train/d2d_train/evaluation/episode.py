@@ -1,5 +1,6 @@
 """Plays one policy on one network through `env.step`."""
 
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import d2d_baselines
-from d2d_env import InputError
+from d2d_env import InputError, Network
 from d2d_env.model.metrics import metrics
 from d2d_env.views.parallel import ParallelEnv
 from d2d_env.world.episodes import POLICY, episode_rng
@@ -29,6 +30,8 @@ class Episode:
     """The algorithm's own figures."""
     samples: dict[str, list[float]] = field(default_factory=dict)
     """For plots: "scores" by step, "trace" by round, and the last step's "sinr", "rate", "power_w" and "cellular"."""
+    network: str = ""
+    """A hash that episodes share only if they played the same network. Empty if unknown."""
 
 
 def play_episode(
@@ -46,8 +49,9 @@ def play_episode(
     """
     observations, _ = env.reset(seed=seed, options={"episode": episode})
     simulator = env.simulator
+    network = _digest(env.network)
     if is_bound(policy):
-        return _bound(env, policy, episode_rng(seed, episode, POLICY))
+        return _bound(env, policy, episode_rng(seed, episode, POLICY), network)
     can_settle = type(policy) is d2d_baselines.Policy and not simulator.averaged and env.task.update_probability == 1
     if watch:
         watch()
@@ -79,6 +83,8 @@ def play_episode(
 
     measured = measured or [metrics(simulator.measured)]
     figures = {name: sum(float(each[name][0]) for each in measured) / len(measured) for name in measured[0]}
+    if env.task.metric_names:
+        figures |= _numbers({name: float(values[0]) for name, values in simulator.episode_metrics().items()})
     figures["repairs"] = (sum(repairs) + repairs[-1] * (simulator.horizon - len(repairs))) / simulator.horizon
     solution = getattr(policy, "solution", None)
     solution = solution if isinstance(solution, d2d_baselines.Solution) else None
@@ -88,10 +94,17 @@ def play_episode(
     online = solution is not first_solution  # The trace then holds only the last round.
     trace = solution.trace if solution and not online else ()
     kept = _samples(env, scores, trace) if samples else {}
-    return Episode(env.score, figures, _numbers(solution.details) if solution else {}, kept)
+    if simulator.moves:  # Devices may start alike and go other ways.
+        network += _digest(env.network)
+    return Episode(env.score, figures, _numbers(solution.details) if solution else {}, kept, network)
 
 
-def _bound(env: ParallelEnv, policy: d2d_baselines.Policy, rng: np.random.Generator) -> Episode:
+def _digest(network: Network) -> str:
+    arrays = network.stored_gain, network.noise_w, network.max_power_w, network.weight, network.target_sinr
+    return hashlib.sha256(b"".join(each.tobytes() for each in arrays)).hexdigest()[:12]
+
+
+def _bound(env: ParallelEnv, policy: d2d_baselines.Policy, rng: np.random.Generator, network: str) -> Episode:
     started = working_seconds()
     solution = policy.solve(env.network, rng)
     figures = {"rounds": float(solution.rounds), "converged": float(solution.converged)}
@@ -99,7 +112,7 @@ def _bound(env: ParallelEnv, policy: d2d_baselines.Policy, rng: np.random.Genera
     details = _numbers(solution.details)
     if "bound" not in details:
         raise InputError("It found no finite bound.")
-    return Episode(details.pop("bound"), figures, details)
+    return Episode(details.pop("bound"), figures, details, network=network)
 
 
 def _numbers(details: dict[str, Any]) -> dict[str, float]:

@@ -1,33 +1,43 @@
 """episodes.jsonl: finished episodes, saved as they come, and what they are valid for.
 
 The first line holds the version and the run's identity. A line with a "fingerprint" declares a policy, and voids its
-earlier episodes. Every other line is an episode.
+earlier episodes, which stay in the file. Every other line is an episode. Its "files" are those that the user's code
+had read by then, and that no earlier line of the policy lists.
 """
 
 import json
 import os
+from collections import defaultdict
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Self
 
 from d2d_env import InputError
+from d2d_train.dependencies import Reads, file_hash
 from d2d_train.evaluation.episode import Episode
 
 NAME = "episodes.jsonl"
 FORMAT, VERSION = "d2d-episodes", 1
 OUTPUTS = ("config.toml", "results.json", "episodes.csv", "report.html", "table.tex")
+_NOW_IN_FINGERPRINTS = ("the hash of your task and option code", "d2d-env")
+"""Older journals have these in their identity."""
 Key = tuple[str, str, int]
 """The sweep's point, the policy and the episode."""
 
 
 class Journal:
-    """Opens or starts the journal in `folder`. It refuses a changed run or policy, unless told to `redo` those."""
+    """Opens or starts the journal in `folder`. It refuses another run's journal, unless told to `redo` that run.
+
+    `defaults` names the parts of `identity` that are at their default, which an older journal need not have.
+    """
 
     def __init__(
-        self, folder: Path, identity: dict[str, Any], fingerprints: dict[str, str], redo: bool = False
+        self, folder: Path, identity: dict[str, Any], defaults: Collection[str] = (), redo: bool = False
     ) -> None:
         self.path = folder / NAME
         self.episodes: dict[Key, Episode] = {}
         self._fingerprints: dict[str, str] = {}
+        self._files: dict[str, set[tuple[str, str]]] = defaultdict(set)
         for name in () if self.path.exists() else OUTPUTS:
             if (folder / name).exists():
                 raise InputError(f"{folder / name} is not from an evaluation, and would be lost: use another --out.")
@@ -35,7 +45,7 @@ class Journal:
         self._file = self.path.open("a+b")
         try:
             self._lock()
-            self._open(json.loads(json.dumps(identity)), fingerprints, redo)
+            self._open(json.loads(json.dumps(identity)), defaults, redo)
         except BaseException:
             self._file.close()
             raise
@@ -46,8 +56,22 @@ class Journal:
     def __exit__(self, *error: object) -> None:
         self._file.close()
 
-    def add(self, key: Key, episode: Episode) -> None:
-        self._write(dict(zip(("point", "policy", "episode"), key, strict=True)) | vars(episode))
+    def holds(self, spec: str, fingerprint: str, reads: Reads) -> bool:
+        """Whether the policy's episodes were played by this code, from files that are still the same."""
+        files = self._files[spec]
+        unchanged = all(file_hash(path) == digest for path, digest in files)
+        return self._fingerprints.get(spec) == fingerprint and unchanged and files >= reads.items()
+
+    def declare(self, spec: str, fingerprint: str) -> None:
+        """Start the policy's episodes afresh."""
+        self._declare(spec, fingerprint)
+        self._write({"policy": spec, "fingerprint": fingerprint})
+
+    def add(self, key: Key, episode: Episode, reads: Reads) -> None:
+        files = dict(sorted(reads.items() - self._files[key[1]]))
+        self._files[key[1]].update(files.items())
+        place = dict(zip(("point", "policy", "episode"), key, strict=True))
+        self._write(place | vars(episode) | ({"files": files} if files else {}))
 
     def _write(self, entry: dict[str, Any]) -> None:
         self._file.write(json.dumps(entry, separators=(",", ":"), allow_nan=False).encode() + b"\n")
@@ -64,33 +88,26 @@ class Journal:
             except OSError:
                 pass  # Some network file systems have no locks.
 
-    def _open(self, identity: dict[str, Any], fingerprints: dict[str, str], redo: bool) -> None:
+    def _open(self, identity: dict[str, Any], defaults: Collection[str], redo: bool) -> None:
         saved, whole_bytes = self._read()
         changes = [
             f"{key} was {saved.get(key)!r} and is now {identity.get(key)!r}"
             for key in identity | saved
-            if saved.get(key) != identity.get(key)
+            if key not in _NOW_IN_FINGERPRINTS
+            and (saved[key] != identity.get(key) if key in saved else key not in defaults)
         ]
         if self.episodes and changes and not redo:
             raise InputError(f"{self.path.parent} holds another run: {changes[0]}. Use another --out.")
         if changes:
             self.episodes, self._fingerprints, whole_bytes = {}, {}, 0
-        stale = [spec for spec, each in fingerprints.items() if self._fingerprints.get(spec) != each]
-        for spec in () if redo else {policy for _, policy, _ in self.episodes}.intersection(stale):
-            raise InputError(
-                f"The weights or code of {spec!r} changed since its episodes in {self.path.parent}. Use another --out."
-            )
         self._file.truncate(whole_bytes)
         if whole_bytes == 0:
             self._write({"format": FORMAT, "version": VERSION, "identity": identity})
-        for spec in stale:
-            self._declare(spec, fingerprints[spec])
-            self._write({"policy": spec, "fingerprint": fingerprints[spec]})
 
     def _declare(self, spec: str, fingerprint: str) -> None:
         if spec in self._fingerprints:
             self.episodes = {key: each for key, each in self.episodes.items() if key[1] != spec}
-        self._fingerprints[spec] = fingerprint
+        self._fingerprints[spec], self._files[spec] = fingerprint, set()
 
     def _read(self) -> tuple[dict[str, Any], int]:
         """Returns the identity and the length of the whole lines. A kill can tear the last one, which is left out."""
@@ -108,8 +125,10 @@ class Journal:
                     self._declare(entry["policy"], entry["fingerprint"])
                 else:
                     key = entry["point"], entry["policy"], entry["episode"]
-                    parts = (dict(entry[name]) for name in ("metrics", "details", "samples"))
-                    self.episodes[key] = Episode(float(entry["score"]), *parts)
+                    metrics, details, samples = (dict(entry[name]) for name in ("metrics", "details", "samples"))
+                    network = str(entry.get("network", ""))
+                    self.episodes[key] = Episode(float(entry["score"]), metrics, details, samples, network)
+                    self._files[key[1]].update(dict(entry.get("files", {})).items())
             except (ValueError, KeyError, TypeError):
                 raise InputError(f"Line {number} of {self.path} is damaged. Delete it, or use another --out.") from None
             if version != (FORMAT, VERSION):

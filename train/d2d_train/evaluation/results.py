@@ -1,6 +1,6 @@
 """An evaluation's episodes, and their summary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from d2d_env import Task
 from d2d_env.base.arrays import Array
 from d2d_train.evaluation.episode import Episode
-from d2d_train.intervals import Interval, mean_interval
+from d2d_train.evaluation.specs import CENTRAL, CONTROLS, LOCAL_RULE
+from d2d_train.intervals import TIE, Difference, Interval, mean_interval, paired_difference, ratio_interval
 from d2d_train.records import fingerprint, hardware, plain, versions
 from d2d_train.scenario import Scenario
 
@@ -19,13 +20,15 @@ class Entrant(NamedTuple):
     reads: str
     is_bound: bool
     fingerprint: str
+    remarks: tuple[str, ...] = ()
+    """What a reader of its score should know, such as that it was trained on these networks."""
 
 
 class Summary(NamedTuple):
     """One policy over all its episodes."""
 
     score: Interval
-    difference: Interval | None
+    difference: Difference | None
     """Its score less the reference's, network by network."""
     metrics: dict[str, float]
     """Means, but for the median "decision_s"."""
@@ -33,11 +36,33 @@ class Summary(NamedTuple):
     reads: str
     bound: bool
     episodes: int
+    networks: int
+    """The distinct ones among its episodes."""
+    position: Interval | None
+    """0 at `local-rule` and 1 at `central`. None without them, or without room between them."""
+    name: str
+    remarks: tuple[str, ...]
 
 
-def _means(rows: list[dict[str, float]]) -> dict[str, float]:
-    names = dict.fromkeys(name for row in rows for name in row)
-    return {name: float(np.mean([row[name] for row in rows if name in row])) for name in names}
+def _by_network(played: list[Episode], values: Any) -> Array:
+    """[network]: the mean of `values[episode]` on each distinct network. A replay is no new sample."""
+    groups = np.unique([each.network or f"#{index}" for index, each in enumerate(played)], return_inverse=True)[1]
+    return np.bincount(groups, values) / np.bincount(groups)
+
+
+def _samples(played: list[Episode], values: Any) -> Array:
+    """What an interval is taken over: the networks or, if there is only one, its episodes."""
+    means = _by_network(played, values)
+    return means if means.size > 1 else np.asarray(values)
+
+
+def _means(played: list[Episode], part: str) -> dict[str, float]:
+    """Of each figure in the episodes' "metrics" or "details", with every network counted once."""
+    means = {}
+    for name in dict.fromkeys(name for episode in played for name in getattr(episode, part)):
+        having = [episode for episode in played if name in getattr(episode, part)]
+        means[name] = float(_by_network(having, [getattr(episode, part)[name] for episode in having]).mean())
+    return means
 
 
 @dataclass(frozen=True)
@@ -47,10 +72,18 @@ class Results:
     scenario: Scenario
     task: Task
     entrants: dict[str, Entrant]
-    """The scenario's policies, then the reference if it is not among them."""
+    """The scenario's policies, then the reference and the controls if they are not among them."""
     reference: str | None
     episodes: dict[str, dict[str, list[Episode]]]
     """[point][policy][episode]"""
+    read: dict[str, str] = field(default_factory=dict)
+    """By point: the line that says how the network file was read."""
+    drops: int | None = None
+    """How many of the network file's drops there were to play."""
+
+    def name(self, spec: str) -> str:
+        """What tables and figures call the policy."""
+        return self.scenario.names.get(spec, spec)
 
     def played(self, spec: str, point: str | None = None) -> list[Episode]:
         return self.episodes[next(iter(self.episodes)) if point is None else point][spec]
@@ -59,16 +92,51 @@ class Results:
         """[episode]"""
         return np.array([episode.score for episode in self.played(spec, point)])
 
+    def _shared(self, specs: tuple[str, ...], point: str | None) -> tuple[list[Episode], list[Array]]:
+        """The episodes that all these policies played, and each one's scores on them."""
+        count = min(len(self.played(spec, point)) for spec in specs)
+        return self.played(specs[0], point)[:count], [self.scores(spec, point)[:count] for spec in specs]
+
+    def difference(self, spec: str, rival: str, point: str | None = None) -> Difference:
+        """One policy's score less another's, network by network."""
+        played, scores = self._shared((spec, rival), point)
+        found = paired_difference(*(_samples(played, each) for each in scores))
+        vars(found).update(vars(paired_difference(*(_by_network(played, each) for each in scores))))
+        return found
+
+    def room(self, point: str | None = None) -> Difference | None:
+        """The lead of `central` over `local-rule`, if both played."""
+        return self.difference(CENTRAL, LOCAL_RULE, point) if set(CONTROLS) <= set(self.entrants) else None
+
+    def has_room(self, point: str | None = None) -> bool:
+        """Whether that lead's whole interval lies above zero. If not, a share of it would be noise."""
+        room = self.room(point)
+        return room is not None and bool(room.low > TIE * np.abs(self.scores(CENTRAL, point)).mean())
+
+    def position(self, spec: str, point: str | None = None) -> Interval | None:
+        """The share of the way from `local-rule` to `central` that the policy's mean score covers."""
+        if not self.has_room(point):
+            return None
+        played, scores = self._shared((spec, *CONTROLS), point)
+        own, low, high = (_samples(played, each) for each in scores)
+        return ratio_interval(own - low, high - low) if high.mean() > low.mean() else None
+
     def summary(self, spec: str, point: str | None = None) -> Summary:
-        played, scores, difference = self.played(spec, point), self.scores(spec, point), None
-        if self.reference is not None:
-            reference = self.scores(self.reference, point)
-            difference = mean_interval(scores[: len(reference)] - reference[: len(scores)])
-        metrics = _means([episode.metrics for episode in played])
-        metrics["decision_s"] = float(np.median([episode.metrics["decision_s"] for episode in played]))
-        details = _means([episode.details for episode in played])
-        reads, bound, _ = self.entrants[spec]
-        return Summary(mean_interval(scores), difference, metrics, details, reads, bound, len(played))
+        played, scores, entrant = self.played(spec, point), self.scores(spec, point), self.entrants[spec]
+        decision_s = float(np.median([episode.metrics["decision_s"] for episode in played]))
+        return Summary(
+            score=mean_interval(_samples(played, scores)),
+            difference=None if self.reference is None else self.difference(spec, self.reference, point),
+            metrics=_means(played, "metrics") | {"decision_s": decision_s},
+            details=_means(played, "details"),
+            reads=entrant.reads,
+            bound=entrant.is_bound,
+            episodes=len(played),
+            networks=_by_network(played, scores).size,
+            position=self.position(spec, point),
+            name=self.name(spec),
+            remarks=entrant.remarks,
+        )
 
     def ranking(self, point: str | None = None) -> dict[str, Summary]:
         """Every entrant, best first, with bounds last. The paired difference decides, where there is one."""
@@ -80,17 +148,23 @@ class Results:
     def _point(self, point: str | None) -> dict[str, Any]:
         reference = self.reference and {"policy": self.reference, **self.summary(self.reference, point)._asdict()}
         policies = {spec: self.summary(spec, point)._asdict() for spec in self.scenario.policies}
-        return {"policies": policies, "reference": reference}
+        controls = {spec: self.summary(spec, point)._asdict() for spec in CONTROLS if spec in self.entrants}
+        room = self.room(point)
+        measured = room and room._asdict() | {"exists": self.has_room(point)}
+        return {"policies": policies, "reference": reference, "controls": controls, "room": measured}
 
     def document(self) -> dict[str, Any]:
         """The contents of results.json."""
-        scenario, network, sweep = self.scenario, None, None
+        scenario, sweep = self.scenario, None
+        network: dict[str, Any] | None = None
         if scenario.network is not None:
             network = {"file": str(scenario.network), "options": scenario.network_options}
             network["fingerprint"] = fingerprint([scenario.network])
+            network["read"] = next(iter(self.read.values()), None)
         for key, values in scenario.sweep.items():
             points = [
-                {"value": value, **self._point(label)} for value, label in zip(values, self.episodes, strict=True)
+                {"value": value, **self._point(label), "read": self.read.get(label)}
+                for value, label in zip(values, self.episodes, strict=True)
             ]
             sweep = {"option": key, "points": points}
         return plain(

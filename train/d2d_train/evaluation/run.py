@@ -2,30 +2,35 @@
 
 import uuid
 import warnings
+from collections import Counter
 from contextlib import ExitStack, closing
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
+import d2d_baselines
+from d2d_baselines.catalog import algorithms
 from d2d_env import InputError
+from d2d_train.dependencies import Reads
 from d2d_train.evaluation import specs
 from d2d_train.evaluation.arena import Arena
 from d2d_train.evaluation.episode import Episode
-from d2d_train.evaluation.journal import Journal, Key
+from d2d_train.evaluation.journal import Key
 from d2d_train.evaluation.results import Entrant, Results
-from d2d_train.records import fingerprint, versions
+from d2d_train.evaluation.reuse import discard_stale, open_journal
 from d2d_train.scenario import Scenario
 from d2d_train.terminal import note, progress_bar
 from d2d_train.workers import Workers
 
 SAMPLED_EPISODES = 50
 """The first episodes, whose per-link values and curves are kept for plots."""
+_MOST_EPISODES = 10**8
+"""Over all policies and swept values."""
 
 _arenas: dict[str, dict[str, Arena]] = {}
 """By run and sweep point: this process's arenas for the run that it is working on."""
 
 
-def _play(run: str, scenario: Scenario, sampled: int, key: Key) -> Episode:
+def _play(run: str, scenario: Scenario, sampled: int, key: Key) -> tuple[Episode, Reads]:
     point, spec, episode = key
     if run not in _arenas:
         _arenas.clear()
@@ -33,14 +38,17 @@ def _play(run: str, scenario: Scenario, sampled: int, key: Key) -> Episode:
     if point not in arenas:
         with warnings.catch_warnings(action="ignore"):  # The main process has shown them.
             arenas[point] = Arena(scenario.points()[point])
-    return arenas[point].play(spec, episode, episode < sampled)
+    return arenas[point].play(spec, episode, episode < sampled), dict(arenas[point].enter(spec).reads or {})
 
 
-def _choose(scenario: Scenario, arenas: list[Arena], reference: str | None) -> tuple[list[str], str | None]:
-    """The policies to show and the reference. Named ones must fit; implied ones that cannot run are left out."""
+def _choose(scenario: Scenario, arenas: list[Arena], paired: bool) -> tuple[list[str], list[str], str | None]:
+    """The policies asked for, all that play, and the reference. Named ones must fit; implied ones may be left out."""
     task = arenas[0].task
 
+    @cache
     def can_run(spec: str) -> bool:
+        if spec in named:
+            return True
         try:
             for arena in arenas:
                 arena.enter(spec)
@@ -51,33 +59,31 @@ def _choose(scenario: Scenario, arenas: list[Arena], reference: str | None) -> t
             return False
         return True
 
-    policies = list(dict.fromkeys(scenario.policies))
+    named = scenario.policies + ([] if scenario.reference is None else [scenario.reference])
     for arena in arenas:
-        for spec in policies:
+        for spec in named:
             arena.enter(spec)
-    usual = [] if policies else list(dict.fromkeys([*task.default_policies, specs.PRETRAINED]))
-    policies += filter(can_run, usual)
+    fitting = [spec for spec in specs.CONTROLS if spec in algorithms() and d2d_baselines.make(spec).fits(task)]
+    controls = fitting if scenario.controls else []
+    usual = [*(spec for spec in task.default_policies if spec not in specs.CONTROLS), *controls, specs.PRETRAINED]
+    policies = list(filter(can_run, dict.fromkeys(scenario.policies or usual)))
     if not policies:
         raise InputError(f"None of the usual policies of {scenario.task} can run here: name one with --policy.")
-    if reference is not None and reference not in policies and (reference in usual or not can_run(reference)):
-        reference = None
-    return policies, reference
+    reference = scenario.reference or (task.reference_policy if paired and can_run(task.reference_policy) else None)
+    added = filter(can_run, controls if paired else [])
+    return policies, list(dict.fromkeys(filter(None, [*policies, reference, *added]))), reference
 
 
-def _identity(scenario: Scenario, arena: Arena) -> dict[str, Any]:
-    """All that must be equal for saved episodes to count."""
-    options = arena.task.model_dump(mode="json", exclude={"memory_limit_gb", *scenario.sweep})
-    own_code = specs.source_files(scenario.task, *(value for value in options.values() if isinstance(value, str)))
-    return {
-        "task": scenario.task.removeprefix("d2d/"),
-        "seed": scenario.seed,
-        "the swept option": next(iter(scenario.sweep), None),
-        "the network file's hash": scenario.network and fingerprint([scenario.network]),
-        **{f"network.{key}": value for key, value in scenario.network_options.items()},
-        **options,
-        "the hash of your task and option code": fingerprint(own_code),
-        "d2d-env": versions().get("d2d-env"),
-    }
+def _check_names(names: dict[str, str], playing: list[str]) -> None:
+    for name, count in Counter(names.get(spec, spec) for spec in playing).items():
+        if count > 1:
+            raise InputError(f"{count} policies are called {name!r}: give each a name of its own.")
+
+
+def _entrant(spec: str, arenas: list[Arena]) -> Entrant:
+    policy, _, fingerprint, _ = arenas[0].enter(spec)
+    remarks = tuple(dict.fromkeys(remark for arena in arenas for remark in arena.remarks(spec)))
+    return Entrant(str(getattr(policy, "reads", "not declared")), specs.is_bound(policy), fingerprint, remarks)
 
 
 def evaluate(
@@ -93,20 +99,23 @@ def evaluate(
 ) -> Results:
     """Play every policy of `scenario` on the same networks.
 
-    With `out`, episodes are saved there as they finish and saved ones are not played again. `paired` adds the task's
-    reference policy, and `samples` keeps what the report plots. `most_episodes` holds slow policies to the first few
-    networks. `redo_changed` discards saved episodes that no longer apply, instead of refusing to go on.
+    With `out`, episodes are saved there as they finish, and are played again only if they may be stale. `paired` adds
+    the task's reference policy and the controls, and `samples` keeps what the report plots. `most_episodes` holds slow
+    policies to the first few networks. `redo_changed` discards another run's episodes, instead of refusing `out`.
     """
     arenas = {label: Arena(point) for label, point in scenario.points().items()}
     first = next(iter(arenas.values()))
-    policies, reference = _choose(scenario, list(arenas.values()), first.task.reference_policy if paired else None)
-    entrants = {}
-    for spec in policies + ([] if reference in (None, *policies) else [str(reference)]):
-        policy = first.enter(spec)[0]
-        files = specs.policy_files(spec, policy, first.task)
-        entrants[spec] = Entrant(
-            str(getattr(policy, "reads", "not declared")), specs.is_bound(policy), fingerprint(files)
-        )
+    read = {label: line for label, arena in arenas.items() if (line := arena.describe())}
+    policies, playing, reference = _choose(scenario, list(arenas.values()), paired)
+    _check_names(scenario.names, playing)
+    if scenario.episodes * len(arenas) * len(playing) > _MOST_EPISODES:
+        raise InputError(f"Episodes x policies x swept values must be at most {_MOST_EPISODES:,}.")
+    entrants = {spec: _entrant(spec, list(arenas.values())) for spec in playing}
+    for line in dict.fromkeys(read.values()) if progress else ():
+        note(line)
+    for spec, entrant in entrants.items():
+        for remark in entrant.remarks:
+            note(f"{spec}: {remark}")
     keys = [
         (label, spec, episode)
         for episode in range(scenario.episodes)
@@ -118,8 +127,8 @@ def evaluate(
     with ExitStack() as stack:
         journal, played = None, {}
         if out is not None:
-            fingerprints = {spec: entrant.fingerprint for spec, entrant in entrants.items()}
-            journal = stack.enter_context(Journal(Path(out), _identity(scenario, first), fingerprints, redo_changed))
+            journal = stack.enter_context(open_journal(Path(out), scenario, first, redo_changed))
+            discard_stale(journal, playing, arenas)
             played = dict(journal.episodes)
         missing = [key for key in keys if key not in played]
         if progress and len(missing) < len(keys):
@@ -129,13 +138,15 @@ def evaluate(
         stack.callback(_arenas.pop, run, None)
         advance = stack.enter_context(progress_bar(f"{scenario.task} episodes", len(missing), progress))
         play = partial(_play, run, scenario, SAMPLED_EPISODES if samples else 0)
-        for index, episode in stack.enter_context(closing((workers or Workers()).as_finished(play, missing))):
+        finished = stack.enter_context(closing((workers or Workers()).as_finished(play, missing)))
+        for index, (episode, reads) in finished:
             played[missing[index]] = episode
             if journal:
-                journal.add(missing[index], episode)
+                journal.add(missing[index], episode, reads)
             advance()
 
     episodes: dict[str, dict[str, list[Episode]]] = {label: {spec: [] for spec in entrants} for label in arenas}
     for key in keys:
         episodes[key[0]][key[1]].append(played[key])
-    return Results(scenario.changed(policies=policies), first.task, entrants, reference, episodes)
+    drops = None if first.drops is None else len(first.drops)
+    return Results(scenario.changed(policies=policies), first.task, entrants, reference, episodes, read, drops)

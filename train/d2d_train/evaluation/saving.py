@@ -1,13 +1,17 @@
-"""Writes an evaluation's results.json, episodes.csv and config.toml."""
+"""Writes an evaluation's results.json, episodes.csv, table.md and config.toml."""
 
 import csv
 import io
 import json
 from pathlib import Path
 
+from d2d_train.evaluation import tables
 from d2d_train.evaluation.results import Results
+from d2d_train.markdown import escape, markdown_table
 from d2d_train.records import write_text
 from d2d_train.scenario_file import scenario_text
+
+_MARK = "<!-- Written by d2d evaluate. -->"
 
 
 def _as_text(cell: object) -> object:
@@ -24,6 +28,7 @@ def episodes_csv(results: Results) -> str:
         | {"policy": spec, "episode": index, "score": episode.score, "bound": int(results.entrants[spec].is_bound)}
         | episode.metrics
         | {f"details.{name}": value for name, value in episode.details.items()}
+        | {"name": results.name(spec), "network": f"#{episode.network}"}
         for setting, by_policy in zip(swept, results.episodes.values(), strict=True)
         for spec, episodes in by_policy.items()
         for index, episode in enumerate(episodes)
@@ -35,8 +40,19 @@ def episodes_csv(results: Results) -> str:
     return text.getvalue()
 
 
+def markdown_text(results: Results) -> str:
+    """The main table, with all that must be said beside it."""
+    before = [tables.heading(results), *tables.read_lines(results)]
+    after = [*tables.cautions(results), *tables.legend(results)]
+    parts = [_MARK, *map(escape, before), markdown_table(*tables.main_table(results)), *map(escape, after)]
+    return "\n\n".join(parts) + "\n"
+
+
 def save_results(results: Results, out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
     write_text(out / "results.json", json.dumps(results.document(), indent=2, allow_nan=False) + "\n")
     write_text(out / "episodes.csv", episodes_csv(results))
+    table = out / "table.md"
+    if not table.exists() or table.read_bytes().startswith(_MARK.encode()):  # An older folder may hold the user's own.
+        write_text(table, markdown_text(results))
     write_text(out / "config.toml", scenario_text(results.scenario, out))

@@ -1,1 +1,1 @@
-"""The leaderboard page: every fitting policy on every task."""
+"""The leaderboard: on each task, the paper's methods, the controls, the agents and the bound."""

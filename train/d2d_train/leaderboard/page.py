@@ -1,41 +1,51 @@
-"""The leaderboard in Markdown."""
+"""The leaderboard in Markdown. Each task's part stands alone, so that it can be measured without the others."""
+
+import re
+from pathlib import Path
 
 import numpy as np
 
+from d2d_env import InputError
+from d2d_env.registry import tasks
+from d2d_train.dependencies import project_fingerprint
 from d2d_train.evaluation import Results, tables
+from d2d_train.leaderboard.summary import HEAD, summary_row
 from d2d_train.markdown import escape, markdown_table
-from d2d_train.records import hardware, versions
+from d2d_train.records import hardware, versions, write_text
 
-_INTRODUCTION = """\
+_START, _END = "<!-- leaderboard -->", "<!-- /leaderboard -->"
+_SUMMARY = re.compile(f"{_START}.*?{_END}", re.DOTALL)
+_PAGE = """\
 # Leaderboard
 
-This page is generated. To rebuild it:
+`d2d leaderboard` generates this page. Each task has its default options. Its policies play the same networks, which
+training never draws.
 
-```
-{command}
-```
+{summary}
 
-Each task has its default options. Every policy plays the same {episodes} networks of seed {seed}, which training never
-draws, through `env.step`.
+- **Agent** is the shipped `pretrained`.
+- `local-rule` is the strongest untrained rule that reads only what the agent reads. `central` is the strongest search
+  that knows all gains. **Position** runs from the first (0%) to the second (100%). There is "no room" unless the 95%
+  interval of their difference lies above zero.
+- **Learning adds** the agent's mean lead over `local-rule`. It is "nothing" unless its interval lies above zero.
+- **Score** is the mean, with the half-width of its 95% interval. ≤ marks a bound, which is no allocation.
+- **Difference**, **median** and **won** compare with the task's reference policy, network by network. A tie is no win.
+- **Reads** is the most that the policy [needs to know](algorithms.md#what-a-policy-reads).
+- **Time** is the median CPU time of all of one episode's decisions. A solver's limits are part of its name.
 
-- **Score** is the mean with the half-width of its 95% interval. ≤ marks a bound, which is no allocation.
-- **Difference** is to the task's reference policy, paired by network, and orders the rows. A gap counts when it is
-  larger than its ±.
-- **Networks** is lower for some policies that are slow to play, which get only the first few. Compare those by their
-  difference, not their score. A solver's limits are part of its name.
-- **Reads** is the most that the policy needs to know.
-- **Time** is the median CPU time of all of one episode's decisions, without compilation. A classical algorithm solves a
-  still network once; a learned agent decides at every step.
-
-Hardware: {hardware}. Versions: {versions}."""
+{sections}
+"""
 
 
-def _spread(results: Results, runs: list[str], form: str) -> list[str]:
-    summaries = [results.summary(run) for run in runs]
-    rows = [[run, *tables.score_cells(summary, form, False)] for run, summary in zip(runs, summaries, strict=True)]
-    parts = ["Training runs, on the same networks:", markdown_table(("Run", "Score", "Difference"), rows, (1, 2))]
+def _markdown(table: tables.Table) -> str:
+    return markdown_table([title[0].upper() + title[1:] for title in table.header], table.rows, table.numbers)
+
+
+def _spread(results: Results, runs: list[str]) -> list[str]:
+    parts = ["Training runs, on the same networks:", _markdown(tables.score_table(results, specs=runs))]
     if len(runs) > 1:
-        means = np.array([summary.score.mean for summary in summaries])
+        summaries = [results.summary(run) for run in runs]
+        means, form = np.array([summary.score.mean for summary in summaries]), tables.score_format(summaries)
         parts.append(
             f"Over these {len(runs)} runs the score has a mean of {means.mean():{form}}, a standard deviation of "
             f"{means.std(ddof=1):{form}} and a range of {means.min():{form}} to {means.max():{form}}."
@@ -43,46 +53,68 @@ def _spread(results: Results, runs: list[str], form: str) -> list[str]:
     return parts
 
 
-def _section(results: Results, runs: list[str]) -> list[str]:
+def _section(results: Results, runs: list[str], command: str) -> str:
+    scenario = results.scenario
     ranking = {spec: summary for spec, summary in results.ranking().items() if spec not in runs}
-    form = tables.score_format(ranking.values())
-    rows = [
-        [
-            spec,
-            *tables.score_cells(summary, form, spec == results.reference),
-            str(summary.episodes),
-            tables.metric_text(summary, "decision_s"),
-            summary.reads,
-        ]
-        for spec, summary in ranking.items()
-    ]
-    unfinished = [
-        f"{spec} in {count} of {summary.episodes}"
-        for spec, summary in ranking.items()
-        if (count := round((1 - summary.metrics.get("converged", 1)) * summary.episodes))
-    ]
+    header, rows, numbers = tables.score_table(results, specs=ranking)
+    for row, summary in zip(rows, ranking.values(), strict=True):
+        row.insert(-1, tables.metric_text(summary, "decision_s"))
+    table = tables.Table([*header[:-1], "time (ms)", header[-1]], rows, range(numbers.start, numbers.stop + 1))
+    listed = {
+        "Slow, and so played on the first networks only": [
+            f"{each.name} on {each.episodes}" for each in ranking.values() if each.episodes < scenario.episodes
+        ],
+        "Stopped at a limit before converging or proving optimality": [
+            f"{each.name} in {count} of {each.episodes}"
+            for spec, each in ranking.items()
+            if (count := tables.unconverged(results, spec))
+        ],
+        "Mean gap between a solver's result and its own bound": [
+            f"{each.name} {each.details['gap']:.1%}" for each in ranking.values() if "gap" in each.details
+        ],
+    }
+    notes = [tables.room_text(results), *(f"{title}: {'; '.join(each)}." for title, each in listed.items() if each)]
+    libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
+    code = project_fingerprint("d2d_env", "d2d_baselines", "d2d_agents")[:8]
     parts = [
-        f"## {escape(results.scenario.task)}",
-        f"Score: {escape(results.task.score_name)}.",
-        markdown_table(("Policy", "Score", "Difference", "Networks", "Time (ms)", "Reads"), rows, range(1, 5)),
+        f"## {escape(scenario.task)}",
+        escape(f"Score: {results.task.score_name}, on {scenario.episodes} networks of seed {scenario.seed}."),
+        _markdown(table),
+        *map(escape, filter(None, [*notes, *tables.cautions(results)])),
+        *(_spread(results, runs) if runs else []),
+        f"<details><summary>Method</summary>\n\n    {command}\n\n{hardware()}; {libraries}; code {code}.\n\n</details>",
     ]
-    if unfinished and results.task.speed_mps == 0:
-        parts.append(escape(f"Stopped at a limit before converging or proving optimality: {'; '.join(unfinished)}."))
-    gaps = [f"{spec} {each.details['gap']:.1%}" for spec, each in ranking.items() if "gap" in each.details]
-    if gaps:
-        parts.append(escape(f"Mean gap between a solver's result and its own bound: {'; '.join(gaps)}."))
-    return parts + (_spread(results, runs, form) if runs else [])
+    return "\n\n".join(parts)
 
 
-def leaderboard_page(evaluations: list[Results], runs: dict[str, list[str]], command: str) -> str:
-    """`runs` names, by task, the policies that are training runs."""
-    scenario = evaluations[0].scenario
-    introduction = _INTRODUCTION.format(
-        command=command,
-        episodes=scenario.episodes,
-        seed=scenario.seed,
-        hardware=hardware(),
-        versions=", ".join(f"{name} {version}" for name, version in versions().items()),
-    )
-    sections = [part for results in evaluations for part in _section(results, runs.get(results.scenario.task, []))]
-    return "\n\n".join([introduction, *sections]) + "\n"
+def _parts(page: Path) -> dict[str, tuple[str, str]]:
+    """By task: the summary row and the section that the page has now."""
+    text = page.read_text("utf-8", "replace") if page.exists() else ""
+    summary = _SUMMARY.search(text)
+    rows = [line for line in summary[0].splitlines() if line.startswith("|")][2:] if summary else []
+    sections = [section.strip() for section in re.split(r"^(?=## )", text, flags=re.MULTILINE)[1:]]
+    parts = {section.partition("\n")[0].removeprefix("## "): section for section in sections}
+    return {name: (row, section) for name, section in parts.items() for row in rows if row.startswith(f"| {name}: ")}
+
+
+def _summary(parts: dict[str, tuple[str, str]]) -> str:
+    return "\n".join([_START, "", HEAD, *(row for row, _ in parts.values()), "", _END])
+
+
+def update_page(page: Path, results: Results, runs: list[str], command: str) -> None:
+    """Replace one task's part, and keep the others. `runs` names the policies that are training runs."""
+    parts = _parts(page) | {escape(results.scenario.task): (summary_row(results), _section(results, runs, command))}
+    parts = {name: parts[name] for name in [*map(escape, tasks()), *parts] if name in parts}
+    sections = "\n\n".join(section for _, section in parts.values())
+    write_text(page, _PAGE.format(summary=_summary(parts), sections=sections))
+
+
+def text_with_summary(file: Path, page: Path) -> str:
+    """The text of `file`, with the page's summary table between its two marks."""
+    try:
+        text, count = _SUMMARY.subn(lambda _: _summary(_parts(page)), file.read_bytes().decode())
+    except UnicodeDecodeError:
+        raise InputError(f"{file} is not UTF-8 text.") from None
+    if not count:
+        raise InputError(f"{file} needs the lines {_START} and {_END}, between which the table goes.")
+    return text

@@ -8,23 +8,24 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from d2d_env.base.arrays import Array
 from d2d_env.model.units import to_db
-from d2d_env.render.picture import draw_network
+from d2d_env.render.frame import Frame
+from d2d_env.render.picture import draw_frame, fitted
 from d2d_train.evaluation import Results
 from d2d_train.evaluation.arena import Arena
 from d2d_train.intervals import Interval
 from d2d_train.terminal import printable
 
 _WIDTH_IN = 4.8
-_LONGEST_LABEL = 34
+_LABEL_IN, _LABEL_PT = 1.85, 7.5
 _QUANTITIES = {"sinr": ("SINR", "dB"), "rate": ("Rate", "bit/s/Hz"), "power_w": ("Power", "dBm")}
 _GROUPS = {"cellular": "cellular users", "d2d": "D2D pairs"}
 _FILES = {"sinr": "sinr", "rate": "rate", "power_w": "power"}
 NAMES = (
-    *("sweep", "scores", "differences", "steps", "rounds", "topology-best", "topology-reference"),
+    *("sweep", "sweep-differences", "scores", "differences", "steps", "rounds", "topology-best", "topology-reference"),
     *(f"{file}-{group}" for file in _FILES.values() for group in _GROUPS),
 )
 """Every figure that a report may have."""
@@ -37,9 +38,8 @@ class Plot(NamedTuple):
     figure: Figure
 
 
-def _short(text: str) -> str:
-    text, half = printable(text), _LONGEST_LABEL // 2
-    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
+def _label(results: Results, spec: str) -> str:
+    return fitted(printable(results.name(spec)), _LABEL_IN, _LABEL_PT)
 
 
 def _style(results: Results, spec: str) -> dict[str, Any]:
@@ -60,7 +60,7 @@ def _curves(results: Results, curves: dict[str, tuple[Any, Any]], **labels: str)
     lines = [axes.plot(*curve, linewidth=1.4, **_style(results, spec))[0] for spec, curve in curves.items()]
     legend = figure.legend(lines, ["x"] * len(lines), loc="outside lower center", ncols=2, fontsize=7.5, frameon=False)
     for text, spec in zip(legend.get_texts(), curves, strict=True):  # A legend would drop a label that starts with _.
-        text.set_text(_short(spec) + " (bound)" * results.entrants[spec].is_bound)
+        text.set_text(_label(results, spec) + " (bound)" * results.entrants[spec].is_bound)
     return figure, axes
 
 
@@ -69,7 +69,7 @@ def _intervals(results: Results, intervals: dict[str, Interval], label: str) -> 
     for row, (spec, (mean, low, _)) in enumerate(intervals.items()):
         marker = "<" if results.entrants[spec].is_bound else "o"
         axes.errorbar(mean, row, xerr=mean - low, marker=marker, ms=4, capsize=3, color=_style(results, spec)["color"])
-    axes.set_yticks(range(len(intervals)), [_short(spec) for spec in intervals], fontsize=8)
+    axes.set_yticks(range(len(intervals)), [_label(results, spec) for spec in intervals], fontsize=_LABEL_PT)
     axes.set_ylim(len(intervals) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     return figure, axes
@@ -81,33 +81,57 @@ def _scores(results: Results) -> Iterator[Plot]:
     yield Plot("scores", "scores", "Scores, with 95% intervals", figure)
     differences = {spec: each.difference for spec, each in ranking.items() if each.difference is not None}
     if len(differences) > 1:
-        figure, axes = _intervals(results, differences, "difference in score")
+        figure, axes = _intervals(results, dict(differences), "difference in score (bar: mean, cross: median)")
+        axes.plot([each.median for each in differences.values()], range(len(differences)), "x", ms=5, color="black")
         axes.axvline(0, color="grey", linewidth=0.8, zorder=1)
-        yield Plot("scores", "differences", "Paired differences to the reference", figure)
+        yield Plot("scores", "differences", f"Paired differences to {_reference(results)}", figure)
+
+
+def _reference(results: Results) -> str:
+    return printable(results.name(str(results.reference)))
+
+
+def _ticks(axes: Axes, at: Array, values: list[Any]) -> None:
+    """A tick at every swept value. A label that would run into the one before it is left out."""
+    if at[0] > 0 and at[-1] >= 30 * at[0]:
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    place = np.log(at) if axes.get_xscale() == "log" else at
+    place_in = 0.75 * _WIDTH_IN * (place - place[0]) / (np.ptp(place) or 1)
+    labels, free_in = [], -np.inf
+    for value, centre_in in zip(values, place_in, strict=True):
+        text = f"{value:g}" if type(value) is float else fitted(printable(str(value)), 1.0, 9)
+        half_in = 0.04 * len(text) + 0.02
+        labels.append(text if centre_in - half_in >= free_in else "")
+        free_in = centre_in + half_in if labels[-1] else free_in
+    axes.set_xticks(at, labels)
+
+
+def _swept(results: Results, intervals: dict[str, list[Any]], label: str) -> tuple[Figure, Axes]:
+    """`intervals[policy][point]` against the swept values."""
+    ((key, values),) = results.scenario.sweep.items()
+    numeric = all(type(value) in (int, float) for value in values)
+    order = np.argsort(values) if numeric else np.arange(len(values))
+    at = np.array(values, float)[order] if numeric else order
+    columns = {spec: np.array(each)[order].T for spec, each in intervals.items()}
+    figure, axes = _curves(results, {spec: (at, each[0]) for spec, each in columns.items()}, xlabel=key, ylabel=label)
+    for spec, (means, lows, _) in columns.items():
+        axes.errorbar(at, means, means - lows, fmt="o", ms=3, capsize=2, color=_style(results, spec)["color"])
+    _ticks(axes, at, [values[index] for index in order])
+    return figure, axes
 
 
 def _sweep(results: Results) -> Iterator[Plot]:
-    for key, values in results.scenario.sweep.items():
-        numeric = all(type(value) in (int, float) for value in values)
-        order = np.argsort(values) if numeric else np.arange(len(values))
-        at = np.array(values)[order] if numeric else order
-        scores = {
-            spec: np.array([results.summary(spec, point).score for point in results.episodes])[order].T
-            for spec in results.entrants
-        }
-        curves = {spec: (at, means) for spec, (means, _, _) in scores.items()}
-        figure, axes = _curves(results, curves, xlabel=key, ylabel=results.task.score_name)
-        for spec, (means, lows, _) in scores.items():
-            axes.errorbar(at, means, means - lows, fmt="o", ms=3, capsize=2, color=_style(results, spec)["color"])
-        if not numeric:
-            axes.set_xticks(at, [_short(str(value)) for value in values])
-        elif at[0] > 0 and at[-1] >= 100 * at[0]:
-            axes.set_xscale("log")
-            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            axes.minorticks_off()
-        else:
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=at.dtype.kind == "i"))
+    for key in results.scenario.sweep:
+        summaries = {spec: [results.summary(spec, point) for point in results.episodes] for spec in results.entrants}
+        scores = {spec: [each.score for each in by_point] for spec, by_point in summaries.items()}
+        figure, _ = _swept(results, scores, results.task.score_name)
         yield Plot("sweep", "sweep", f"Score against {key}, with 95% intervals", figure)
+        rivals = [spec for spec in summaries if results.reference not in (spec, None)]
+        if differences := {spec: [each.difference for each in summaries[spec]] for spec in rivals}:
+            figure, axes = _swept(results, differences, "difference in score")
+            axes.axhline(0, color="grey", linewidth=0.8, zorder=1)
+            yield Plot("sweep", "sweep-differences", f"Paired differences to {_reference(results)}", figure)
 
 
 def _sampled(results: Results, name: str) -> dict[str, list[list[float]]]:
@@ -177,9 +201,10 @@ def _topologies(results: Results) -> Iterator[Plot]:
         arena = Arena(next(iter(results.scenario.points().values())))
     for spec, role in ({results.reference: "reference"} | {best: "best"}).items():
         if spec is not None:
-            score, env = arena.play(spec, 0).score, arena.enter(spec)[1]
+            score, env = arena.play(spec, 0).score, arena.enter(spec).env
             figure = Figure((_WIDTH_IN + 0.6, _WIDTH_IN + 0.6), layout="constrained")
-            draw_network(figure.add_subplot(), env.network, env.allocation, f"{_short(spec)}: {score:.4g}")
+            title = f"{printable(results.name(spec))}: {score:.4g}"
+            draw_frame(figure.add_subplot(), Frame.of(env.simulator)._replace(title=title))
             yield Plot("topology", f"topology-{role}", f"The {role} policy at the end of episode 0", figure)
 
 

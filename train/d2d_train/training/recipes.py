@@ -11,7 +11,7 @@ from d2d_agents.storage import load_provenance, read_record
 from d2d_env import InputError
 from d2d_env.base.errors import unknown
 from d2d_env.world.split import PARTS
-from d2d_train.evaluation.specs import source_files
+from d2d_train.dependencies import own_sources
 from d2d_train.records import fingerprint
 from d2d_train.scenario import Scenario
 from d2d_train.training.settings import Recipe, tuned_for
@@ -21,7 +21,7 @@ _MAY_CHANGE = ("steps", "checkpoint_s", "validation_networks", "threads", "memor
 
 def _code_hash(scenario: Scenario) -> str | None:
     options = scenario.make_task().model_dump(mode="json")
-    files = source_files(scenario.task, *(value for value in options.values() if isinstance(value, str)))
+    files = own_sources(scenario.task, *(value for value in options.values() if isinstance(value, str)))
     return fingerprint(files) if files else None
 
 

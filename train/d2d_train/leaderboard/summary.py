@@ -1,0 +1,58 @@
+"""One row per task: what learning adds to the paper's best method and to the strongest untrained rule."""
+
+from d2d_train.evaluation import Results, tables
+from d2d_train.evaluation.specs import CENTRAL, LOCAL_RULE, PRETRAINED
+from d2d_train.leaderboard.entrants import papers_methods
+from d2d_train.markdown import markdown_table
+
+_HEADER = (
+    *("Task", "Agent", "Paper's best method", LOCAL_RULE, CENTRAL, "Agent's position"),
+    *("Agent less paper's best", f"Agent less {LOCAL_RULE}", "Learning adds"),
+)
+_NUMBERS = (1, 3, 4, 5)
+_LONGEST_SPEC = 40
+HEAD = markdown_table(_HEADER, [], _NUMBERS)
+
+
+def _paired(results: Results, rival: str | None, form: str) -> str:
+    if rival not in results.entrants or PRETRAINED not in results.entrants:
+        return tables.ABSENT
+    gap = results.difference(PRETRAINED, rival)
+    ties = f", ties {tables.share_text(gap.ties)}" if gap.ties else ""
+    return f"{gap.mean:+z{form}}, median {tables.median_text(gap, form)}, wins {tables.share_text(gap.wins)}{ties}"
+
+
+def _verdict(results: Results) -> str:
+    """To `local-rule`. A lead counts if its interval lies above zero, and if more networks are won than lost."""
+    if not {PRETRAINED, LOCAL_RULE} <= set(results.entrants):
+        return tables.ABSENT
+    gap, base = results.difference(PRETRAINED, LOCAL_RULE), abs(results.summary(LOCAL_RULE).score.mean)
+    if gap.low <= 0:
+        return "nothing"
+    lead = f"{gap.mean / base:.1%}" if base else f"{gap.mean:.3g}"
+    return lead if gap.wins > 1 - gap.wins - gap.ties else f"{lead}, in the mean only"
+
+
+def summary_row(results: Results) -> str:
+    """The task's line of the Markdown table under `HEAD`."""
+    ranking = results.ranking()
+    form = tables.score_format(ranking.values())
+    methods = papers_methods(results.scenario.task, results.task)
+    best = next((spec for spec, summary in ranking.items() if spec in methods and not summary.bound), None)
+
+    def score(spec: str | None) -> str:
+        return format(ranking[spec].score.mean, form) if spec in ranking else tables.ABSENT
+
+    name = best and (best if len(best) <= _LONGEST_SPEC else f"tuned {best.partition(':')[0]}")
+    cells = [
+        f"{results.scenario.task}: {results.task.score_name}",
+        score(PRETRAINED),
+        f"{score(best)} ({name})" if best else tables.ABSENT,
+        score(LOCAL_RULE),
+        score(CENTRAL),
+        tables.position_text(results, ranking[PRETRAINED]) if PRETRAINED in ranking else tables.ABSENT,
+        _paired(results, best, form),
+        _paired(results, LOCAL_RULE, form),
+        _verdict(results),
+    ]
+    return markdown_table(_HEADER, [cells], _NUMBERS).splitlines()[-1]

@@ -185,7 +185,7 @@ def test_an_agents_remarks_are_printed_and_stored(d2d, folder):
 
 
 def test_the_controls_play_beside_named_policies_and_give_their_position(d2d):
-    command = "evaluate Overlay-v0 --policy iwf --episodes 6 --set d2d_per_cell=6 --set num_rbs=2 --set max_cycles=2"
+    command = "evaluate Overlay-v0 --policy iwf --episodes 8 --set cell_radius_m=100 --set max_cycles=1"
     document = d2d(f"{command} --json", controls=True).json()
     assert list(document["policies"]) == ["iwf"]
     low, high = (document["controls"][spec]["score"]["mean"] for spec in ("local-rule", "central"))

@@ -43,7 +43,8 @@ def record(folder):
 
 def scores(task, sizes, *policies):
     results = evaluate(
-        Scenario(task=task, options=sizes, policies=list(map(str, policies)), episodes=30), progress=False
+        Scenario(task=task, options=sizes, policies=list(map(str, policies)), episodes=30, controls=False),
+        progress=False,
     )
     return [results.scores(str(policy)) for policy in policies]
 

@@ -21,7 +21,7 @@ OVERLAY = make_task("Overlay-v0")
 
 @pytest.fixture
 def d2d(tmp_path, monkeypatch, capsys):
-    """Runs a command line in a folder with a stack and a site, and returns its notes."""
+    """Runs a command line in a folder with a stack and a site, and returns what it printed."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setenv("PYTHONSAFEPATH", "")
@@ -31,7 +31,7 @@ def d2d(tmp_path, monkeypatch, capsys):
     def run(line, status=0):
         with pytest.raises(SystemExit) as ended:
             main(shlex.split(line))
-        notes = capsys.readouterr().err
+        notes = "".join(capsys.readouterr())
         assert ended.value.code == status, notes
         return notes
 
@@ -71,6 +71,8 @@ def test_an_agent_says_when_it_is_scored_on_its_training_drops(d2d):
         "evaluate Overlay-v0 --network 'my stack.npy' --set max_cycles=4 --set network.noise_w=1e-12 "
         "--set network.split=test --policy run"
     )
+    assert "trained on" not in d2d(f"{hint} --no-controls")
+    assert "run: It was trained on 14 of these 20" in d2d(f"{hint} --no-controls".replace("split=test", "split=all"))
     stack = read_network_file("my stack.npy")
     assert "trained on 14 of these 20 drops, so this is not a held-out score" in remarks(stack[::-1])
     assert "validated on 2 of these 2 drops" in remarks(stack_part(stack, "validation"))
@@ -117,3 +119,29 @@ def test_resuming_needs_only_the_folder_and_refuses_another_network(d2d):
     assert "has changed" in d2d("train --resume --out run/seed-2 --steps 500", 1)
     Path("run/seed-1/agent.json").unlink()
     assert "recipe is unknown" in d2d("train Overlay-v0 --resume --out run/seed-1", 1)
+
+
+@pytest.mark.parametrize(
+    ("file", "message"),
+    [
+        ("my_reward.py", "the code of your task or functions has changed"),
+        ("my_helper.py", "the code of your task or functions has changed"),
+        ("on_import.txt", "on_import.txt, which your code read, has changed"),
+        ("on_call.txt", "on_call.txt, which your code read, has changed"),
+    ],
+)
+def test_resuming_refuses_a_function_that_may_have_changed(d2d, request, file, message):
+    request.addfinalizer(lambda: [sys.modules.pop(name, None) for name in ("my_reward", "my_helper")])
+    Path("on_import.txt").write_text("1")
+    Path("on_call.txt").write_text("1")
+    Path("my_helper.py").write_text("import numpy\nSCALE = numpy.loadtxt('on_import.txt')\n")
+    Path("my_reward.py").write_text(
+        "import pathlib, my_helper\n"
+        "def rate(measured):\n"
+        "    return measured.rate * my_helper.SCALE * float(pathlib.Path('on_call.txt').read_text())\n"
+    )
+    d2d(f"train Overlay-v0 --set reward=my_reward:rate {QUICK}")
+    assert "Resuming" in d2d("train --resume --out run --steps 300")
+    assert "Resuming" in d2d("train --resume --out run --steps 400")
+    Path(file).write_text(Path(file).read_text() + "0")
+    assert message in d2d("train --resume --out run --steps 500", 1)

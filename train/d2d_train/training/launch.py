@@ -6,7 +6,7 @@ from d2d_agents.extra import require_train_extra
 from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE
 from d2d_env import InputError
 from d2d_train.scenario import Scenario
-from d2d_train.training.recipes import new_recipe, resumed_recipe, scenario_of, stored_recipe
+from d2d_train.training.recipes import new_recipe, resumed_recipe, scenario_of, stored_recipe, watching_own_code
 from d2d_train.training.settings import Recipe, tuned_for
 from d2d_train.workers import Workers
 
@@ -20,10 +20,12 @@ def _run(job: tuple[Recipe, Path]) -> Path:
 
     recipe, folder = job
     scenario = scenario_of(recipe)
-    run = TrainingRun(recipe, scenario.make_task(), scenario.read_network())
+    network = scenario.read_network()
+    with watching_own_code(scenario, recipe.files_read):
+        run = TrainingRun(recipe, scenario.make_task(), network)
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with FileLock(folder / ".lock", timeout=0):
+        with FileLock(folder / ".lock", timeout=0), watching_own_code(scenario, recipe.files_read):
             run.train(folder)
     except Timeout:
         raise InputError(f"Another process is training in {folder}.") from None
@@ -49,7 +51,8 @@ def launch(
     scenario = scenario.changed(
         options={key: value for key, value in scenario.options.items() if not key.startswith(_PREFIX)}
     )
-    algo = tuned_for(scenario.make_task(), given)[0].algo
+    with watching_own_code(scenario, {}):  # Here its modules are imported.
+        algo = tuned_for(scenario.make_task(), given)[0].algo
     require_train_extra("d2d train")
     out = out or Path("runs") / f"{scenario.task.replace(':', '.').replace('/', '.')}-{algo}"
     seeds = list(dict.fromkeys(seeds))

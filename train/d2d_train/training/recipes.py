@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from d2d_agents.storage import load_provenance, read_record
 from d2d_env import InputError
 from d2d_env.base.errors import unknown
 from d2d_env.world.split import PARTS
-from d2d_train.dependencies import own_sources
+from d2d_train.dependencies import Reads, file_hash, own_sources, read_on_import, watching
 from d2d_train.records import fingerprint
 from d2d_train.scenario import Scenario
 from d2d_train.training.settings import Recipe, tuned_for
@@ -19,16 +20,23 @@ from d2d_train.training.settings import Recipe, tuned_for
 _MAY_CHANGE = ("steps", "checkpoint_s", "validation_networks", "threads", "memory_limit_gb")
 
 
-def _code_hash(scenario: Scenario) -> str | None:
-    options = scenario.make_task().model_dump(mode="json")
-    files = own_sources(scenario.task, *(value for value in options.values() if isinstance(value, str)))
-    return fingerprint(files) if files else None
+def _own_code(scenario: Scenario) -> list[Path]:
+    """The user's modules behind the task and its options."""
+    return own_sources(
+        scenario.task, *(value for _, value in sorted(scenario.options.items()) if isinstance(value, str))
+    )
+
+
+def watching_own_code(scenario: Scenario, reads: Reads) -> AbstractContextManager[None]:
+    """Notes the files that are read meanwhile, if any code of the user's can run."""
+    return watching(reads) if _own_code(scenario) else nullcontext()
 
 
 def new_recipe(scenario: Scenario, given: dict[str, Any], seed: int) -> Recipe:
     """`given` holds training settings. Only `network.split=all` counts here, so one scenario serves evaluation too."""
     settings, options = tuned_for(scenario.make_task(), given)
     file, file_options = scenario.network, dict(scenario.network_options)
+    code = _own_code(scenario)
     part = file_options.pop("split", "train") if file else "train"
     if part not in PARTS:
         raise unknown("split", part, PARTS)
@@ -39,7 +47,8 @@ def new_recipe(scenario: Scenario, given: dict[str, Any], seed: int) -> Recipe:
         network_options=file_options,
         network_hash=None if file is None else fingerprint([file]),
         hold_out=part != "all",
-        code_hash=_code_hash(scenario),
+        code_hash=fingerprint(code) if code else None,
+        files_read=read_on_import(code),
         seed=seed,
         settings=settings,
     )
@@ -67,7 +76,8 @@ def resumed_recipe(folder: Path, scenario: Scenario, given: dict[str, Any], seed
     )
     asked = new_recipe(merged, stored.settings.model_dump() | given, stored.seed if seed is None else seed)
     hold_out = asked.hold_out if "split" in scenario.network_options else stored.hold_out
-    asked = asked.model_copy(update={"task": stored.task, "options": merged.options, "hold_out": hold_out})
+    kept = {"task": stored.task, "options": merged.options, "hold_out": hold_out}
+    asked = asked.model_copy(update=kept | {"files_read": asked.files_read | stored.files_read})
     if asked.network_hash != stored.network_hash:
         raise InputError(f"{refusal} {asked.network} is not the network file that it was started with, or has changed.")
     if "code_hash" not in stored.model_fields_set:
@@ -75,8 +85,11 @@ def resumed_recipe(folder: Path, scenario: Scenario, given: dict[str, Any], seed
             warnings.warn(f"{folder} has no record of your code: it must not have changed since.", stacklevel=2)
     elif asked.code_hash != stored.code_hash:
         raise InputError(f"{refusal} the code of your task or functions has changed. Restore it, or start a new run.")
+    for path, digest in stored.files_read.items():
+        if file_hash(path) != digest:
+            raise InputError(f"{refusal} {path}, which your code read, has changed. Restore it, or start a new run.")
     before, now = (dict(each) | dict(each.settings) | each.options for each in (stored, asked))
-    for key in sorted(now.keys() - {"settings", "options", "network", "code_hash", *_MAY_CHANGE}):
+    for key in sorted(now.keys() - {"settings", "options", "network", "code_hash", "files_read", *_MAY_CHANGE}):
         if before.get(key) != now[key]:
             raise InputError(f"{refusal} it was started with {key} {before.get(key)!r}, not {now[key]!r}.")
     return asked

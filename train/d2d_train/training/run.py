@@ -140,9 +140,12 @@ class TrainingRun:
         )
         if simulator.seed is not None:  # Before the first episode there is nothing to go on from.
             checkpoint.save_checkpoint(folder, self.model, simulator.episode + simulator.num_networks)
-        scores = self.curves.record(agent, steps)
+        scores, recipe = self.curves.record(agent, steps), self.recipe.model_dump(mode="json")
+        for path in list(recipe["files_read"]):
+            if Path(path).resolve().is_relative_to(folder.resolve()):
+                del recipe["files_read"][path]
         training = {
-            "recipe": self.recipe.model_dump(mode="json"),
+            "recipe": recipe,
             "finished": finished,
             "steps": steps,
             "cpu_s": round(time.process_time() - self._cpu_origin_s, 1),

@@ -73,6 +73,8 @@ class Recipe(BaseModel):
     """Whether a stack is split. The runs of format version 1 played all of it."""
     code_hash: str | None = None
     """Of the user's task and functions."""
+    files_read: dict[str, str] = {}
+    """The hash of each file that this code has read so far."""
     seed: int
     settings: Settings
 

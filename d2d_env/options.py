@@ -1,7 +1,8 @@
 """The options that every task has. docs/environment.md lists them."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
@@ -82,6 +83,36 @@ CellShape = Literal["hexagon", "disc"]
 Spacing = Literal["area", "distance"]
 
 
+@dataclass(frozen=True)
+class Compact:
+    """How a task adapts `interface="compact"`. Texts name its observation features. See docs/compact.md."""
+
+    reference: Literal["priced", "needed"] = "priced"
+    """The power that an offer starts from: the best for the link's rate at the price, or what its target needs."""
+    offsets_db: tuple[float, ...] = (0.0, 4.0, -4.0, -10.0)
+    """The power levels, from the reference. The first is the plain choice."""
+    others: int = 3
+    """How many offers there are besides the present RBs."""
+    per_link: tuple[str, ...] = ()
+    """The task's own features that are the same on all RBs. They are shown once, and the rest with every offer."""
+    ceiling: str | None = None
+    """A power over the budget that offers stay under, besides "limit"."""
+    hints_db: Mapping[str, float] = field(default_factory=dict)
+    """The interference to expect on an RB that the link does not use, per unit of these features."""
+    priority: str | None = None
+    """A feature of at least 0 that weighs the links of one eNB against each other."""
+    reward: str = "difference"
+    """The default reward, in place of "paper"."""
+
+    def __post_init__(self) -> None:
+        if self.reference not in ("priced", "needed"):
+            raise unknown("reference", self.reference, ("priced", "needed"))
+        if self.reward not in REWARDS:
+            raise unknown("reward", self.reward, REWARDS)
+        if not (0 <= self.others <= 100 and self.offsets_db and all(abs(each) <= 140 for each in self.offsets_db)):
+            raise InputError("Compact takes 0 to 100 others, and at least one offset, each within 140 dB.")
+
+
 class Options(BaseModel):
     """A task overrides the defaults by declaring a field again."""
 
@@ -93,6 +124,7 @@ class Options(BaseModel):
     """The task's own options that only shape its random drops. They are refused beside a given network."""
     gain_options: ClassVar[tuple[str, ...]] = ()
     """The task's own options that only shape its gains. They are refused beside given gains."""
+    compact: ClassVar[Compact] = Compact()
 
     num_cells: PositiveCount = 1
     num_rbs: PositiveCount = 8
@@ -125,6 +157,7 @@ class Options(BaseModel):
     cellular_power_w: Watts = 0.2
     d2d_power_w: Watts = 0.2
 
+    interface: Literal["standard", "compact"] = "standard"
     actions: Literal["continuous", "discrete"] = "continuous"
     power: PowerRule = "agent"
     power_levels: Annotated[int, Field(ge=1, le=1000)] = 9
@@ -144,6 +177,12 @@ class Options(BaseModel):
         for name in sorted(self.model_fields_set.intersection(self.unused_options)):
             own = ", ".join(each for each in type(self).model_fields if each not in Options.model_fields)
             raise InputError(f"{name} has no meaning in this task, whose own options are {own}")
+        return self
+
+    @model_validator(mode="after")
+    def _reward_suits_the_interface(self) -> Self:
+        if self.interface == "compact" and self.reward == "paper" and "reward" not in self.model_fields_set:
+            object.__setattr__(self, "reward", self.compact.reward)
         return self
 
     @model_validator(mode="after")

@@ -14,7 +14,7 @@ from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Outcome
 from d2d_env.model.network import Network
 from d2d_env.model.units import from_db, from_dbm
-from d2d_env.options import CellShape, Count, Decibels, Fading, Positive, PositiveCount, Spread, Watts
+from d2d_env.options import CellShape, Compact, Count, Decibels, Fading, Positive, PositiveCount, Spread, Watts
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, with_targets
 
@@ -42,6 +42,9 @@ class Admission(Task):
     default_policies = ("random", "iaca:rounds=1", reference_policy, "w-iaca:rounds=7", "cubs:rounds=7")
     extra_features = step_features = LIMIT_FEATURES + NEIGHBOUR_FEATURES
     senses_unused_rbs = False
+    compact = Compact(
+        "needed", (1.0, 0.1, 4.0), ceiling="headroom", hints_db={"cellular_neighbour": 9.0, "pair_neighbours": 10.0}
+    )
 
     num_rbs: PositiveCount = 15
     cellular_per_cell: Count = 15

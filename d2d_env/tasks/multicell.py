@@ -7,7 +7,7 @@ from d2d_env.base.jit import compiled
 from d2d_env.model.batch import Batch
 from d2d_env.model.measurements import Measurements, Outcome, least_sinr
 from d2d_env.model.network import Network
-from d2d_env.options import Count, Decibels, Exponent, NonNegative, Positive, PositiveCount, Spread, Watts
+from d2d_env.options import Compact, Count, Decibels, Exponent, NonNegative, Positive, PositiveCount, Spread, Watts
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, with_targets
 
@@ -91,6 +91,7 @@ class Multicell(Task):
     reference_policy = "best-response+foschini-miljanic"
     default_policies = ("random", "rate-max+foschini-miljanic", "best-response", reference_policy, "feasible-search")
     one_rb_each = True
+    compact = Compact("needed", offsets_db=(1.0, 0.1, 4.0))
 
     num_cells: PositiveCount = 3
     num_rbs: PositiveCount = 10

@@ -15,6 +15,7 @@ class AECEnv(AgentView, pettingzoo.AECEnv):
     """Agents take turns, and each observes the moves made before its own.
 
     Time passes and rewards are paid after the last agent's turn, so a cycle equals a Parallel step of the same actions.
+    Under the compact interface an eNB moves when its last link has chosen, and later agents' offers follow each move.
     """
 
     metadata = METADATA | {"is_parallelizable": False}
@@ -29,9 +30,10 @@ class AECEnv(AgentView, pettingzoo.AECEnv):
         self.infos = self._infos(None)
         self.agent_selection = self.agents[0]
         self._skip_agent_selection = None
-        num_rows = self.simulator.roster.rows.size
-        self._request = np.zeros((1, num_rows, self.simulator.actions.width), np.float32)
-        self._clipped = np.zeros((1, num_rows), bool)
+        shape = (1, self.players.num_rows)
+        self._actions = np.zeros((*shape, *self._row_shape))
+        self._request = np.zeros((*shape, self.simulator.actions.width), np.float32)
+        self._clipped = np.zeros(shape, bool)
 
     def observe(self, agent: str) -> Array:
         return self._observations[agent].copy()
@@ -44,15 +46,18 @@ class AECEnv(AgentView, pettingzoo.AECEnv):
             self._was_dead_step(action)
             return
         own, rows = self._slices[agent], self._rows_of(agent, action)
-        actions = np.zeros((*self._clipped.shape, *self._row_shape))
+        actions = self._actions.copy()
         actions[0, own] = rows
         request, clipped = simulator.request(actions)
-        self._request[0, own] = request[0, own]
-        self._clipped[0, own] = False if clipped is None else clipped[0, own]
+        self._actions, receiver = actions, simulator.roster.agent_of_row[own.start]
+        family = simulator.roster.slices[receiver]
+        self._request[0, family] = request[0, family]
+        self._clipped[0, family] = False if clipped is None else clipped[0, family]
         self._cumulative_rewards[agent] = 0.0
-        turn = self.possible_agents.index(agent)
+        turn = int(self.players.agent_of_row[own.start])
         if turn + 1 < len(self.agents):
-            self._observations = self.split(simulator.take_turn(self._request, turn)[0])
+            if own.stop == family.stop:
+                self._observations = self.split(simulator.take_turn(self._request, receiver)[0])
             self._clear_rewards()
         else:
             step = simulator.play(self._request, self._clipped)

@@ -21,21 +21,17 @@ _SHAPE, _DTYPE = attrgetter("shape"), attrgetter("dtype")
 class AgentView(View):
     def __init__(self, task: str | Task = DEFAULT_TASK, **options: Any) -> None:
         super().__init__(task, 1, **options)
-        simulator, self._padded = self.simulator, self.task.homogeneous
-        self.possible_agents = list(simulator.roster.agents)
+        simulator, players = self.simulator, self.players
+        self.possible_agents = list(players.agents)
         self.agents: list[str] = []
-        self._slices = dict(zip(self.possible_agents, simulator.roster.slices, strict=True))
-        self._most_rows = int(np.diff(simulator.roster.starts).max())
-        self._row_shape = () if simulator.actions.discrete else (simulator.actions.width,)
-        self._shapes = [(rows.stop - rows.start, *self._row_shape) for rows in simulator.roster.slices]
+        self._slices, self._most_rows = players.slices, int(players.sizes.max())
+        self._padded, self._row_shape = players.flat and not players.compact, players.action_shape
         self.observation_spaces: dict[str, spaces.Space[Any]] = {}
         self.action_spaces: dict[str, spaces.Space[Any]] = {}
-        for agent, (num_rows, *_) in zip(self.possible_agents, self._shapes, strict=True):
-            shape = (self._most_rows if self._padded else num_rows, simulator.num_rbs, simulator.num_features)
-            self.observation_spaces[agent] = simulator.observation_space(
-                (int(np.prod(shape)),) if self._padded else shape
-            )
-            self.action_spaces[agent] = simulator.actions.space(shape[0], flat=self._padded)
+        for agent, own_rows in zip(players.agents, players.sizes.tolist(), strict=True):
+            num_rows = self._most_rows if players.flat else own_rows
+            self.observation_spaces[agent] = simulator.observation_space(players.observation_shape(num_rows))
+            self.action_spaces[agent] = players.action_space(num_rows, players.flat)
         self._space_shapes = [space.shape for space in self.action_spaces.values()]
         self.state_space = simulator.observation_space((simulator.state_size,))
 
@@ -50,12 +46,16 @@ class AgentView(View):
 
     def actions_for(self, allocation: Allocation) -> dict[str, Array]:
         """The continuous actions that ask for `allocation`."""
+        if self.players.compact:
+            raise InputError('Compact actions cannot express every allocation: use interface="standard".')
         if self.simulator.actions.discrete:
             raise InputError('Discrete actions cannot express every allocation: use actions="continuous".')
         return self.split(self.simulator.actions.encode(self.network, allocation))
 
     def split(self, rows: Array) -> dict[str, Array]:
         """Observations or actions `[row, ...]`, by agent and in the agents' shapes."""
+        if self.players.compact:
+            return dict(zip(self._slices, rows, strict=True))
         if not self._padded:
             return {agent: rows[own] for agent, own in self._slices.items()}
         roster = self.simulator.roster
@@ -64,11 +64,11 @@ class AgentView(View):
         return dict(zip(roster.agents, padded.reshape(len(padded), -1), strict=True))
 
     def join(self, observations: dict[str, Array]) -> Array:
-        """[row, rb, feature]: the inverse of `split` for observations."""
+        """[row, ...]: the inverse of `split` for observations."""
         parts = [observations[agent] for agent in self._slices]
-        if self._padded:
-            shape = (self._most_rows, self.simulator.num_rbs, -1)
-            parts = [part.reshape(shape)[: own[0]] for part, own in zip(parts, self._shapes, strict=True)]
+        if self.players.flat:
+            shape, sizes = (self._most_rows, *self.players.row_shape), self.players.sizes
+            parts = [part.reshape(shape)[:size] for part, size in zip(parts, sizes, strict=True)]
         return np.concatenate(parts)
 
     def _rows_of(self, agent: str, action: Any) -> Array:
@@ -90,6 +90,11 @@ class AgentView(View):
                 f"The action of {next(agent for agent in self._slices if agent not in actions)} is missing."
             )
         parts = list(map(actions.__getitem__, self._slices))
+        if self.players.compact and all(
+            kind is int or issubclass(kind, np.signedinteger) for kind in set(map(type, parts))
+        ):
+            with suppress(OverflowError):
+                return np.array([parts], np.int64)
         with suppress(AttributeError):  # Arrays of the right shape and kind need no check one by one.
             exact = list(map(_SHAPE, parts)) == self._space_shapes and not self._padded
             if exact and all(dtype.kind in "iuf" for dtype in set(map(_DTYPE, parts))):
@@ -102,5 +107,5 @@ class AgentView(View):
         if step is None:
             score = self.score
             return {agent: {"repairs": 0, "score": score} for agent in self._slices}
-        score, repairs = float(step.score[0]), self.simulator.roster.rows_per_agent(step.repairs[0]).tolist()
+        score, repairs = float(step.score[0]), np.add.reduceat(step.repairs[0], self.players.starts[:-1]).tolist()
         return {agent: {"repairs": repairs[index], "score": score} for index, agent in enumerate(self._slices)}

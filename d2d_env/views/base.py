@@ -9,9 +9,9 @@ from d2d_env.base.errors import InputError, unknown
 from d2d_env.base.pickling import Sealed
 from d2d_env.model.network import Allocation, Network
 from d2d_env.registry import DEFAULT_TASK, make_task
-from d2d_env.sim.simulator import Simulator
 from d2d_env.task import Task
 from d2d_env.views.graph import Graph, graph_of
+from d2d_env.views.players import Players, make_simulator
 
 METADATA: dict[str, Any] = {"name": "d2d", "render_modes": ["rgb_array", "human"], "render_fps": 8}
 
@@ -40,7 +40,8 @@ class View(Sealed):
         if render_mode is not None and render_mode not in METADATA["render_modes"]:
             raise unknown("render_mode", render_mode, METADATA["render_modes"])
         batch_options = {name: options.pop(name) for name in self.batch_options if name in options}
-        self.simulator = Simulator(make_task(task, **options), num_networks, **batch_options)
+        self.simulator = make_simulator(make_task(task, **options), num_networks, **batch_options)
+        self.players = Players(self.simulator)
         self.render_mode = render_mode
         self._viewer: Any = None
 

@@ -1,31 +1,28 @@
 """The Gymnasium view: one central agent decides for every link."""
 
+import math
 from typing import Any
 
 import gymnasium
-import numpy as np
 
 from d2d_env.base.arrays import Array
 from d2d_env.registry import DEFAULT_TASK
-from d2d_env.sim.simulator import Simulator
 from d2d_env.task import Task
 from d2d_env.views.base import METADATA, View, checked_action
 
 
-def central_spaces(simulator: Simulator) -> tuple[gymnasium.spaces.Box, gymnasium.Space[Any]]:
-    """Observations `[row, rb, feature]` and flat actions, which is how SB3 wants them. `homogeneous` flattens both."""
-    shape = (simulator.roster.rows.size, simulator.num_rbs, simulator.num_features)
-    observation_space = simulator.observation_space((int(np.prod(shape)),) if simulator.task.homogeneous else shape)
-    return observation_space, simulator.actions.space(shape[0], flat=True)
+def central_spaces(view: View) -> tuple[gymnasium.spaces.Box, gymnasium.Space[Any]]:
+    """The spaces of all rows together. Actions are flat, which is how SB3 wants them."""
+    players = view.players
+    shape = players.observation_shape(players.num_rows)
+    return view.simulator.observation_space(shape), players.action_space(players.num_rows, flat=True)
 
 
-def central_actions(simulator: Simulator, actions: Any) -> Array:
+def central_actions(view: View, actions: Any) -> Array:
     """[network, row, ...] from actions that are flat per network, or already in rows."""
-    shape: tuple[int, ...] = (simulator.num_networks, simulator.roster.rows.size)
-    if not simulator.actions.discrete:
-        shape = (*shape, simulator.actions.width)
+    shape = (view.simulator.num_networks, view.players.num_rows, *view.players.action_shape)
     in_rows = getattr(actions, "shape", None) in (shape, shape[1:] if shape[0] == 1 else shape)
-    flat = (shape[0], int(np.prod(shape[1:])))
+    flat = (shape[0], math.prod(shape[1:]))
     return checked_action(actions, shape if in_rows else flat, "the central agent").reshape(shape)
 
 
@@ -36,7 +33,7 @@ class CentralEnv(View, gymnasium.Env[Array, Any]):
 
     def __init__(self, task: str | Task = DEFAULT_TASK, **options: Any) -> None:
         super().__init__(task, 1, **options)
-        self.observation_space, self.action_space = central_spaces(self.simulator)
+        self.observation_space, self.action_space = central_spaces(self)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         observations = self._start(seed, options)
@@ -44,7 +41,7 @@ class CentralEnv(View, gymnasium.Env[Array, Any]):
         return observations.reshape(self.observation_space.shape or ()), {"repairs": 0, "score": self.score}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        step = self.simulator.step(central_actions(self.simulator, action))
+        step = self.simulator.step(central_actions(self, action))
         self._show()
         info = {"repairs": int(step.repairs.sum()), "score": float(step.score[0])}
         observation = step.observations.reshape(self.observation_space.shape or ())

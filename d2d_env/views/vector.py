@@ -23,7 +23,7 @@ class VectorEnv(View, gymnasium.vector.VectorEnv[Array, Array, Array]):
     def __init__(self, task: str | Task = DEFAULT_TASK, num_envs: int = 1, **options: Any) -> None:
         super().__init__(task, num_envs, **options)
         self.num_envs = num_envs
-        self.single_observation_space, self.single_action_space = central_spaces(self.simulator)
+        self.single_observation_space, self.single_action_space = central_spaces(self)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
@@ -44,7 +44,7 @@ class VectorEnv(View, gymnasium.vector.VectorEnv[Array, Array, Array]):
         if simulator.time >= simulator.horizon:
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), never, never.copy(), info
-        step = simulator.step(central_actions(simulator, actions))
+        step = simulator.step(central_actions(self, actions))
         self._show()
         return (
             step.observations.reshape(self.observation_space.shape or ()),

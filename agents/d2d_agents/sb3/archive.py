@@ -75,7 +75,7 @@ class ArchivePolicy:
     def reset(self, env: Any) -> None:
         self._env = env = env.unwrapped
         self._memory: Any = None
-        agents, rows_per_agent = env.possible_agents, np.diff(env.simulator.roster.starts)
+        agents, rows_per_agent = env.possible_agents, env.players.sizes
         num_rows, *row = env.join({agent: np.zeros(env.observation_space(agent).shape) for agent in agents}).shape
         most_rows, seen, acts = int(rows_per_agent.max()), self.policy.observation_space.shape, self.policy.action_space
         widest = _components(env.action_space(agents[rows_per_agent.argmax()]))

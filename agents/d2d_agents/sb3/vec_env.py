@@ -9,8 +9,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from d2d_env import Task
 from d2d_env.base.arrays import Array
 from d2d_env.registry import DEFAULT_TASK, make_task
-from d2d_env.sim.simulator import Simulator
 from d2d_env.views.base import checked_action
+from d2d_env.views.players import Players, make_simulator
 
 
 class LinkVecEnv(VecEnv):
@@ -32,12 +32,15 @@ class LinkVecEnv(VecEnv):
         **options: Any,
     ) -> None:
         task = make_task(task, **options)
-        self.simulator = simulator = Simulator(task, num_networks, network, threads, training, credit_links=True)
-        self._row_shape = (simulator.num_rbs, simulator.num_features)
+        self.simulator = simulator = make_simulator(
+            task, num_networks, network=network, threads=threads, training=training, credit_links=True
+        )
+        players = Players(simulator)
+        self._row_shape = players.row_shape
         self._seed: int | None = None
         self.first_episode: int | None = None
         """Set this to start the next `reset` at another episode."""
-        action_space: spaces.Space[Any] = simulator.actions.space(1, flat=True)
+        action_space: spaces.Space[Any] = players.action_space(1, flat=True)
         super().__init__(
             num_networks * simulator.roster.rows.size, simulator.observation_space(self._row_shape), action_space
         )

@@ -20,6 +20,7 @@ from d2d_env.tasks import BUILT_IN
 SMALL = {"num_cells": 2, "num_rbs": 4, "cellular_per_cell": 2, "d2d_per_cell": 3, "max_cycles": 4}
 every_task = pytest.mark.parametrize("task", BUILT_IN)
 both_actions = pytest.mark.parametrize("actions", ["continuous", "discrete"])
+KINDS = {"continuous": {}, "discrete": {"actions": "discrete"}, "compact": {"interface": "compact"}}
 
 
 def sample(env, seed):
@@ -30,10 +31,11 @@ def sample(env, seed):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @every_task
-@both_actions
-@pytest.mark.parametrize("homogeneous", [False, True])
-def test_the_ecosystems_checkers_pass(task, actions, homogeneous):
-    options = sized(task, SMALL | {"actions": actions, "homogeneous": homogeneous})
+@pytest.mark.parametrize(
+    ("kind", "homogeneous"), [(kind, False) for kind in KINDS] + [("continuous", True), ("discrete", True)]
+)
+def test_the_ecosystems_checkers_pass(task, kind, homogeneous):
+    options = sized(task, SMALL | KINDS[kind] | {"homogeneous": homogeneous})
     parallel_api_test(pettingzoo.make("parallel", f"d2d/{task}", **options), num_cycles=6)
     api_test(pettingzoo.make("aec", f"d2d/{task}", **options), num_cycles=6)
     parallel_seed_test(lambda: d2d_env.parallel_env(task, **options))

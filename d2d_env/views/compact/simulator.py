@@ -1,0 +1,63 @@
+"""A simulator that is played through the compact interface."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
+from d2d_env.features import BOUND
+from d2d_env.model.roster import Roster
+from d2d_env.sim.interface import Step
+from d2d_env.sim.simulator import Simulator
+from d2d_env.task import Task
+from d2d_env.views.compact.menu import Menu
+
+
+def _link_names(roster: Roster) -> list[str]:
+    """A pair keeps its agent's name. The links of eNBs come first, and are numbered through."""
+    names = [roster.agents[agent] for agent in roster.agent_of_row]
+    return [f"cellular_{row}" if name.startswith("enb") else name for row, name in enumerate(names)]
+
+
+class CompactSimulator(Simulator):
+    """Every link is an agent. `observations` and `state()` stay the standard ones."""
+
+    _ready = False
+    """False while the base class measures the size of a user's observations."""
+
+    def __init__(self, task: Task, num_networks: int = 1, **options: Any) -> None:
+        super().__init__(task, num_networks, **options | {"credit_links": True})
+        self.menu, self.agents, self._ready = Menu(self), _link_names(self.roster), True
+
+    def observation_space(self, shape: tuple[int, ...]) -> spaces.Box:
+        return spaces.Box(-BOUND, BOUND, shape, np.float32)
+
+    def reset(self, seed: int | None = None, episode: int | None = None) -> Array:
+        observations = super().reset(seed, episode)
+        if not self._ready:
+            return observations
+        self._spans = np.array(self.spans)
+        return self.menu.observe(observations)
+
+    def request(self, actions: Array) -> tuple[Array, None]:
+        self.check_running()
+        most = self.menu.num_choices - 1
+        if actions.dtype.kind == "f" or actions.min() < 0 or actions.max() > most:
+            with np.errstate(invalid="ignore"):
+                wrong = np.argwhere(~((actions >= 0) & (actions <= most) & (actions % 1 == 0)))
+            for network, row in wrong[:1]:
+                place = f" in environment {network}" if len(actions) > 1 else ""
+                raise InputError(
+                    f"The action of {self.agents[row]}{place} holds {actions[network, row]}; "
+                    f"it must hold whole numbers from 0 to {most}."
+                )
+        return self.menu.request(actions, self._spans), None
+
+    def take_turn(self, request: Array, agent: int) -> Array:
+        return self.menu.observe(super().take_turn(request, agent))
+
+    def play(self, request: Array, clipped: Array | None = None) -> Step:
+        observations, *rest = super().play(request, clipped)
+        return Step(self.menu.observe(observations), *rest)  # type: ignore[arg-type]

@@ -21,6 +21,7 @@ from d2d_train.records import fingerprint
 from d2d_train.scenario import Scenario
 
 _MOST_STEPS = 10**7
+_PLAIN = {"interface": "standard", "actions": "continuous"}
 
 
 class Entry(NamedTuple):
@@ -91,12 +92,13 @@ class Arena:
     def enter(self, spec: str) -> Entry:
         """The checked policy and its environment.
 
-        Baselines and trained agents play through continuous actions on the same networks, whatever `actions` says.
+        Baselines and trained agents play the same networks through the standard interface and continuous actions.
         """
         if spec not in self._entries:
             is_foreign, env = specs.kind_of(spec) == "own" or specs.is_archive(spec), self.env
-            if self.task.actions != "continuous" and not is_foreign:
-                env = d2d_env.parallel_env(self.task, network=self.drops, actions="continuous")
+            plain = {name: value for name, value in _PLAIN.items() if getattr(self.task, name) != value}
+            if plain and not is_foreign:
+                env = d2d_env.parallel_env(self.task, network=self.drops, **plain)
             reads = dict(self._reads or {})
             with _watched(reads if is_foreign else None):
                 policy = specs.make_policy(spec, env.task)

@@ -53,6 +53,8 @@ class Task(Options):
     may_be_silent: ClassVar[bool] = True
     enforce_limits: ClassVar[bool] = False
     """Powers are cut until `Network.limit_w` holds."""
+    levels_db: ClassVar[tuple[float, ...]] = ()
+    """The discrete powers in dB below the budget, where a paper fixes them. They replace the even steps and silence."""
     has_cellular_links: ClassVar[bool] = True
     """False where cellular users are outside the model, and so are left out of any layout."""
     always_averaged: ClassVar[bool] = False

@@ -39,7 +39,7 @@ def power_to_wish(power_share: Array, span: Any) -> Array:
 
 @kernel
 def _write_choices(
-    choices: Array, span: Array, sizes: tuple[int, int, int], step_nepers: float, several_rbs: bool, request: Array
+    choices: Array, span: Array, sizes: tuple[int, int, int], level_nepers: Array, several_rbs: bool, request: Array
 ) -> bool:
     """Write `choices[network, row]` into a request. Returns false if one is out of range."""
     num_choices, num_rbs, levels = sizes
@@ -53,8 +53,8 @@ def _write_choices(
             option, level = divmod(np.uint32(choice), np.uint32(levels))
             mode, rb = divmod(np.uint32(option), np.uint32(num_rbs))
             silent = level == levels - 1 if several_rbs else mode == modes
-            wish = max(1 - 2 * level * step_nepers / max(spans[row], 1e-12), _LEAST_ON)
-            request[b, row, rb] = -1 if silent else wish
+            below = 0.0 if silent else level_nepers[level]
+            request[b, row, rb] = -1 if silent else max(1 - 2 * below / max(spans[row], 1e-12), _LEAST_ON)
             if modes > 1:
                 request[b, row, num_rbs] = 1 if mode == 1 else -1
     return True
@@ -68,8 +68,10 @@ class Actions:
     rules: Rules
     num_rbs: int
     discrete: bool
-    power_levels: int
-    level_range_db: float
+    level_nepers: Array
+    """[level]: how far each discrete power lies below the budget."""
+    has_silence: bool
+    """A discrete action may ask for silence."""
     several_rbs: bool
     """Some link may use more than one RB. A discrete action then changes one RB and leaves the rest."""
 
@@ -89,8 +91,12 @@ class Actions:
             neighbour_features=NEIGHBOUR_FEATURES[0] in task.step_features,
         )
         several_rbs = bool(network.quota[roster.rows].max() > 1)
-        discrete = task.actions == "discrete"
-        return cls(roster, rules, network.num_rbs, discrete, task.power_levels, task.level_range_db, several_rbs)
+        step_nepers = _NEPERS_PER_DB * task.level_range_db / max(task.power_levels - 1, 1)
+        nepers = (
+            np.array(task.levels_db) * _NEPERS_PER_DB if task.levels_db else np.arange(task.power_levels) * step_nepers
+        )
+        has_silence = rules.may_be_silent and not (task.levels_db and rules.agents_set_power)
+        return cls(roster, rules, network.num_rbs, task.actions == "discrete", nepers, has_silence, several_rbs)
 
     @cached_property
     def width(self) -> int:
@@ -100,12 +106,12 @@ class Actions:
     @cached_property
     def num_levels(self) -> int:
         """Discrete choices per RB, from full power down; with several RBs the last is "off"."""
-        return (self.power_levels if self.rules.agents_set_power else 1) + self.several_rbs
+        return (self.level_nepers.size if self.rules.agents_set_power else 1) + self.several_rbs
 
     @cached_property
     def num_choices(self) -> int:
         """A row's discrete actions: (mode x RBs + rb) x levels + level, then silence if that is separate."""
-        silence = self.rules.may_be_silent and not self.several_rbs
+        silence = self.has_silence and not self.several_rbs
         return (1 + self.rules.choose_mode) * self.num_rbs * self.num_levels + silence
 
     def space(self, num_rows: int, flat: bool = False) -> spaces.Space[Any]:
@@ -152,10 +158,9 @@ class Actions:
                 power_to_wish(share, span[..., None]) if self.rules.agents_set_power else np.where(share > 0, 0.5, -1)
             )
             request[..., : self.num_rbs] = held
-        step_nepers = _NEPERS_PER_DB * self.level_range_db / max(self.power_levels - 1, 1)
         arrays = np.array(choices, np.int64, order="C"), np.array(span, order="C")
         fits = _write_choices(
-            *arrays, (self.num_choices, self.num_rbs, self.num_levels), step_nepers, self.several_rbs, request
+            *arrays, (self.num_choices, self.num_rbs, self.num_levels), self.level_nepers, self.several_rbs, request
         )
         return request if fits else None
 

@@ -16,7 +16,7 @@ from d2d_env.model.network import Network
 from d2d_env.model.units import from_db, from_dbm
 from d2d_env.options import CellShape, Compact, Count, Decibels, Fading, Positive, PositiveCount, Spread, Watts
 from d2d_env.task import Task, stackable
-from d2d_env.tasks.equipment import require_room, with_targets
+from d2d_env.tasks.equipment import require_room, seated_power_w, with_targets
 
 
 @compiled
@@ -90,20 +90,11 @@ class Admission(Task):
         require_room(network, network.receiver)
         network = with_targets(network, self.target_db)
         if network.fixed_power_w is None:
-            network = dataclasses.replace(network, fixed_power_w=self._cellular_power_w(network))
+            network = dataclasses.replace(network, fixed_power_w=seated_power_w(network))
         self._check_fixed_powers(network)
         if network.neighbours is None:
             network = dataclasses.replace(network, neighbours=self._neighbours(network))
         return dataclasses.replace(network, limit_w=self._limit_w(network))
-
-    @staticmethod
-    def _cellular_power_w(network: Network) -> Array:
-        """A cell's i-th user sends on RB i at full power."""
-        power_w = np.zeros((network.num_links, network.num_rbs))
-        for enb in np.flatnonzero(network.layout.is_enb):
-            users = np.flatnonzero(network.receiver == enb)
-            power_w[users, np.arange(users.size)] = network.max_power_w[users]
-        return power_w
 
     @staticmethod
     def _check_fixed_powers(network: Network) -> None:

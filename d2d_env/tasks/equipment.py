@@ -23,3 +23,12 @@ def require_room(network: Network, receiver: Array, who: str = "cellular users (
     crowd = max(np.bincount(each).max(initial=0) for each in np.atleast_2d(receiver))
     if crowd > network.num_rbs:
         raise InputError(f"An eNB has {crowd} {who} but num_rbs={network.num_rbs}: each needs an RB of its own.")
+
+
+def seated_power_w(network: Network) -> Array:
+    """[link, rb]: a cell's i-th user sends on RB i at full power."""
+    power_w = np.zeros((network.num_links, network.num_rbs))
+    for enb in np.flatnonzero(network.layout.is_enb):
+        users = np.flatnonzero(network.receiver == enb)
+        power_w[users, np.arange(users.size)] = network.max_power_w[users]
+    return power_w

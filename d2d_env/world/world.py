@@ -53,12 +53,14 @@ class World:
             return
         self._channel = _channel_class(task, given)(task, given, num_rbs, streams)
         self._draw()
-        if not task.moves:
+        if not task.moves or type(self._channel) is GivenGains:
             del self._channel
 
     def advance(self) -> None:
-        self._channel.move()
-        self._draw()
+        """Given gains stay as they are, also in a task whose own drops fade."""
+        if hasattr(self, "_channel"):
+            self._channel.move()
+            self._draw()
 
     def _draw(self) -> None:
         task, given, layout = self.task, self._given, self._channel.layout

@@ -41,6 +41,8 @@ class Study:
     claims: list[Claim] = field(default_factory=list)
     figures: list[Path] = field(default_factory=list)
     progress: bool = False
+    source: str = "published"
+    """What tables call the values that claims compare with, such as "authors' code" where no paper printed them."""
 
     def size(self, full: int, quick: int) -> int:
         return quick if self.quick else full

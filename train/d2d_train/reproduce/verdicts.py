@@ -42,7 +42,7 @@ def _conclusion(study: Study) -> list[str]:
     return [
         summary + (" These do not match:" if failing else ""),
         *(
-            f"- {claim.where}, {claim.quantity}: published {_published(claim)}, measured {_text(claim.measured)}"
+            f"- {claim.where}, {claim.quantity}: {study.source} {_published(claim)}, measured {_text(claim.measured)}"
             + (f" (criterion: {claim.criterion})." if claim.criterion else ".")
             for claim in failing
         ),
@@ -54,7 +54,7 @@ def show_verdicts(study: Study) -> None:
         (f"{claim.where}: {claim.quantity}", _published(claim), _text(claim.measured), _verdict(claim))
         for claim in study.claims
     ]
-    show_table(("quantity", "published", "measured [95%]", "match"), rows, numbers=(2, 3))
+    show_table(("quantity", study.source, "measured [95%]", "match"), rows, numbers=(2, 3))
     for line in _conclusion(study):
         show(line)
 
@@ -65,7 +65,7 @@ def document(paper: str, study: Study) -> dict[str, Any]:
     for claim in study.claims:
         bare = {"mean": claim.measured, "low": None, "high": None}
         claims.append(vars(claim) | {"measured": claim.measured if isinstance(claim.measured, Interval) else bare})
-    run = {"paper": paper, "quick": study.quick, "seed": study.seed}
+    run = {"paper": paper, "quick": study.quick, "seed": study.seed, "source": study.source}
     found = {"claims": claims, "mismatches": len(_mismatches(study)), "figures": [path.name for path in study.figures]}
     return plain(
         {"format": FORMAT, "version": VERSION} | run | found | {"versions": versions(), "hardware": hardware()}
@@ -79,10 +79,11 @@ def save_verdicts(paper: str, study: Study) -> None:
         for claim in study.claims
     ]
     summary, *failing = map(escape, _conclusion(study))
+    header = ("Where", "Quantity", study.source.capitalize(), "Measured [95% interval]", "Criterion", "Match")
     parts = [
-        f"# {paper}: published against measured",
+        f"# {paper}: {study.source} against measured",
         f"`d2d reproduce {paper}{' --quick' * study.quick}{f' --seed {study.seed}' * bool(study.seed)}`",
-        markdown_table(("Where", "Quantity", "Published", "Measured [95% interval]", "Criterion", "Match"), rows),
+        markdown_table(header, rows),
         summary,
         "\n".join(failing),
         *(f"![{path.stem}]({path.name})" for path in study.figures),

@@ -1,11 +1,15 @@
 """What a release does, as data. Run with that release installed to write the fixtures that later ones must match.
 
 python tests/released/record.py
+
+Beside these, programs.json holds the Python of that release's pages and examples. bench.json and reproduction.json are
+its output. Its other formats are in tests/env/files/data, tests/train/cli/version-1 and tests/train/fixtures.
 """
 
 import importlib
 import inspect
 import json
+import pickle
 from pathlib import Path
 
 import gymnasium
@@ -100,3 +104,4 @@ if __name__ == "__main__":
     played = {f"{case}/{name}": values for case in CASES for name, values in play(case).items()}
     np.savez_compressed(HERE / "dynamics.npz", **played)
     (HERE / "surface.json").write_text(json.dumps(surface(), indent=1) + "\n")
+    (HERE / "network.pickle").write_bytes(pickle.dumps(d2d_env.drop("Overlay-v0", d2d_per_cell=2, num_rbs=2)))

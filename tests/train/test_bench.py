@@ -1,10 +1,11 @@
 import json
+from pathlib import Path
 
 import pytest
 
 from d2d_env import InputError
 from d2d_env.tasks import BUILT_IN
-from d2d_train.bench import peer, timing
+from d2d_train.bench import beside, peer, timing
 from d2d_train.bench.suite import run_and_print
 
 
@@ -32,3 +33,13 @@ def test_a_vector_workload_counts_only_real_steps_and_ends_on_a_reset(monkeypatc
 def test_an_unknown_section_is_refused():
     with pytest.raises(InputError, match="Did you mean 'peer'"):
         run_and_print(["pear"], 1, as_json=True)
+
+
+def test_beside_itself_the_project_needs_the_same_memory(monkeypatch):
+    monkeypatch.setattr(beside, "BUILT_IN", ["Unknown-v0"])
+    monkeypatch.setattr(beside, "_ROUNDS", 1)
+    (row,) = beside.beside_checkout(0.001, Path(__file__).parents[2])
+    assert row["task"] == "Multicell-v0, 10-step episodes"
+    assert row["x memory"] == pytest.approx(1, rel=0.05)
+    with pytest.raises(InputError, match="no d2d_env folder"):
+        beside.beside_checkout(0.001, Path(__file__).parent)

@@ -1,8 +1,12 @@
 """The benchmark's sections, run and printed."""
 
 import inspect
+from collections.abc import Callable
+from functools import partial, update_wrapper
+from pathlib import Path
 
 from d2d_env.base.errors import unknown
+from d2d_train.bench.beside import beside_checkout
 from d2d_train.bench.peer import beside_peer
 from d2d_train.bench.processes import growth, start_up
 from d2d_train.bench.throughput import baseline_speeds, iadrmp_speed, task_speeds, training_speed
@@ -10,7 +14,7 @@ from d2d_train.cli.output import print_json, prints_to_stderr
 from d2d_train.records import hardware, versions
 from d2d_train.terminal import note, show, show_table
 
-SECTIONS = {
+SECTIONS: dict[str, Callable[[float], list[dict[str, object]]]] = {
     "peer": beside_peer,
     "tasks": task_speeds,
     "baselines": baseline_speeds,
@@ -27,18 +31,21 @@ def _cell(value: object) -> str:
     return "-" if value is None else str(value)
 
 
-def run_and_print(only: list[str], seconds: float, as_json: bool) -> None:
+def run_and_print(only: list[str], seconds: float, as_json: bool, beside: Path | None = None) -> None:
     for name in set(only) - SECTIONS.keys():
         raise unknown("section", name, SECTIONS)
     results = {}
-    for name in only or SECTIONS:
+    sections = {name: SECTIONS[name] for name in (only if only or beside else SECTIONS)}
+    if beside:
+        sections["beside"] = update_wrapper(partial(beside_checkout, folder=beside), beside_checkout)
+    for name, section in sections.items():
         note(f"Measuring: {name}")
         with prints_to_stderr():
-            results[name] = rows = SECTIONS[name](seconds)
+            results[name] = rows = section(seconds)
         if not rows:
             note(f"Skipped {name}: it needs the train extra.")
         elif not as_json:
-            show(" ".join((inspect.getdoc(SECTIONS[name]) or "").split()))
+            show(" ".join((inspect.getdoc(section) or "").split()))
             numbers = [index for index, value in enumerate(rows[0].values()) if not isinstance(value, str)]
             show_table(list(rows[0]), [[_cell(value) for value in row.values()] for row in rows], numbers)
     if "peer" in results and results["peer"][0]["x gym-d2d"] is None:

@@ -45,7 +45,7 @@ def results_of(scores, networks=None, **fields):
         ]
         for spec, values in scores.items()
     }
-    entrants = dict.fromkeys(scores, Entrant("own observations", False, ""))
+    entrants = {spec: Entrant("all gains" if spec == "central" else "own observations", False, "") for spec in scores}
     return Results(scenario, WithMetric(), entrants, PAPER, dict.fromkeys(scenario.points(), played))
 
 
@@ -73,7 +73,15 @@ def test_there_is_no_position_unless_central_clearly_leads(central):
     assert results.document()["policies"]["pretrained"]["position"] is None
     assert results.document()["room"]["exists"] is False
     assert {row[-2] for row in tables.score_table(results).rows} == {"no room"}
-    assert "no room between local-rule and central" in tables.legend(results)[-1]
+    assert "no clear room between local-rule and central" in tables.legend(results)[-1]
+
+
+@pytest.mark.parametrize("count", [5, 6])
+def test_a_lead_on_every_network_is_room_however_much_it_varies(count):
+    leads = np.array([100] + [1] * (count - 1))
+    results = results_of({PAPER: [0] * count, "local-rule": [0] * count, "central": leads})
+    assert results.room().low < 0
+    assert results.has_room() == (stats.binomtest(count, count).pvalue < 0.05) == (count == 6)
 
 
 @settings(derandomize=True, deadline=None, max_examples=20)
@@ -106,10 +114,15 @@ def test_rounding_wins_nothing_and_shares_do_not_round_to_all_or_none():
 )
 def test_the_summary_says_what_learning_adds(agent, verdict):
     repeats = 1 if verdict == "nothing" else 10
-    scores = SCORES | {"pretrained": agent, "best-response": [11, 21, 30, 40], "feasible-search": [99] * 4}
+    scores = SCORES | {"pretrained": agent, "best-response": [11, 21, 30, 40]}
     cells = summary_row(results_of({spec: each * repeats for spec, each in scores.items()})).strip("| ").split(" | ")
     assert cells[2:5] == ["25.50 (best-response)", "26.00", "30.00"]
     assert cells[-1] == verdict
+
+
+def test_learning_adds_nothing_if_another_rule_with_the_same_information_does_better():
+    results = results_of(SCORES | {"pretrained": [13, 23, 33, 43], "bra": [14, 24, 34, 44]})
+    assert summary_row(results).endswith("wins 100% | nothing |")
 
 
 def test_the_summary_copes_without_an_agent_or_controls():

@@ -1,9 +1,11 @@
 """An evaluation's episodes, and their summary."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import bdtr
 
 from d2d_env import Task
 from d2d_env.base.arrays import Array
@@ -109,9 +111,17 @@ class Results:
         return self.difference(CENTRAL, LOCAL_RULE, point) if set(CONTROLS) <= set(self.entrants) else None
 
     def has_room(self, point: str | None = None) -> bool:
-        """Whether that lead's whole interval lies above zero. If not, a share of it would be noise."""
+        """Whether that lead is clear of chance, by its interval or by a sign test. If not, a share of it is noise.
+
+        The sign test finds a lead that holds on nearly all networks, but whose size varies widely.
+        """
         room = self.room(point)
-        return room is not None and bool(room.low > TIE * np.abs(self.scores(CENTRAL, point)).mean())
+        if room is None:
+            return False
+        played, (scores, _) = self._shared((CENTRAL, LOCAL_RULE), point)
+        networks, least = _by_network(played, scores).size, TIE * np.abs(scores).mean()
+        decided, won = round(networks * (1 - room.ties)), round(networks * room.wins)
+        return bool(room.low > least or (room.mean > least and bdtr(decided - won, decided, 0.5) < 0.025))
 
     def position(self, spec: str, point: str | None = None) -> Interval | None:
         """The share of the way from `local-rule` to `central` that the policy's mean score covers."""
@@ -121,7 +131,16 @@ class Results:
         own, low, high = (_samples(played, each) for each in scores)
         return ratio_interval(own - low, high - low) if high.mean() > low.mean() else None
 
+    @cached_property
+    def _summaries(self) -> dict[tuple[str, str | None], Summary]:
+        return {}
+
     def summary(self, spec: str, point: str | None = None) -> Summary:
+        if (spec, point) not in self._summaries:
+            self._summaries[spec, point] = self._summary(spec, point)
+        return self._summaries[spec, point]
+
+    def _summary(self, spec: str, point: str | None) -> Summary:
         played, scores, entrant = self.played(spec, point), self.scores(spec, point), self.entrants[spec]
         decision_s = float(np.median([episode.metrics["decision_s"] for episode in played]))
         return Summary(

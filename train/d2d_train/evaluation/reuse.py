@@ -64,4 +64,4 @@ def discard_stale(journal: Journal, policies: list[str], arenas: dict[str, Arena
             journal.declare(spec, digest)
             stale += [spec] * bool(saved)
     if stale:
-        note(f"Playing {', '.join(stale)} again: code, weights or files have changed since the saved episodes.")
+        note(f"Playing {', '.join(stale)} again: code, weights or files may have changed since the saved episodes.")

@@ -111,8 +111,8 @@ def evaluate(
     if scenario.episodes * len(arenas) * len(playing) > _MOST_EPISODES:
         raise InputError(f"Episodes x policies x swept values must be at most {_MOST_EPISODES:,}.")
     entrants = {spec: _entrant(spec, list(arenas.values())) for spec in playing}
-    for line in dict.fromkeys(read.values()) if progress else ():
-        note(line)
+    if read and progress:
+        note(next(iter(read.values())))
     for spec, entrant in entrants.items():
         for remark in entrant.remarks:
             note(f"{spec}: {remark}")

@@ -73,6 +73,8 @@ def median_text(difference: Difference, form: str) -> str:
 def position_text(results: Results, summary: Summary, point: str | None = None) -> str:
     if summary.position is None:
         return ABSENT if results.room(point) is None else "no room"
+    if summary.position.mean < -9.99:
+        return "< -999%"
     return f"{'≤ ' * summary.bound}{summary.position.mean:z.0%}"
 
 
@@ -160,8 +162,9 @@ def heading(results: Results) -> str:
 
 
 def read_lines(results: Results) -> list[str]:
-    """How the network file was read. A sweep may read it in several ways."""
-    return [*map(printable, dict.fromkeys(results.read.values()))]
+    """How the network file was read: for the first swept value, or for each if it is the reading that is swept."""
+    lines = [*map(printable, dict.fromkeys(results.read.values()))]
+    return lines if any(key.startswith("network.") for key in results.scenario.sweep) else lines[:1]
 
 
 def sample_text(results: Results) -> str:
@@ -187,7 +190,7 @@ def room_text(results: Results, point: str | None = None) -> str | None:
     lead = interval_text(room, count, score_format(results.summary(spec, point) for spec in CONTROLS), "+")
     if results.has_room(point):
         return f"Position runs from {low} (0%) to {high} (100%), which leads by {lead}."
-    return f"These networks show no room between {low} and {high}: the latter differs by {lead}."
+    return f"These networks show no clear room between {low} and {high}: the latter differs by {lead}."
 
 
 def legend(results: Results) -> list[str]:

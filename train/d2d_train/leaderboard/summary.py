@@ -1,7 +1,11 @@
 """One row per task: what learning adds to the paper's best method and to the strongest untrained rule."""
 
+from typing import get_args
+
+from d2d_baselines.algorithm import Reads
 from d2d_train.evaluation import Results, tables
-from d2d_train.evaluation.specs import CENTRAL, LOCAL_RULE, PRETRAINED
+from d2d_train.evaluation.results import Summary
+from d2d_train.evaluation.specs import CENTRAL, LOCAL_RULE, PRETRAINED, kind_of
 from d2d_train.leaderboard.entrants import papers_methods
 from d2d_train.markdown import markdown_table
 
@@ -22,11 +26,17 @@ def _paired(results: Results, rival: str | None, form: str) -> str:
     return f"{gap.mean:+z{form}}, median {tables.median_text(gap, form)}, wins {tables.share_text(gap.wins)}{ties}"
 
 
-def _verdict(results: Results) -> str:
-    """To `local-rule`. A lead counts if its interval lies above zero, and if more networks are won than lost."""
-    if not {PRETRAINED, LOCAL_RULE} <= set(results.entrants):
+def _verdict(ranking: dict[str, Summary], results: Results) -> str:
+    """To the best untrained policy that reads no more than the agent, which is usually `local-rule`.
+
+    A lead counts if its interval lies above zero, and if more networks are won than lost.
+    """
+    if not {PRETRAINED, LOCAL_RULE} <= set(ranking):
         return tables.ABSENT
-    gap, base = results.difference(PRETRAINED, LOCAL_RULE), abs(results.summary(LOCAL_RULE).score.mean)
+    fair = get_args(Reads)[: get_args(Reads).index(ranking[PRETRAINED].reads) + 1]
+    untrained = (spec for spec in ranking if kind_of(spec) == "baseline" and ranking[spec].reads in fair)
+    rival = next(untrained, LOCAL_RULE)
+    gap, base = results.difference(PRETRAINED, rival), abs(ranking[rival].score.mean)
     if gap.low <= 0:
         return "nothing"
     lead = f"{gap.mean / base:.1%}" if base else f"{gap.mean:.3g}"
@@ -44,6 +54,8 @@ def summary_row(results: Results) -> str:
         return format(ranking[spec].score.mean, form) if spec in ranking else tables.ABSENT
 
     name = best and (best if len(best) <= _LONGEST_SPEC else f"tuned {best.partition(':')[0]}")
+    if best and ranking[best].episodes < results.scenario.episodes:
+        name = f"{name}, on {ranking[best].episodes} networks"
     cells = [
         f"{results.scenario.task}: {results.task.score_name}",
         score(PRETRAINED),
@@ -53,6 +65,6 @@ def summary_row(results: Results) -> str:
         tables.position_text(results, ranking[PRETRAINED]) if PRETRAINED in ranking else tables.ABSENT,
         _paired(results, best, form),
         _paired(results, LOCAL_RULE, form),
-        _verdict(results),
+        _verdict(ranking, results),
     ]
     return markdown_table(_HEADER, [cells], _NUMBERS).splitlines()[-1]

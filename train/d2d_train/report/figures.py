@@ -81,7 +81,7 @@ def _scores(results: Results) -> Iterator[Plot]:
     yield Plot("scores", "scores", "Scores, with 95% intervals", figure)
     differences = {spec: each.difference for spec, each in ranking.items() if each.difference is not None}
     if len(differences) > 1:
-        figure, axes = _intervals(results, dict(differences), "difference in score (bar: mean, cross: median)")
+        figure, axes = _intervals(results, dict(differences), "difference in score (dot: mean, cross: median)")
         axes.plot([each.median for each in differences.values()], range(len(differences)), "x", ms=5, color="black")
         axes.axvline(0, color="grey", linewidth=0.8, zorder=1)
         yield Plot("scores", "differences", f"Paired differences to {_reference(results)}", figure)

@@ -19,6 +19,7 @@ from d2d_env.sim.memory import check_memory
 from d2d_env.task import Task
 from d2d_env.tasks.multicell import Multicell
 from d2d_env.world.episodes import Episodes
+from d2d_env.world.sources import own_snr_db
 
 _FAINTEST_PLAIN_GAIN = 1e-3
 
@@ -31,7 +32,7 @@ class _ChannelOnly(Multicell):
 
 
 def _plain(deployments: Sequence[Any], path: str | os.PathLike[str]) -> list[Network]:
-    """As `Network.from_gains` builds them."""
+    """As `Network.from_gains` builds them, one for each drop and time."""
     first = deployments[0]
     if first.noise_w is None and first.gain.max() < _FAINTEST_PLAIN_GAIN:
         warnings.warn(
@@ -39,9 +40,14 @@ def _plain(deployments: Sequence[Any], path: str | os.PathLike[str]) -> list[Net
             f"{first.gain.max():.2g}. Give one of them.",
             stacklevel=3,
         )
-    noise_w = np.ones(first.gain.shape[1:]) if first.noise_w is None else first.noise_w
-    max_power_w = np.ones(len(first.gain)) if first.max_power_w is None else first.max_power_w
-    return [Network.plain(each.layout, each.gain, each.gain.mean(axis=2), noise_w, max_power_w) for each in deployments]
+    networks = []
+    for each in deployments:
+        noise_w = np.ones(each.gain.shape[1:]) if each.noise_w is None else each.noise_w
+        max_power_w = np.ones(len(each.gain)) if each.max_power_w is None else each.max_power_w
+        for gain in [each.gain] if each.trace is None else each.trace.gain:
+            network = Network.plain(each.layout, gain, gain.mean(axis=2), noise_w, max_power_w)
+            networks.append(network.replace(**each.fields) if each.fields else network)
+    return networks
 
 
 def load_network(path: str | os.PathLike[str], task: str | Task | None = None, seed: int = 0, **options: Any) -> Any:
@@ -65,8 +71,8 @@ def load_network(path: str | os.PathLike[str], task: str | Task | None = None, s
         if task is None:
             task = _ChannelOnly(num_rbs=max(_ChannelOnly().num_rbs, int(np.bincount(first.layout.receiver).max())))
         episodes = Episodes(make_task(task, **for_task), sources)
-        check_memory(episodes.task, episodes.size(), len(sources))
-        networks = [episodes.network(int(seed), episode) for episode in range(len(sources))]
+        check_memory(episodes.task, episodes.size(), len(episodes.own))
+        networks = [episodes.network(int(seed), episode) for episode in range(len(episodes.own))]
     return networks if is_stack else networks[0]
 
 
@@ -90,8 +96,9 @@ def describe_network(task: Task, own: Any) -> str:
     drops, rbs = _counted(len(episodes.own), "drop"), _counted(network.num_rbs, "RB")
     units, noise_from, budgets_from = "complete networks", "stated", "stated"
     if isinstance(first, Deployment):
-        units = first.read_as or ("positions in metres" if first.gain is None else "linear gains")
-        drops += "" if first.trace is None else f" at {_counted(len(first.trace), 'time')}"
+        units = first.units + (f"; also {', '.join(first.fields)}" if first.fields else "")
+        if first.trace is not None:
+            drops += f" from a recording, of {_counted(len(first.trace.time), 'sample')} each"
         rbs += "" if first.stated_rbs else " (the task's)"
         if first.noise_w is None:
             noise_from = "the task's option" if "noise_w" in task.model_fields_set else "the task's default"
@@ -99,13 +106,10 @@ def describe_network(task: Task, own: Any) -> str:
         if unstated.any():
             is_set = task.model_fields_set & {"d2d_power_w", "cellular_power_w"}
             budgets_from = "partly " * (not unstated.all()) + ("the task's option" if is_set else "the task's default")
+    snr_db = own_snr_db(network, first)
+    typical = "unknown" if np.isnan(snr_db).all() else f"{np.nanmedian(snr_db):.0f} dB"
     return (
         f"Read {drops}: {_counted(network.num_links, 'link')}, {_counted(network.num_receivers, 'receiver')}, {rbs}; "
-        f"{units}; typical own SNR {np.median(own_snr_db(network)):.0f} dB; "
+        f"{units}; typical own SNR {typical}; "
         f"noise {_levels(network.noise_w)} ({noise_from}); budgets {_levels(network.max_power_w)} ({budgets_from})."
     )
-
-
-def own_snr_db(network: Network) -> Array:
-    own_gain = network.mean_gain[np.arange(network.num_links), network.receiver]
-    return to_db(own_gain * network.max_power_w / network.noise_w.mean(axis=1)[network.receiver])

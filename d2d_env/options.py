@@ -12,11 +12,13 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    ValidationInfo,
     model_serializer,
     model_validator,
 )
 
 from d2d_env.base.errors import InputError, unknown
+from d2d_env.model.plausibility import option_doubts, warn
 from d2d_env.model.units import parse_power
 
 REWARDS = ("paper", "difference", "score")
@@ -73,7 +75,7 @@ NonNegative = Annotated[float, Field(ge=0, le=1e12)]
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 Spread = Annotated[float, Field(ge=0, le=100)]
 Exponent = Annotated[float, Field(ge=0, le=10)]
-Watts = Annotated[float, Field(gt=0), BeforeValidator(parse_power)]
+Watts = Annotated[float, Field(ge=1e-100, le=1e100), BeforeValidator(parse_power)]
 Function = Annotated[Callable[..., Any] | None, PlainValidator(_function), PlainSerializer(_name)]
 Reward = Annotated[str | Callable[..., Any], PlainValidator(_reward), PlainSerializer(_name)]
 PowerRule = Literal["agent", "fixed", "ofpc", "closed-loop"]
@@ -184,6 +186,15 @@ class Options(BaseModel):
         if self.interface == "compact" and self.reward == "paper" and "reward" not in self.model_fields_set:
             object.__setattr__(self, "reward", self.compact.reward)
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _warn_of_units(cls, given: Any, validate: Callable[[Any], Self], info: ValidationInfo) -> Self:
+        """The context may name options that come from another task, and so were judged as the user wrote them."""
+        options = validate(given)
+        if isinstance(given, dict):
+            warn(option_doubts({name: given[name] for name in given if name not in (info.context or ())}, options))
+        return options
 
     @model_validator(mode="after")
     def _distances_are_ordered(self) -> Self:

@@ -35,7 +35,9 @@ def tasks() -> dict[str, type[Task]]:
 
 def make_task(task: str | Task = DEFAULT_TASK, /, **options: Any) -> Task:
     """A task with checked options, from its name or from another instance."""
+    inherited: set[str] = set()
     if isinstance(task, Task):
+        inherited = task.model_fields_set - options.keys()
         kind, name = type(task), type(task).__name__
         options = {key: getattr(task, key) for key in task.model_fields_set} | options
     else:
@@ -44,6 +46,6 @@ def make_task(task: str | Task = DEFAULT_TASK, /, **options: Any) -> Task:
             raise unknown("task", task, _TASKS)
         kind = _TASKS[name]
     try:
-        return kind(**options)
+        return kind.model_validate(options, context=inherited)
     except ValidationError as error:
         raise invalid(name, error, kind.model_fields) from None

@@ -6,6 +6,7 @@ from typing import Any
 
 from d2d_env.base.errors import InputError
 from d2d_env.files.devices import Device, Kind, budget_w, check_count
+from d2d_env.model.plausibility import listed
 
 _POWER = "max_tx_power_dBm"
 
@@ -35,7 +36,7 @@ def _device(name: str, kind: Kind, entry: Any) -> Device:
     return device
 
 
-def read_device_json(text: str) -> list[Device]:
+def read_device_json(text: str, doubts: list[str]) -> list[Device]:
     """`mbs` is the eNB, each `cueNN` a cellular user, and each even `dueNN` sends to the next."""
     try:
         entries = json.loads(text, object_pairs_hook=_entries, parse_int=float)
@@ -46,6 +47,12 @@ def read_device_json(text: str) -> list[Device]:
     if not isinstance(entries, dict) or "mbs" not in entries:
         raise InputError('A gym-d2d device file is an object with the keys "mbs", "cue00", "due00", "due01", ...')
     check_count(len(entries))
+    known = [entry for entry in entries.values() if isinstance(entry, dict)]
+    configs = [entry["config"] for entry in known if isinstance(entry.get("config"), dict)]
+    if unread := {key for entry in known + configs for key in entry} - {"position", "config", _POWER.lower()}:
+        doubts.append(
+            f"Only positions and budgets are read, and the task gives the rest: not {listed(sorted(unread))}."
+        )
     enb = _device("mbs", "enb", entries.pop("mbs"))
     found: dict[str, dict[int, Device]] = {"cue": {}, "due": {}}
     for name, entry in entries.items():

@@ -1,20 +1,25 @@
 """From a list of devices and their positions to a deployment."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
+from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
-from d2d_env.files.file_options import FileOptions
+from d2d_env.files.file_options import FileOptions, how_to_set
 from d2d_env.model.checks import checked_array
-from d2d_env.model.deployment import Deployment
+from d2d_env.model.deployment import Deployment, Trace
 from d2d_env.model.geometry import as_positions
 from d2d_env.model.layout import Layout
+from d2d_env.model.plausibility import PHYSICAL_NOISE_W, budget_doubts
 from d2d_env.model.units import from_dbm
 
 MAX_DEVICES = 10_000
-_FARTHEST_M = 1e8
+FARTHEST_M = 1e8
+STATE_LENGTHS = f"If they are km, {how_to_set('units', 'km')}; for longitude and latitude, state units=degrees."
+_LEAST_USUAL_M = 3.0
 _POWER_RANGE_DBM = (-100.0, 80.0)
 
 Kind = Literal["enb", "cellular", "d2d_tx", "d2d_rx"]
@@ -30,6 +35,12 @@ class Device:
     max_power_w: float = np.nan
     receiver: "Device | None" = None
     """Whom it sends to. For a cellular user, None means the nearest eNB."""
+    fields: dict[str, float] = field(default_factory=dict)
+    """Of its link, such as `weight`."""
+    track_m: Array | None = None
+    """[time], complex, in a recording. Before its first sample and after its last, it stays where those were."""
+    span: tuple[float, float] = (0, np.inf)
+    """The indices of those two times."""
 
 
 def check_count(count: int) -> None:
@@ -38,9 +49,12 @@ def check_count(count: int) -> None:
 
 
 def budget_w(value: float, unit: str, where: str) -> float:
-    """A device's power in watts, from "dBm", "W" or "mW"."""
+    """A device's power in watts, from "dBm", "dBW", "W" or "mW"."""
     least, most = _POWER_RANGE_DBM
-    power_w = from_dbm(min(value, 2 * most)) if unit == "dBm" else value * {"W": 1.0, "mW": 1e-3}[unit]
+    if unit.startswith("dB"):
+        power_w = from_dbm(min(value, 2 * most) + {"dBm": 0, "dBW": 30}[unit])
+    else:
+        power_w = value * {"W": 1.0, "mW": 1e-3}[unit]
     if not from_dbm(least) <= power_w <= from_dbm(most):
         raise InputError(
             f"{where}: a power of {value:g} {unit} is outside {least:g} to {most:g} dBm. Are dBm and linear mixed up?"
@@ -48,24 +62,52 @@ def budget_w(value: float, unit: str, where: str) -> float:
     return power_w
 
 
-def _check_positions(devices: list[Device]) -> None:
+def _check_positions(devices: list[Device], units_are_stated: bool) -> None:
     for device in devices:
-        if not (abs(device.position_m.real) <= _FARTHEST_M and abs(device.position_m.imag) <= _FARTHEST_M):
-            raise InputError(f"{device.where}: x and y must be finite, and within {_FARTHEST_M:g} m of the origin.")
+        points = np.array([device.position_m]) if device.track_m is None else device.track_m
+        if not (np.abs(as_positions(points)) <= FARTHEST_M).all():
+            raise InputError(f"{device.where}: x and y must be finite, and within {FARTHEST_M:g} m of the origin.")
     extent_m = np.ptp(as_positions(np.array([device.position_m for device in devices])), axis=0).max()
-    if 0 < extent_m < 1:
-        raise InputError(f"All devices lie within {extent_m:.2g} m. Give positions in metres, not km or degrees.")
+    if 0 < extent_m < 1 and not units_are_stated:
+        raise InputError(f"All devices lie within {extent_m:.2g} m: x and y are read as metres. {STATE_LENGTHS}")
 
 
-def deployment_of(devices: list[Device], options: FileOptions) -> Deployment:
-    """Links are the cellular users and then the pairs; receivers are the eNBs and then the pairs. Order is kept."""
+def scale_doubts(layout: Layout, advice: str) -> Iterator[str]:
+    assert layout.tx_position_m is not None
+    assert layout.rx_position_m is not None
+    own_m = np.median(np.hypot(*(layout.tx_position_m - layout.rx_position_m[layout.receiver]).T))
+    if 0 < own_m < _LEAST_USUAL_M:
+        yield f"A typical link is only {own_m:.2g} m long. Are the positions in km? {advice}"
+
+
+def _trace(timing: Trace, links: list[Device], receivers: list[Device], receiver: Array) -> Trace:
+    def tracks(devices: list[Device]) -> Array:
+        return as_positions(np.array([each.track_m for each in devices]).T.ravel()).reshape(len(timing.time), -1, 2)
+
+    spans = np.array([(link.span, receivers[index].span) for link, index in zip(links, receiver, strict=True)])
+    sample = np.arange(len(timing.time))[:, None]
+    present = (spans[..., 0].max(axis=1) <= sample) & (sample <= spans[..., 1].min(axis=1))
+    if not present.any():
+        raise InputError("No transmitter is listed at a time when its receiver is.")
+    return replace(
+        timing, tx_position_m=tracks(links), rx_position_m=tracks(receivers), present=None if present.all() else present
+    )
+
+
+def deployment_of(
+    devices: list[Device], options: FileOptions, doubts: list[str], read_as: str = "", timing: Trace | None = None
+) -> Deployment:
+    """Links are the cellular users and then the pairs; receivers are the eNBs and then the pairs. Order is kept.
+
+    `timing` holds the times of the devices' tracks.
+    """
     enbs, users, pairs = ([each for each in devices if each.kind == kind] for kind in ("enb", "cellular", "d2d_tx"))
     links = users + pairs
     if not links:
         raise InputError("There are no links: add a cellular user or a D2D pair.")
     if users and not enbs:
         raise InputError(f"{users[0].where}: the cellular user {users[0].name!r} needs an eNB, and there is none.")
-    _check_positions(devices)
+    _check_positions(devices, options.units is not None)
     receivers = enbs + [pair.receiver for pair in pairs if pair.receiver]
     index = {device: number for number, device in enumerate(receivers)}
     rx_m = np.array([device.position_m for device in receivers])
@@ -87,4 +129,14 @@ def deployment_of(devices: list[Device], options: FileOptions) -> Deployment:
         noise_w = checked_array("noise_w", options.noise_w, (len(receivers), 1))
     if options.max_power_w is not None:
         max_power_w = checked_array("max_power_w", options.max_power_w, max_power_w.shape)
-    return Deployment(layout, None, noise_w, max_power_w)
+        if not options.budgets_have_units and (noise_w is None or noise_w.max() < PHYSICAL_NOISE_W):
+            doubts += budget_doubts("max_power_w", max_power_w)
+    if options.units is None:
+        doubts += scale_doubts(layout, f"If so, {how_to_set('units', 'km')}; if not, state units=m.")
+    fields = {
+        name: np.array([link.fields.get(name, unstated) for link in links])
+        for name, unstated in (("weight", 1.0), ("target_sinr", np.nan))
+        if any(name in link.fields for link in links)
+    }
+    trace = timing and _trace(timing, links, receivers, receiver)
+    return Deployment(layout, None, noise_w, max_power_w, None, fields, trace, read_as)

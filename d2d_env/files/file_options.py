@@ -1,15 +1,23 @@
 """What a user states about a file that the file itself does not. Every option may also be given as text."""
 
 import re
+from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from d2d_env.base.errors import InputError, invalid
-from d2d_env.model.units import parse_power
+from d2d_env.model.units import parse_power, states_unit
 
-AXES = ("drop", "link", "receiver", "rb")
-_AXIS_ALIASES = {"tx": "link", "transmitter": "link", "rx": "receiver", "episode": "drop", "sample": "drop"}
+AXES = ("drop", "time", "link", "receiver", "rb")
+_OTHER_NAMES = {
+    "drop": ("episode", "sample", "layout", "realisation", "realization", "batch"),
+    "time": ("step", "slot", "frame"),
+    "link": ("tx", "transmitter"),
+    "receiver": ("rx",),
+    "rb": ("prb", "subcarrier", "subchannel", "subband"),
+}
+AXIS_NAMES = {word + end: axis for axis, words in _OTHER_NAMES.items() for word in (axis, *words) for end in ("", "s")}
 
 
 def how_to_set(name: str, value: str) -> str:
@@ -27,9 +35,9 @@ def _items(value: Any) -> Any:
 def _axes(value: Any) -> Any:
     if not isinstance(value, str | list | tuple):
         return value
-    axes = [_AXIS_ALIASES.get(str(name).lower(), str(name).lower()) for name in _items(value)]
+    axes = [AXIS_NAMES.get(str(name).lower(), str(name).lower()) for name in _items(value)]
     if len(set(axes)) < len(axes) or not {"link", "receiver"} <= set(axes) <= set(AXES):
-        raise InputError("name link and receiver, and drop and rb if the array has them, once each and in its order")
+        raise InputError("name link, receiver and any of rb, drop and time, once each and in the array's order")
     return axes
 
 
@@ -49,6 +57,7 @@ def _mark(value: Any) -> Any:
     return {"comma": ",", "point": ".", "dot": "."}.get(_word(value), value) if isinstance(value, str) else value
 
 
+Units = Literal["linear", "db", "loss-db", "loss", "amplitude", "m", "km", "cm", "mm", "ft", "degrees"]
 Indices = Annotated[tuple[int, ...] | None, BeforeValidator(_items)]
 Powers = Annotated[Any, BeforeValidator(_powers)]
 
@@ -60,20 +69,34 @@ class FileOptions(BaseModel):
 
     variable: str | None = None
     axes: Annotated[tuple[str, ...] | None, BeforeValidator(_axes)] = None
-    units: Annotated[Literal["linear", "db", "loss-db", "amplitude"] | None, BeforeValidator(_word)] = None
+    units: Annotated[Units | None, BeforeValidator(_word)] = None
     receiver: Indices = None
     enbs: Indices = None
     noise_w: Powers = None
     max_power_w: Powers = None
     decimal: Annotated[Literal[".", ","] | None, BeforeValidator(_mark)] = None
-    encoding: str | None = None
+    encoding: Annotated[str, Field(pattern=r"^[\w .:-]{1,40}$")] | None = None
+    sheet: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    pairs: Annotated[Literal["nearest"] | None, BeforeValidator(_word)] = None
+    _budgets_have_units: bool = False
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "FileOptions":
         try:
-            return cls(**given)
+            options = cls(**given)
         except ValidationError as error:
             raise invalid("network file", error, cls.model_fields) from None
+        budgets = given.get("max_power_w")
+        options._budgets_have_units = any(map(states_unit, budgets if isinstance(budgets, list | tuple) else [budgets]))
+        return options
+
+    @property
+    def budgets_have_units(self) -> bool:
+        return self._budgets_have_units
+
+    def allow_units(self, kind: str, units: Collection[str]) -> None:
+        if self.units is not None and self.units not in units:
+            raise InputError(f"The option units={self.units} does not apply to {kind}. Allowed: {', '.join(units)}.")
 
     def allow_only(self, kind: str, *names: str) -> None:
         """Refuse the options that would have no effect on this kind of file."""

@@ -1,57 +1,138 @@
 """From a path to networks, whatever the file's format."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from d2d_env.base.errors import InputError
-from d2d_env.files.array_files import MAX_FILE_BYTES, ArrayFile
+from d2d_env.base.errors import InputError, unknown
+from d2d_env.files.arrays import hdf5_file, numpy_file
+from d2d_env.files.arrays.array_file import MAX_FILE_BYTES, ArrayFile
+from d2d_env.files.arrays.beside import OPTIONS
+from d2d_env.files.arrays.gains import read_gains
+from d2d_env.files.arrays.matlab_file import MatlabFile
+from d2d_env.files.arrays.positions import holds_positions_alone, read_position_arrays
 from d2d_env.files.device_json import read_device_json
 from d2d_env.files.devices import deployment_of
 from d2d_env.files.file_options import FileOptions, how_to_set
-from d2d_env.files.gains import read_gains
-from d2d_env.files.positions_csv import read_positions_csv
 from d2d_env.files.saved import HEADER, read_saved
-from d2d_env.files.text import check_file, read_text
+from d2d_env.files.tables.excel import read_workbook
+from d2d_env.files.tables.gains import paths_header, read_paths
+from d2d_env.files.tables.matrix import matrix_start, read_matrix
+from d2d_env.files.tables.positions import has_positions, positions_header, read_positions
+from d2d_env.files.tables.sheet import Sheet, TextSheet
+from d2d_env.files.tables.sumo import read_fcd
+from d2d_env.files.text import MAX_TEXT_BYTES, check_file, read_text
 from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
+from d2d_env.model.plausibility import listed, warn
 
-_ARRAY_SUFFIXES, _TEXT_SUFFIXES = (".npz", ".npy", ".mat"), (".csv", ".tsv", ".txt", ".json")
+Contents = tuple[Sequence[Network | Deployment], bool]
+"""What a file holds, and whether that is a stack."""
+
+_ARRAYS, _WORKBOOKS = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf"), (".xlsx", ".xlsm")
+_TEXTS = (".csv", ".tsv", ".txt", ".dat", ".json", ".xml")
+_CONVERT = {
+    ".xls .ods .numbers": "Save the sheet as .xlsx or .csv.",
+    ".pkl .pickle .pt .pth": "Pickles can run code, so they are never loaded: save the gains with np.save.",
+    ".zip .gz .bz2 .xz .7z": "Unpack it first.",
+    ".parquet .feather": "Write it with pandas' to_csv.",
+}
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _open_arrays(path: Path) -> ArrayFile:
+    """By its first bytes, or else by its suffix."""
+    with open(path, "rb") as file:
+        start, suffix = file.read(128), path.suffix.lower()
+    if start.startswith(b"# Created by Octave"):
+        raise InputError("Octave's text format cannot be read: use save('-v7', file, 'gain').")
+    if not start.startswith(numpy_file.SIGNATURES):
+        if start.startswith(hdf5_file.SIGNATURES) or suffix.startswith(".h"):
+            return hdf5_file.Hdf5File(path, suffix == ".mat" or start.startswith(b"MATLAB"))
+        if suffix == ".mat":
+            return MatlabFile(path)
+    return numpy_file.NumpyFile(path, start.startswith(b"PK"))
+
+
+def _read_arrays(file: ArrayFile, options: FileOptions, doubts: list[str]) -> Contents:
+    if HEADER in file.shapes:
+        options.allow_only("a saved network")
+        return read_saved(file, doubts)
+    if options.variable is None and holds_positions_alone(file):
+        return read_position_arrays(file, options, doubts)
+    options.allow_only("gains", "variable", "axes", "units", *OPTIONS)
+    return read_gains(file, options, doubts)
+
+
+def _read_sheet(sheet: Sheet, options: FileOptions, doubts: list[str]) -> Contents:
+    header = positions_header(sheet)
+    if not (has_positions(header) and "type" in header.columns) and (paths := paths_header(sheet)):
+        return read_paths(sheet, paths, options, doubts)
+    if not header.columns & {"type", "x", "y", "tx_x"} and (start := matrix_start(sheet)):
+        try:
+            return read_matrix(sheet, start, options, doubts)
+        except InputError as error:
+            raise InputError(
+                f"With no header such as type,x,y, the table is read as a matrix of gains. {error}"
+            ) from None
+    return read_positions(sheet, header, options, doubts)
+
+
+def _read_workbook(sheets: dict[str, Sheet], options: FileOptions, doubts: list[str]) -> Contents:
+    """The sheet that is named, or else the first that looks like a network."""
+    if options.sheet is not None and options.sheet not in sheets:
+        raise unknown("sheet", options.sheet, sheets)
+    fitting = (
+        name
+        for name, sheet in sheets.items()
+        if has_positions(positions_header(sheet)) or paths_header(sheet) or matrix_start(sheet)
+    )
+    name = options.sheet or next(fitting, next(iter(sheets)))
+    if options.sheet is not None or len(sheets) == 1:
+        return _read_sheet(sheets[name], options, doubts)
+    others = [other for other in sheets if other != name]
+    choice = f"Only the sheet {name!r} is read, not {listed(others)}. To choose, {how_to_set('sheet', others[0])}."
+    doubts.append(choice)
     try:
-        yield
+        return _read_sheet(sheets[name], options, doubts)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{error} {choice}") from None
 
 
-def read_file(given: str | os.PathLike[str], options: FileOptions) -> tuple[Sequence[Network | Deployment], bool]:
-    """The file's contents, and whether they are a stack."""
+def _read_text(text: str, suffix: str, options: FileOptions, doubts: list[str]) -> Contents:
+    if options.sheet is not None:
+        raise InputError("The option sheet applies only to .xlsx files.")
+    if suffix == ".json":
+        options.allow_only("a device file", "noise_w", "max_power_w", "encoding")
+        metres = options.model_copy(update={"units": "m"})
+        return [deployment_of(read_device_json(text, doubts), metres, doubts)], False
+    return _read_sheet(read_fcd(text) if suffix == ".xml" else TextSheet(text), options, doubts)
+
+
+def read_file(given: str | os.PathLike[str], options: FileOptions) -> Contents:
+    """Every refusal and every warning starts with the path."""
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"A network file is given by its path, not by this {type(given).__name__}.")
-    path = Path(os.path.expanduser(given))
+    path, doubts = Path(os.path.expanduser(given)), list[str]()
     suffix = path.suffix.lower()
-    if suffix in _TEXT_SUFFIXES:
+    if suffix in _TEXTS:
         text = read_text(path, options.encoding, advice=f", or {how_to_set('encoding', 'cp1252')} or the like")
-        with _naming(path):
-            if suffix == ".json":
-                options.allow_only("a device file", "noise_w", "max_power_w", "encoding")
-                return [deployment_of(read_device_json(text), options)], False
-            options.allow_only("positions", "noise_w", "max_power_w", "decimal", "encoding")
-            return [deployment_of(read_positions_csv(text, options.decimal, str(path)), options)], False
-    check_file(path, MAX_FILE_BYTES)
-    with _naming(path):
-        if suffix not in _ARRAY_SUFFIXES:
-            raise InputError(f"A network file must be one of {', '.join(_ARRAY_SUFFIXES + _TEXT_SUFFIXES)}.")
-        file = ArrayFile(path)
-        if HEADER not in file.shapes:
-            return read_gains(file, options)
-        options.allow_only("a saved network")
-        return read_saved(file)
+    else:
+        check_file(path, MAX_TEXT_BYTES if suffix in _WORKBOOKS else MAX_FILE_BYTES)
+    try:
+        if suffix in _TEXTS:
+            contents = _read_text(text, suffix, options, doubts)
+        elif suffix in _WORKBOOKS:
+            contents = _read_workbook(read_workbook(path), options, doubts)
+        elif suffix in _ARRAYS:
+            contents = _read_arrays(_open_arrays(path), options, doubts)
+        else:
+            advice = "".join(f" {words}" for suffixes, words in _CONVERT.items() if suffix in suffixes.split())
+            raise InputError(f"A network file must be one of {', '.join(_ARRAYS + _TEXTS + _WORKBOOKS)}.{advice}")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    warn(list(dict.fromkeys(doubts))[:10], path)
+    return contents
 
 
 def read_network_file(path: str | os.PathLike[str], /, **file_options: Any) -> list[Network | Deployment]:

@@ -11,14 +11,16 @@ import numpy as np
 
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
-from d2d_env.files.array_files import ArrayFile, check_size
+from d2d_env.files.arrays.array_file import ArrayFile, check_size
 from d2d_env.files.atomic import replacing
 from d2d_env.model.checks import checked_array
 from d2d_env.model.layout import Layout
 from d2d_env.model.network import Network
+from d2d_env.model.plausibility import listed
 
 HEADER = "d2d_env_header"
-VERSION = 1
+VERSION = 2
+"""Version 2 adds `periods_m`. A file without it is written as version 1, which earlier releases open."""
 _LAYOUT = tuple(field.name for field in dataclasses.fields(Layout))
 _NETWORK = tuple(field.name for field in dataclasses.fields(Network) if field.name != "layout")
 _IN_HEADER = ("modes", "power_cost", "hexagonal", "link_names", "receiver_names")
@@ -35,7 +37,8 @@ def _field(network: Network, name: str) -> Any:
 
 def _arrays_of(networks: list[Network], is_stack: bool) -> dict[str, Array]:
     columns = {name: [_field(network, name) for network in networks] for name in (*_NETWORK, *_LAYOUT)}
-    header = {"version": VERSION, "stack": is_stack} | {name: columns.pop(name) for name in _IN_HEADER}
+    version = 1 if columns["periods_m"][0] is None else VERSION
+    header = {"version": version, "stack": is_stack} | {name: columns.pop(name) for name in _IN_HEADER}
     for name, column in columns.items():
         shapes = [getattr(array, "shape", None) for array in column]
         for index in (index for index, shape in enumerate(shapes) if shape != shapes[0]):
@@ -76,11 +79,13 @@ def _layout(fields: dict[str, Any], mean_gain: Array) -> Layout:
     if serving_enb.shape != (num_links,) or not np.isin(serving_enb, enbs if enbs.size else -1).all():
         raise InputError("serving_enb must name an eNB for each link.")
     known: dict[str, Any] = {"serving_enb": serving_enb.astype(np.int64), "hexagonal": bool(fields["hexagonal"])}
-    for name, count in (("tx_position_m", num_links), ("rx_position_m", num_receivers)):
+    for name, count in (("tx_position_m", num_links), ("rx_position_m", num_receivers), ("periods_m", 2)):
         if name in fields:
             known[name] = position_m = fields[name].astype(np.float64, order="C", casting="same_kind")
             if position_m.shape != (count, 2) or not np.isfinite(position_m).all():
                 raise InputError(f"{name} must hold {count} finite positions.")
+    if "periods_m" in known and np.linalg.matrix_rank(known["periods_m"]) < 2:
+        raise InputError("periods_m must hold two shifts in different directions.")
     if "cell_radius_m" in fields:
         known["cell_radius_m"] = checked_array("cell_radius_m", fields["cell_radius_m"], (num_receivers,))
     for name, count in (("link_names", num_links), ("receiver_names", num_receivers)):
@@ -103,13 +108,13 @@ def _network(fields: dict[str, Any]) -> Network:
     return unchecked.replace(gain=gain, **rest)
 
 
-def read_saved(file: ArrayFile) -> tuple[list[Network], bool]:
+def read_saved(file: ArrayFile, doubts: list[str]) -> tuple[list[Network], bool]:
     """The networks, and whether they were saved as a list."""
     try:
         header = json.loads(file.read([HEADER])[HEADER].tobytes())
-        if header["version"] != VERSION:
+        if header["version"] not in (1, VERSION):
             raise InputError(
-                f"The file has format version {header['version']!r}, and this d2d-env reads {VERSION}: upgrade it."
+                f"The file has format version {header['version']!r}; this d2d-env reads up to {VERSION}: upgrade it."
             )
         for name in sorted(_REQUIRED - file.shapes.keys()):
             raise InputError(f"The saved network lacks its array {name}.")
@@ -119,6 +124,8 @@ def read_saved(file: ArrayFile) -> tuple[list[Network], bool]:
         networks = [_network(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
         if not networks:
             raise InputError("The file holds no network.")
+        if file.unread:
+            doubts.append(f"These variables are not read: {listed(file.unread)}.")
         return networks, bool(header["stack"]) or len(networks) > 1
     except InputError:
         raise

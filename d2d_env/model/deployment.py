@@ -1,29 +1,58 @@
 """What a user's file states about a network. A task supplies the rest."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from d2d_env.base.arrays import Array, Immutable
 from d2d_env.model.layout import Layout
+
+FIELD_AXES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("noise_w", "limit_w"), ("receiver", "rb")),
+    **dict.fromkeys(("max_power_w", "min_power_w", "rule_power_w", "target_sinr", "weight", "quota"), ("link",)),
+    **dict.fromkeys(("mask_w", "fixed_power_w"), ("link", "rb")),
+    "mean_gain": ("link", "receiver"),
+    "neighbours": ("link", "link"),
+    "power_cost": (),
+}
+"""Of the fields of a network that a file may state."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trace(Immutable):
     """A deployment's recorded course: its positions or its gains at each of several times."""
 
-    time_s: Array | None = None
-    """[time], rising from 0. None means one sample per step."""
-    tx_position_m: Array | None = None
-    """[time, link, 2]; NaN while a device is away."""
-    rx_position_m: Array | None = None
-    """[time, receiver, 2]"""
+    time: Array
+    """[time], rising from 0: in seconds, or with `in_steps` in the task's steps."""
+    in_steps: bool = False
     gain: Array | None = None
     """[time, link, receiver, rb or 1], linear."""
+    tx_position_m: Array | None = None
+    """[time, link, 2]"""
+    rx_position_m: Array | None = None
+    """[time, receiver, 2]"""
+    present: Array | None = None
+    """[time, link] bool: both of the link's devices are there. None means always."""
+    speed_mps: float | None = None
+    """In a part, the mean speed over the whole recording."""
 
-    def __len__(self) -> int:
-        samples = self.tx_position_m if self.gain is None else self.gain
-        assert samples is not None
-        return len(samples)
+    @classmethod
+    def of(cls, time_s: Array | None, **samples: Any) -> "Trace":
+        """Without times, there is one sample per step."""
+        if time_s is None:
+            return cls(np.arange(len(next(iter(samples.values()))), dtype=np.float64), True, **samples)
+        return cls(time_s, **samples)
+
+    def steps(self, step_s: float) -> Array:
+        """[time]: each sample's time in steps. One that misses a step only by rounding is put on it."""
+        steps = self.time if self.in_steps else self.time / step_s
+        return np.where(np.abs(steps - steps.round()) < 1e-3, steps.round(), steps)
+
+    def part(self, start: int, stop: int) -> "Trace":
+        arrays = {name: value[start:stop] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays | {"time": arrays["time"] - arrays["time"][0]})  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +69,18 @@ class Deployment(Immutable):
     num_rbs: int | None = None
     """Where the source states it. Otherwise the gains' RB axis counts, or if they are flat, the task's option."""
     fields: Mapping[str, Array] = field(default_factory=dict)
-    """More fields of the network, such as `weight`, for `Network.replace`. They apply before the task equips it."""
+    """More fields of the network, such as `weight`, for `Network.replace`. They apply before the task equips it.
+
+    NaN in `target_sinr` leaves a link at the task's target.
+    """
     trace: Trace | None = None
     """With a trace, `layout` and `gain` are those of its start."""
     read_as: str = ""
     """The units and axes in which a file was read."""
+
+    @property
+    def units(self) -> str:
+        return self.read_as or ("positions in metres" if self.gain is None else "linear gains")
 
     @property
     def stated_rbs(self) -> int | None:

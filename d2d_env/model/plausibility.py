@@ -1,6 +1,7 @@
 """Input that is legal but probably not what was meant. Each doubt is one line that names the likely cause."""
 
 import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -32,8 +33,12 @@ _USUAL = {
 
 
 def warn(doubts: Iterable[str], source: object = None) -> None:
+    """Each warning points at the user's own line."""
     for doubt in doubts:
-        warnings.warn(doubt if source is None else f"{source}: {doubt}", stacklevel=1)
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith(("d2d_env", "pydantic")):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(doubt if source is None else f"{source}: {doubt}", stacklevel=level)
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
@@ -117,8 +122,10 @@ def array_doubts(gain: Array, receiver: Array, noise_w: Array, max_power_w: Arra
 
 
 def signal_doubts(snr_db: Array, names: Iterable[object] | None, has_gains: bool) -> Iterator[str]:
-    """For each link's own SNR at full power. Single links are judged only if they have `names`."""
-    typical = np.median(np.maximum(snr_db, -999))
+    """For each link's own SNR at full power. Single links are judged only if they have `names`. NaN is not judged."""
+    if np.isnan(snr_db).all():
+        return
+    typical = np.nanmedian(snr_db)
     if typical < _TYPICAL_SNR_DB[0]:
         causes = "Are the gains |h| squared twice, or their axes mixed up" if has_gains else "Are lengths in metres"
         yield (

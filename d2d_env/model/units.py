@@ -38,7 +38,7 @@ def meets_target(sinr: Any, target_sinr: Any) -> Any:
 
 def states_unit(power: Any) -> bool:
     """Whether a power is text with a unit, such as "23 W", and not a bare number."""
-    return isinstance(power, str) and power.strip()[-1:].isalpha()
+    return isinstance(power, str) and power.strip("]'\" ")[-1:].isalpha()
 
 
 def parse_power(power: Any) -> Any:

@@ -7,8 +7,9 @@ from d2d_env.base.streams import Streams
 from d2d_env.base.streams import episode_rng as episode_rng
 from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
+from d2d_env.model.plausibility import warn
 from d2d_env.task import Task
-from d2d_env.world.sources import checked_sources, stated_rbs
+from d2d_env.world.sources import checked_sources, network_doubts, stated_rbs
 from d2d_env.world.split import drop_of
 from d2d_env.world.world import World
 
@@ -20,7 +21,7 @@ class Episodes:
     """`own` is None, a Network, a Deployment, a file's path, or a sequence that episodes go through in turn."""
 
     def __init__(self, task: Task, own: Any = None) -> None:
-        self.task = task
+        self.task, self._reviewed = task, False
         self.own: list[Network | Deployment] = [] if own is None else checked_sources(task, own)
         if not self.own and task.size()[0] == 0:
             raise InputError("The network has no links: d2d_per_cell must be at least 1.")
@@ -42,5 +43,9 @@ class Episodes:
         return World(self.task, own, self.size()[2], Streams(seed, episodes, CHANNEL, training, threads))
 
     def network(self, seed: int, episode: int, training: bool = False) -> Network:
-        """The network with which an episode starts."""
-        return self.world(seed, range(episode, episode + 1), training).networks[0]
+        """The network with which an episode starts. The first that is asked for is checked for signs of wrong units."""
+        network = self.world(seed, range(episode, episode + 1), training).networks[0]
+        if not self._reviewed:
+            self._reviewed = True
+            warn(network_doubts(network, self.own[drop_of(self.own, episode, training)] if self.own else None))
+        return network

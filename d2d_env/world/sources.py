@@ -2,26 +2,32 @@
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files import read_network_file
-from d2d_env.model.deployment import Deployment
+from d2d_env.model.deployment import FIELD_AXES, Deployment
 from d2d_env.model.network import Network
+from d2d_env.model.plausibility import signal_doubts, warn
+from d2d_env.model.units import from_db, to_db
 from d2d_env.options import CHANNEL_OPTIONS, PLACEMENT_OPTIONS, SIZE_OPTIONS
 from d2d_env.task import Task
+from d2d_env.world.recorded import episodes_of
 
 
 def _without_cellular_links(deployment: Deployment) -> Deployment:
-    layout, keep = deployment.layout, ~deployment.layout.is_cellular
+    layout, trace, keep = deployment.layout, deployment.trace, ~deployment.layout.is_cellular
+    if keep.all():
+        return deployment
     if not keep.any():
         raise InputError("No link has anything to decide: this task needs at least one D2D pair.")
 
-    def kept(array: Any) -> Any:
-        return None if array is None else array[keep]
+    def kept(array: Any, axis: int = 0) -> Any:
+        return None if array is None else array.compress(keep, axis)
 
     names = layout.link_names and tuple(name for name, wanted in zip(layout.link_names, keep, strict=True) if wanted)
     layout = dataclasses.replace(
@@ -31,13 +37,41 @@ def _without_cellular_links(deployment: Deployment) -> Deployment:
         tx_position_m=kept(layout.tx_position_m),
         link_names=names,
     )
+    fields = dict(deployment.fields)
+    for name, value in fields.items():
+        for axis in (axis for axis, along in enumerate(FIELD_AXES[name]) if along == "link"):
+            fields[name] = value = kept(value, axis)
+    if trace is not None:
+        by_link = {name: kept(getattr(trace, name), 1) for name in ("gain", "tx_position_m", "present")}
+        trace = dataclasses.replace(trace, **by_link)
     return dataclasses.replace(
-        deployment, layout=layout, gain=kept(deployment.gain), max_power_w=kept(deployment.max_power_w)
+        deployment,
+        layout=layout,
+        gain=kept(deployment.gain),
+        max_power_w=kept(deployment.max_power_w),
+        fields=fields,
+        trace=trace,
+        read_as=f"{deployment.units}, less {(~keep).sum()} cellular links that this task leaves out",
     )
+
+
+def _with_targets(task: Task, deployment: Deployment) -> Deployment:
+    """Links without a target get the task's."""
+    if "target_sinr" not in deployment.fields:
+        return deployment
+    default = from_db(getattr(task, "target_db", -np.inf))
+    target_sinr = np.nan_to_num(deployment.fields["target_sinr"], nan=default)
+    if "target_db" in task.model_fields_set and not (target_sinr == default).any():
+        warn(["The option target_db has no effect: every link has a target_sinr of its own."])
+    return dataclasses.replace(deployment, fields={**deployment.fields, "target_sinr": target_sinr})
 
 
 def stated_rbs(source: Network | Deployment) -> int | None:
     return source.num_rbs if isinstance(source, Network) else source.stated_rbs
+
+
+def _is_recorded(source: Network | Deployment) -> bool:
+    return isinstance(source, Deployment) and source.trace is not None
 
 
 def _settled_by(task: Task, source: Network | Deployment) -> dict[str, str]:
@@ -54,9 +88,10 @@ def _settled_by(task: Task, source: Network | Deployment) -> dict[str, str]:
 
 
 def checked_sources(task: Task, own: Any) -> list[Network | Deployment]:
+    """One source per drop, as the task plays it. A recording is cut into episodes."""
     if isinstance(own, str | os.PathLike):
         own = read_network_file(own)
-    sources = list(own) if isinstance(own, Sequence) else [own]
+    sources: list[Any] = list(own) if isinstance(own, Sequence) else [own]
     if not sources or not all(isinstance(source, Network | Deployment) for source in sources):
         raise InputError("network must be a Network, a list of them or a file's path; see Network.from_gains.")
     first = sources[0]
@@ -70,8 +105,34 @@ def checked_sources(task: Task, own: Any) -> list[Network | Deployment]:
         same_enbs = np.array_equal(source.layout.is_enb, first.layout.is_enb)
         if not (same_links and same_enbs and stated_rbs(source) == stated_rbs(first)):
             raise InputError(f"Network {index} has other links, receivers or RBs than network 0.")
-        if task.speed_mps > 0 and (isinstance(source, Network) or source.gain is not None):
-            raise InputError("Given gains cannot move: give device positions instead, or set speed_mps=0.")
-    if task.has_cellular_links:
-        return sources
-    return [source if isinstance(source, Network) else _without_cellular_links(source) for source in sources]
+        if _is_recorded(source) != _is_recorded(first):
+            raise InputError(f"Network {index} and network 0 cannot be mixed: only one of them is a recording.")
+    if task.moves and not _is_recorded(first) and any(source.gain is not None for source in sources):
+        raise InputError(
+            "Given gains cannot move without a time axis. If the file has one, name it, as in "
+            "--set network.axes=time,link,receiver,rb or read_network_file(path, axes=...). Otherwise give device "
+            "positions, or set speed_mps=0."
+        )
+    if not task.has_cellular_links:
+        sources = [each if isinstance(each, Network) else _without_cellular_links(each) for each in sources]
+    sources = [each if isinstance(each, Network) else _with_targets(task, each) for each in sources]
+    return list(episodes_of(task, sources)) if _is_recorded(first) else sources
+
+
+def own_snr_db(network: Network, source: Network | Deployment | None) -> Array:
+    """[link]: each link alone, with its budget on one RB and no fast fading. NaN for a link that is away."""
+    own_gain = network.mean_gain[np.arange(network.num_links), network.receiver]
+    with np.errstate(over="ignore"):
+        snr_db = to_db(own_gain * network.max_power_w / network.noise_w.mean(axis=1)[network.receiver]).clip(-999, 999)
+    if isinstance(source, Deployment) and source.trace is not None and source.trace.present is not None:
+        return np.where(source.trace.present[0], snr_db, np.nan)
+    return snr_db
+
+
+def network_doubts(network: Network, source: Network | Deployment | None) -> Iterator[str]:
+    """About a network that a task has made, from the user's `source` or by itself."""
+    names = None if source is None else network.layout.link_names or range(network.num_links)
+    yield from signal_doubts(own_snr_db(network, source), names, source is not None and source.gain is not None)
+    for name, value in source.fields.items() if isinstance(source, Deployment) else ():
+        if not np.all(getattr(network, name) == value):
+            yield f"This task sets {name} itself, so the network's own is not used as it stands."

@@ -14,6 +14,7 @@ from d2d_env.model.lte_power import open_loop_power_w
 from d2d_env.model.network import Network
 from d2d_env.task import Task, takes_stacks
 from d2d_env.world.channel import Channel, GivenGains
+from d2d_env.world.recorded import Recorded
 
 
 def finish(task: Task, network: Network) -> Network:
@@ -36,6 +37,8 @@ def _as_stated(network: Network, given: Deployment) -> Network:
 
 
 def _channel_class(task: Task, given: Sequence[Deployment]) -> type[Channel]:
+    if given and given[0].trace is not None:
+        return Recorded
     if given and given[0].gain is not None:
         return GivenGains
     return task.channel_class or Channel

@@ -100,9 +100,9 @@ def test_without_a_task_positions_get_no_rules():
 
 def test_wrong_calls_are_refused(tmp_path):
     np.save(tmp_path / "g.npy", np.ones((2, 2, 2)))
-    (tmp_path / "g.xlsx").write_bytes(b"PK")
+    (tmp_path / "g.xls").write_bytes(b"PK")
     for arguments, options, cause in [
-        ([tmp_path / "g.xlsx"], {}, r"must be one of \.npz"),
+        ([tmp_path / "g.xls"], {}, r"must be one of \.npz.* Save the sheet as \.xlsx"),
         ([tmp_path / "absent.npz"], {}, "No such file"),
         ([np.ones(3)], {}, "by its path"),
         ([tmp_path / "g.npy"], {"num_rbs": 2}, "give load_network a task"),

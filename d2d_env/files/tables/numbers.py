@@ -13,32 +13,48 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?")
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _TYPOGRAPHY |= {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # Full-width forms.
 
 
+class Exact(str):
+    """A number from a spreadsheet, as Python writes it: no decimal mark is in doubt."""
+
+
 def _value(text: str, mark: str) -> float | None:
+    if isinstance(text, Exact) or (mark == "." and _PLAIN.fullmatch(text)):
+        return float(text)
     text = text.translate(_TYPOGRAPHY)
     if not _NUMBER[mark].fullmatch(text):
         return None
     return float(re.sub(rf"[^-+0-9eE{mark}]", "", text).replace(",", "."))
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
-    """The mark that the cells `(line, text)` prove. "1.234" and "1,234" prove nothing: they may group thousands."""
+def is_number(text: str) -> bool:
+    return _value(text, ".") is not None or _value(text, ",") is not None
+
+
+def decimal_mark(cells: Iterable[tuple[int, str, str | None]], points_are_decimal: bool) -> str:
+    """The mark that the cells `(line, text, unit)` prove.
+
+    "1.234" and "1,234" prove nothing, as they may group thousands, except in degrees and dB, which never reach 1,000.
+    """
     proofs: dict[str, str] = {}
     doubts: dict[str, tuple[int, str]] = {}
-    for line, text in cells:
+    for line, text, unit in cells:
         with_point, with_comma = _value(text, "."), _value(text, ",")
         if (with_point is None) != (with_comma is None):
             proofs.setdefault("." if with_comma is None else ",", f"{text!r} on line {line}")
+        elif with_point != with_comma and unit in ("degrees", "dB"):
+            proofs.setdefault("." if "." in text else ",", f"{text!r} on line {line}")
         elif with_point != with_comma:
             doubts.setdefault("." if "." in text else ",", (line, text))
     if len(proofs) == 2:
         raise InputError(f"Decimal points and commas are mixed: {proofs['.']} and {proofs[',']}. Use one of them.")
     if proofs:
         return next(iter(proofs))
-    if delimiter == ",":
+    if points_are_decimal:
         doubts.pop(".", None)
     for line, text in doubts.values():
         raise InputError(

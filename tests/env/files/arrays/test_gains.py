@@ -9,7 +9,8 @@ from numpy.lib import format as npy
 from scipy.io import savemat
 
 from d2d_env import InputError, Network, load_network
-from d2d_env.files import array_files, read_network_file
+from d2d_env.files import read_network_file
+from d2d_env.files.arrays import array_file
 
 RNG = np.random.default_rng(0)
 GAIN = 10 ** RNG.uniform(-12, -6, (3, 3, 2))
@@ -123,7 +124,7 @@ def spoiled(value):
         ({"a": GAIN, "b": GAIN}, {}, "'a', 'b' could be"),
         ({"gain": GAIN}, {"variable": "gian"}, "Did you mean 'gain'"),
         ({}, {}, "no array of gains"),
-        ({"gain": GAIN.ravel()}, {}, "2 to 4 non-empty axes"),
+        ({"gain": GAIN.ravel()}, {}, "2 to 5 non-empty axes"),
         ({"gain": GAIN[:0]}, {}, "non-empty"),
         ({"gain": GAIN.T}, {}, "link=2, receiver=3, rb=3, so links and receivers differ"),
         ({"gain": GAIN}, {"axes": "link,receiver"}, "names 2 axes"),
@@ -151,7 +152,7 @@ def test_matlab_files_that_cannot_be_read_say_what_to_do(tmp_path):
         read_network_file(write(tmp_path, ".mat", gain=GAIN, receiver=[1, 1, 2]))
     with pytest.raises(InputError, match="struct data"):
         read_network_file(write(tmp_path, ".mat", data={"gain": GAIN}))
-    (tmp_path / "new.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(600))
+    (tmp_path / "new.mat").write_bytes(b"# Created by Octave 8".ljust(600))
     with pytest.raises(InputError, match="'-v7'"):
         read_network_file(tmp_path / "new.mat")
 
@@ -191,13 +192,13 @@ def test_sizes_are_refused_from_the_header_alone(tmp_path):
         with pytest.raises(InputError, match="10,000,000,000 numbers, over the limit of 100,000,000"):
             read_network_file(tmp_path / name)
     with open(tmp_path / "big.mat", "wb") as file:
-        file.truncate(array_files.MAX_FILE_BYTES + 1)
+        file.truncate(array_file.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 1000 MB"):
         read_network_file(tmp_path / "big.mat")
 
 
 def test_a_compressed_matlab_file_is_measured_before_it_is_loaded(tmp_path, monkeypatch):
-    monkeypatch.setattr(array_files, "MAX_NUMBERS", 1000)
+    monkeypatch.setattr(array_file, "MAX_NUMBERS", 1000)
     monkeypatch.setattr("scipy.io.loadmat", lambda *args, **options: pytest.fail("It was loaded."))
     with pytest.raises(InputError, match="10,000 numbers"):
         read_network_file(write(tmp_path, ".mat", gain=np.ones((100, 100))))

@@ -69,12 +69,12 @@ def test_files_as_people_save_them_give_one_result(tmp_path, content):
     [
         ("1200.5", "1200,5", "Line 3 has 7 cells"),
         ("1200.5", '"1200,5"', "mixed: '-10.25' on line 4 and '1200,5' on line 3"),
-        ("900", "NaN", "Line 4: x_m holds 'NaN'"),
+        ("900", "NaN", "Line 4: x holds 'NaN'"),
         ("900", "1e999", "Line 4: x and y must be finite"),
-        ("900", "", "Line 4: x_m is empty"),
-        ("x_m", "x_km", "Line 1: the header has no column x_m"),
+        ("900", "", "Line 4: x is empty"),
+        ("x_m", "across", "Line 1: the header has no column x, only 'name'"),
         (HEADER, "", "no header"),
-        ("receiver", "x", "column x_m twice"),
+        ("receiver", "x", "column x twice"),
         ("max_power_dbm", "power", "a unit"),
         ("dbm\nwest,enb,0,0,,", "w\nwest,cellular,0,0,,-10", "Line 2: .* dBm and linear"),
         (",20\n", ",200\n", "Line 4: .* dBm and linear"),
@@ -90,7 +90,7 @@ def test_files_as_people_save_them_give_one_result(tmp_path, content):
         ("80,east,30\n", "8", "Line 7 .* cut short"),
         (CLEAN, HEADER, "no links"),
         (CLEAN, "type,x,y\ncellular,1,2\n", "Line 2: .* needs an eNB"),
-        (CLEAN, "type,x,y\nenb,8.54,47.37\ncellular,8.541,47.372\n", "metres, not km or degrees"),
+        (CLEAN, "type,x,y\nenb,8.54,47.37\ncellular,8.541,47.372\n", "read as metres.*units=degrees"),
     ],
 )
 def test_errors_name_the_file_the_line_and_the_cause(tmp_path, old, new, cause):

@@ -1,0 +1,1 @@
+"""Gains and positions in named arrays: NumPy, MATLAB and HDF5."""

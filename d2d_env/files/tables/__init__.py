@@ -1,0 +1,1 @@
+"""Positions and gains in rows and columns: text, Excel and SUMO."""

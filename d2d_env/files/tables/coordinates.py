@@ -1,0 +1,72 @@
+"""From a table's coordinates, in any unit of length or in degrees, to metres on a plane."""
+
+import re
+
+import numpy as np
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
+from d2d_env.files.tables.headings import METRES
+from d2d_env.files.tables.table import Row, Table
+
+_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3
+"""Of the WGS 84 ellipsoid."""
+_WIDEST_M = 500e3
+"""At this distance from the centre, the plane shortens lengths by 0.3%."""
+_PART = r"(\d+(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"([NSEW]?) *(-?){_PART} *[°º]? *(?:{_PART} *['\u2032\u2019] *)?(?:{_PART} *(?:[\"\u2033\u201d]|'') *)?([NSEW]?)"
+)
+
+
+def project(longitude: Array, latitude: Array) -> Array:
+    """Complex metres, east and north, on the plane that touches the ellipsoid at the points' centre."""
+    east_angle, north_angle = np.radians(longitude), np.radians(latitude)
+    normal = np.cos(north_angle) * np.exp(1j * east_angle), np.sin(north_angle)
+    centre = normal[0].mean(), normal[1].mean()
+    radius_m = _RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * normal[1] ** 2)
+    equatorial_m = radius_m * normal[0] * np.exp(-1j * np.angle(centre[0]))
+    polar_m = radius_m * (1 - _ECCENTRICITY_SQUARED) * normal[1]
+    tilt = np.arctan2(centre[1], abs(centre[0]))
+    north_m = polar_m * np.cos(tilt) - equatorial_m.real * np.sin(tilt)
+    return equatorial_m.imag + 1j * (north_m - north_m.mean())
+
+
+def _coordinate(table: Table, row: Row, column: str, stated: str | None) -> tuple[float, str]:
+    """Degrees may have minutes, seconds and a compass letter."""
+    text = row[column]
+    if (stated or row.units.get(column)) == "degrees" and re.search("[NSW°º]|E *$|^E", text):
+        match = _ANGLE.fullmatch(text)
+        if match and match[1] + match[6] in ("", *{"x": "EW", "y": "NS"}[column]):
+            size = sum(float((match[3 + part] or "0").replace(",", ".")) / 60**part for part in range(3))
+            return -size if match[2] or match[1] + match[6] in ("S", "W") else size, "degrees"
+    value, unit = table.quantity(row, column)
+    return value, stated or unit or "m"
+
+
+def points_m(table: Table, rows: list[Row], stated: str | None) -> tuple[Array, str]:
+    """[row], complex, and how they were read. A `stated` unit wins over the table's."""
+    read = [[_coordinate(table, row, column, stated) for column in "xy"] for row in rows]
+    units = {unit for point in read for _, unit in point}
+    if "degrees" not in units:
+        words = " and ".join(sorted(units)) if units != {"m"} else "metres"
+        return np.array([complex(*(value * METRES[unit] for value, unit in point)) for point in read]), words
+    if len(units) > 1:
+        raise InputError(
+            "Some coordinates are in degrees and some are lengths. Give longitude and latitude, or x and y."
+        )
+    longitude, latitude = np.array([[value for value, _ in point] for point in read]).T
+    for index in np.flatnonzero(~((np.abs(latitude) <= 90) & (np.abs(longitude) <= 360))):
+        raise InputError(
+            f"Line {rows[index].line}: latitude {latitude[index]:g}, longitude {longitude[index]:g} is not on Earth. "
+            "Are the two swapped, or not in degrees?"
+        )
+    normal = np.stack([np.cos(np.radians(latitude)) * np.exp(1j * np.radians(longitude)), np.sin(np.radians(latitude))])
+    middle = np.median(normal.real, axis=1, keepdims=True) + 1j * np.median(normal.imag, axis=1, keepdims=True)
+    away_m = _RADIUS_M * np.linalg.norm(normal - middle, axis=0)
+    if away_m.max() > _WIDEST_M:
+        raise InputError(
+            f"Line {rows[away_m.argmax()].line}: the device is over {_WIDEST_M / 1e3:g} km from the middle of the "
+            "others. Are its latitude and longitude missing or swapped?"
+        )
+    return project(longitude, latitude), "latitude and longitude"

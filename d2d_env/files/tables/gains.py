@@ -1,0 +1,105 @@
+"""Gains from a table with a row per path, as a measurement campaign lists them."""
+
+import dataclasses
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
+from d2d_env.files.arrays.array_file import ArrayFile, check_size
+from d2d_env.files.arrays.beside import OPTIONS
+from d2d_env.files.arrays.gains import read_gains
+from d2d_env.files.arrays.units import NO_LINK, units_in_name
+from d2d_env.files.file_options import AXES, FileOptions
+from d2d_env.files.tables.headings import DROP, RATIO, TIME, Vocabulary
+from d2d_env.files.tables.roles import key_of
+from d2d_env.files.tables.sheet import Sheet
+from d2d_env.files.tables.table import Header, Row, Table, find_header, is_empty
+from d2d_env.files.tables.times import timing_of
+from d2d_env.model.deployment import Deployment
+from d2d_env.model.plausibility import listed
+
+_VOCABULARY = Vocabulary(
+    {
+        "link": ("tx transmitter link tx_id transmitter_id source from", ()),
+        "receiver": ("rx receiver rx_id receiver_id destination to", ()),
+        "rb": ("rb prb rb_index subcarrier subchannel subband", ()),
+        "gain": ("gain channel_gain path_gain", RATIO),
+        "loss": ("loss path_loss pl attenuation", RATIO),
+        "time": TIME,
+        "drop": DROP,
+    }
+)
+
+
+def paths_header(sheet: Sheet) -> Header | None:
+    header = find_header(sheet, _VOCABULARY, ("link", "receiver", "gain", "loss"))
+    return header if {"link", "receiver"} <= header.columns and header.columns & {"gain", "loss"} else None
+
+
+def _indices(rows: list[Row], column: str) -> tuple[list[str], Array]:
+    """The column's labels, sorted so that tx2 comes before tx10, and each row's place among them."""
+    for row in (row for row in rows if not row[column]):
+        raise InputError(f"Line {row.line}: the {column} is empty.")
+    key = {text: key_of(text) for text in {row[column] for row in rows}}
+    labels = sorted(set(key.values()), key=lambda text: (re.sub(r"\d+", lambda run: run[0].zfill(20), text), text))
+    place = {label: index for index, label in enumerate(labels)}
+    return labels, np.array([place[key[row[column]]] for row in rows])
+
+
+def read_paths(sheet: Sheet, header: Header, options: FileOptions, doubts: list[str]) -> tuple[list[Deployment], bool]:
+    """In sorted order, the i-th transmitter sends to the i-th receiver, unless the option `receiver` is given."""
+    options.allow_only("a table of gains", "units", *OPTIONS, "decimal", "encoding", "sheet")
+    table, column = Table(sheet, header, _VOCABULARY), "gain" if "gain" in header.columns else "loss"
+    table.leave_out("loss" if column == "gain" else "gain")
+    rows = [row for row in table.rows() if not is_empty(row[column]) and row[column].lower().lstrip("+-") != "inf"]
+    if not rows:
+        raise InputError("The table holds no gains.")
+    table.find_mark(rows, [column], options.decimal)
+    numbers, stated = zip(*(table.quantity(row, column) for row in rows), strict=True)
+    if len(set(stated)) > 1:
+        raise InputError(f"The {column} column mixes units: give them once, in its heading.")
+    name = column + "_db" * (stated[0] == "dB")
+    named = {"gain_db": "db", "loss_db": "loss-db"}.get(name) or (
+        stated[0] and {"gain": "linear", "loss": "loss"}[name]
+    )
+    units = options.units or named or units_in_name(name, np.array(numbers))
+
+    axes = [axis for axis in AXES if axis in table]
+    places = {axis: _indices(rows, axis) for axis in axes if axis != "time"}
+    timing, sample = timing_of(table, rows) if "time" in table else (None, np.zeros(1))
+    if sample.min() < 0:
+        raise InputError(f"Line {rows[sample.argmin()].line}: the time is empty.")
+    shape = [len(timing.time) if timing and axis == "time" else len(places[axis][0]) for axis in axes]
+    check_size(math.prod(shape))
+    indices: Any = tuple(sample if axis == "time" else places[axis][1] for axis in axes)
+    flat = np.asarray(np.ravel_multi_index(indices, shape))
+    order = np.argsort(flat, kind="stable")
+    for index in np.flatnonzero(np.diff(flat[order]) == 0):
+        raise InputError(
+            f"Lines {rows[order[index]].line} and {rows[order[index + 1]].line} give the same path. Tell them apart in "
+            "a column called time, rb or drop."
+        )
+    values = np.full(shape, NO_LINK.get(units or "", 0.0))
+    values.flat[flat] = numbers
+    if len(rows) < values.size:
+        doubts.append(
+            f"{values.size - len(rows):,} of the {values.size:,} gains are not listed, and are taken as zero."
+        )
+    if table.unread:
+        doubts.append(f"These columns are not read: {listed(table.unread)}.")
+
+    known = options.model_copy(update={"axes": tuple(axes), "units": units})
+    deployments, is_stack = read_gains(ArrayFile({name: values}), known, doubts)
+    names = {f"{axis}_names": tuple(places[axis][0]) for axis in ("link", "receiver")}
+    return [
+        dataclasses.replace(
+            each,
+            layout=dataclasses.replace(each.layout, **names),  # type: ignore[arg-type]
+            trace=timing and each.trace and dataclasses.replace(timing, gain=each.trace.gain),
+        )
+        for each in deployments
+    ], is_stack

@@ -1,0 +1,73 @@
+"""What headings mean, and the units that may follow them."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+_SPELLINGS = {
+    "m": "metre metres meter meters",
+    "km": "kilometre kilometres kilometer kilometers",
+    "cm": "",
+    "mm": "",
+    "ft": "feet",
+    "degrees": "deg degree ° dd wgs84",
+    "dBm": "",
+    "dBW": "",
+    "W": "watt watts",
+    "mW": "milliwatt milliwatts",
+    "s": "sec secs second seconds",
+    "ms": "millisecond milliseconds",
+    "us": "μs microseconds",
+    "min": "minutes",
+    "h": "hours",
+    "steps": "",
+    "dB": "",
+    "linear": "lin",
+}
+METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "steps": 1.0}
+LENGTH, POWER, RATIO = (*METRES, "degrees"), ("dBm", "dBW", "W", "mW"), ("dB", "linear")
+_UNITS = {word: unit for unit, others in _SPELLINGS.items() for word in (unit.lower(), *others.split())}
+
+
+def plain(word: str) -> str:
+    """The letters and digits alone, so that "X (m)" equals "x_m"."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", word).casefold())
+
+
+def unit_of(word: str) -> str | None:
+    """From "m", "[m]" or "metres"."""
+    return _UNITS.get(plain(word) or word.strip("()[] "))
+
+
+class Heading(NamedTuple):
+    column: str
+    unit: str | None
+    rank: int
+    """Of two headings for one column, the lower rank is read."""
+
+
+class Vocabulary:
+    """`columns` gives each column's headings, the best first, and its units. In "lon:degrees" the unit is implied."""
+
+    def __init__(self, columns: dict[str, tuple[str, tuple[str, ...]]]) -> None:
+        self.units = {column: units for column, (_, units) in columns.items()}
+        self._headings: dict[str, Heading] = {}
+        for column, (words, units) in columns.items():
+            for rank, word in enumerate(dict.fromkeys(words.split())):
+                stem, _, implied = word.partition(":")
+                self._headings[plain(stem)] = Heading(column, implied or None, 2 * rank)
+                for spelling, unit in _UNITS.items():
+                    for joint in ("", "in") if unit in ([implied] if implied else units) else ():
+                        heading = Heading(column, unit, 2 * rank + (unit in METRES and unit != "m"))
+                        self._headings.setdefault(plain(stem + joint + spelling), heading)
+
+    def get(self, heading: str) -> Heading | None:
+        return self._headings.get(plain(heading))
+
+
+TIME = (
+    "time t timestep_time timestamp sim_time datetime step:steps time_step:steps frame:steps slot:steps",
+    tuple(SECONDS),
+)
+DROP = ("drop drop_id episode layout layout_id realisation realization", ())

@@ -1,0 +1,214 @@
+"""Deployments from a table of positions: a row per device or per pair, at one time or many."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from d2d_env.base.errors import InputError
+from d2d_env.files.arrays.array_file import check_size
+from d2d_env.files.devices import MAX_DEVICES, Device, budget_w, check_count, deployment_of
+from d2d_env.files.file_options import FileOptions
+from d2d_env.files.tables.coordinates import points_m
+from d2d_env.files.tables.headings import DROP, LENGTH, POWER, RATIO, TIME, Heading, Vocabulary, plain
+from d2d_env.files.tables.roles import PAIR_BY_DISTANCE, Entry, connected, key_of, role_of
+from d2d_env.files.tables.sheet import Sheet
+from d2d_env.files.tables.table import Header, Row, Table, find_header, is_empty, lacking
+from d2d_env.files.tables.times import rows_by_device, timing_of, track_of
+from d2d_env.model.deployment import Deployment
+from d2d_env.model.plausibility import budget_doubts, listed
+from d2d_env.model.units import from_db
+
+_COORDINATES = {
+    "x": ("x pos_x x_pos position_x x_position x_coord x_coordinate coord_x loc_x vehicle_x", "lon long lng longitude"),
+    "y": ("y pos_y y_pos position_y y_position y_coord y_coordinate coord_y loc_y vehicle_y", "lat latitude"),
+}
+_ENDS = {"tx": ("d2d_tx", "tx transmitter"), "rx": ("d2d_rx", "rx receiver")}
+
+
+def _headings_of(axis: str, ends: str = "") -> str:
+    """With `ends`, as in tx_x and lon_rx."""
+    lengths, angles = _COORDINATES[axis]
+    words = [*lengths.split(), {"x": "easting", "y": "northing"}[axis], *(f"{word}:degrees" for word in angles.split())]
+    return " ".join(
+        f"{end}{word} {re.sub('(?=:)|$', end, word, count=1)}" for word in words for end in ends.split() or [""]
+    )
+
+
+_VOCABULARY = Vocabulary(
+    {
+        "name": ("name device label device_name node node_name site site_name vehicle", ()),
+        "id": ("id device_id node_id vehicle_id ue_id user_id site_id", ()),
+        "type": ("type kind role device_type node_type class category", ()),
+        **{axis: (_headings_of(axis), LENGTH) for axis in "xy"},
+        **{f"{end}_{axis}": (_headings_of(axis, _ENDS[end][1]), LENGTH) for end in _ENDS for axis in "xy"},
+        "receiver": (
+            "receiver peer partner sends_to receiver_id rx_id destination serving_enb serving_cell serving_bs",
+            (),
+        ),
+        "pair": ("pair pair_id d2d_pair pair_index link link_id", ()),
+        "power": ("max_power power max_tx_power tx_power transmit_power max_transmit_power p_max p_tx budget", POWER),
+        "weight": ("weight weights", ()),
+        "target_sinr": ("target_sinr sinr_target min_sinr target:dB", RATIO),
+        "time": TIME,
+        "drop": DROP,
+    }
+)
+_PER_PAIR = {f"{end}_{axis}" for end in _ENDS for axis in "xy"}
+_BINDING = r"name|id|device|label|receiver|peer|partner|sendsto|.*power.*|pmax.*"
+"""Headings whose meaning is beyond doubt."""
+_FIXED = ("type", "receiver", "pair", "power", "weight", "target_sinr")
+
+
+def positions_header(sheet: Sheet) -> Header:
+    return find_header(sheet, _VOCABULARY, {"type", "x", "y", *_PER_PAIR})
+
+
+def has_positions(header: Header) -> bool:
+    return {"x", "y"} <= header.columns or header.columns >= _PER_PAIR
+
+
+def _both_ends(row: Row) -> Iterator[Row]:
+    label = row["name"] or row["id"] or row["pair"]
+    for end, (kind, _) in _ENDS.items():
+        shared = row.cells if end == "tx" else {column: row[column] for column in ("time", "drop")}
+        cells = shared | {axis: row[f"{end}_{axis}"] for axis in "xy"}
+        cells |= {"type": kind, "name": label and f"{label} {end}", "id": "", "pair": "", "receiver": ""}
+        yield Row(row.line, cells, row.units | {axis: row.units[f"{end}_{axis}"] for axis in "xy"})
+
+
+def _merged(rows: list[Row], changing: set[str]) -> Row:
+    """A device's first row, with the gaps filled from its later ones."""
+    cells = dict(rows[0].cells)
+    for column in cells.keys() & _FIXED:
+        values = [row[column] for row in rows if not is_empty(row[column])]
+        cells[column] = values[0] if values else cells[column]
+        if len({key_of(value) for value in set(values)}) > 1:
+            changing.add(column)
+    return Row(rows[0].line, cells, rows[0].units)
+
+
+def _read_link(table: Table, row: Row, device: Device) -> None:
+    """A transmitter's budget, weight and target."""
+    if not is_empty(row["power"]):
+        value, unit = table.quantity(row, "power")
+        if unit is None:
+            raise InputError(f"{device.where}: give the power a unit, as in the heading max_power_dbm or max_power_w.")
+        device.max_power_w = budget_w(value, unit, device.where)
+    for column in ("weight", "target_sinr"):
+        if not is_empty(row[column]):
+            value, unit = table.quantity(row, column)
+            device.fields[column] = from_db(min(value, 301)) if unit == "dB" else value
+            if not 0 <= device.fields[column] <= 1e30:
+                hint = " If it is in dB, call the column target_sinr_db." * (column != "weight" and unit is None)
+                raise InputError(f"{device.where}: {column} must lie between 0 and 1e30, not at {value:g}.{hint}")
+
+
+def _deployment(table: Table, rows: list[Row], options: FileOptions, doubts: list[str]) -> Deployment:
+    points, units = points_m(table, rows, options.units)
+    names = [row["id"] or row["name"] for row in rows]
+    keys: list[tuple[str, ...]] = [
+        (name.casefold(),) if name else (plain(row["type"]), key_of(row["pair"]))
+        for name, row in zip(names, rows, strict=True)
+    ]
+    groups = rows_by_device(rows, keys, list(map(bool, names))) if "time" in table else None
+    check_count(len(groups or rows))
+    timing, sample = timing_of(table, rows) if groups else (None, None)
+    check_size(2 * len(groups) * len(timing.time) if groups and timing else 0)
+    entries, first_rows, changing = [], {}, set[str]()
+    for indices in groups or ([index] for index in range(len(rows))):
+        own = [rows[index] for index in indices]
+        row = _merged(own, changing)
+        device = Device(row["name"] or row["id"], "enb", points[indices[0]], f"Line {row.line}")
+        role = role_of(row.cells.get("type"), device.where, options.pairs is not None)
+        if timing and sample is not None:
+            device.track_m, span = track_of(timing, own, sample[indices], points[indices])
+            device.position_m, device.span = device.track_m[0], device.span if role == "enb" else span
+        entries.append(Entry(device, role, row["id"], row["receiver"], row["pair"]))
+        first_rows[device] = row
+    devices = connected(entries, options.pairs is not None, timing is not None, doubts)
+    for device in devices:
+        if device.kind in ("cellular", "d2d_tx"):
+            _read_link(table, first_rows[device], device)
+        elif not is_empty(first_rows[device]["power"]):
+            doubts.append("The powers of eNBs and D2D receivers are not read: they do not transmit in this model.")
+    in_watts = [each.max_power_w for each in devices if first_rows[each].units.get("power") == "W"]
+    doubts += budget_doubts("The power column", [0, *in_watts])
+    if changing:
+        doubts.append(
+            f"Only positions may change in time, so each device keeps its first {', '.join(sorted(changing))}."
+        )
+    return deployment_of(devices, options, doubts, f"positions in {units}", timing)
+
+
+def _read(table: Table, options: FileOptions) -> tuple[list[Deployment], list[str]]:
+    rows = list(table.rows() if "time" in table or "drop" in table else islice(table.rows(), MAX_DEVICES + 1))
+    # SUMO writes a row for a time at which there is no vehicle.
+    rows = [row for row in rows if not row["time"] or sum(map(bool, row.cells.values())) > 1]
+    if not ("x" in table and "y" in table):
+        rows = [end for row in rows for end in _both_ends(row)]
+    else:
+        for column in _PER_PAIR:
+            table.leave_out(column)
+    if not rows:
+        raise InputError("There are no links: add a cellular user or a D2D pair.")
+    table.find_mark(rows, ("x", "y", "power", "weight", "target_sinr"), options.decimal)
+    if not all(is_empty(row["drop"]) or re.search(r"\d", row["drop"]) for row in rows):
+        table.leave_out("drop")
+    drops: dict[str, list[Row]] = {}
+    is_stack = "drop" in table
+    for row in rows:
+        drops.setdefault(key_of(row["drop"]) if is_stack and not is_empty(row["drop"]) else "", []).append(row)
+    shared = drops.pop("", [])
+    check_size(len(shared) * len(drops), len(drops))
+    doubts: list[str] = []
+    deployments = [_deployment(table, shared + own, options, doubts) for own in drops.values() or [[]]]
+    if deployments[0].trace is None:
+        table.leave_out("time")
+    if table.unread:
+        hint = any(re.search("power|^pmax", plain(heading)) for heading in table.unread) and "power" not in table
+        doubts.append(f"These columns are not read: {listed(table.unread)}." + " Budgets go in max_power_dbm." * hint)
+    return deployments, doubts
+
+
+def _spare(table: Table) -> list[int]:
+    """Columns that may mean something else. They are left out, with the reason, if only that makes the table fit."""
+    columns = {"weight", "target_sinr"} | (set() if "time" in table else {"name", "id", "receiver", "pair", "power"})
+    known = (index for index, heading in table.read.items() if heading.column in columns)
+    return [index for index in known if not re.fullmatch(_BINDING, plain(table.headings[index]))]
+
+
+def read_positions(
+    sheet: Sheet, header: Header, options: FileOptions, doubts: list[str]
+) -> tuple[list[Deployment], bool]:
+    """One deployment per drop, and whether the table has drops or times."""
+    if not has_positions(header):
+        missing = " or ".join(column for column in ("type", "x", "y") if column not in header.columns)
+        raise lacking(
+            header, missing, "Positions need type, x and y, or latitude and longitude; gains need tx, rx and gain."
+        )
+    options.allow_only("positions", "units", "noise_w", "max_power_w", "pairs", "decimal", "encoding", "sheet")
+    options.allow_units("positions", LENGTH)
+    table = Table(sheet, header, _VOCABULARY)
+    if (
+        not table.headings[0]
+        and not header.columns & {"name", "id"}
+        and header.columns & {"receiver", "time"} == {"receiver"}
+    ):
+        table.read[0] = Heading("id", None, 0)  # pandas' index
+    if not header.columns & {"type", "pair", "receiver", "time", *_PER_PAIR} and options.pairs is None:
+        raise lacking(header, "type", f"Add it, with enb, cellular, d2d_tx or d2d_rx. {PAIR_BY_DISTANCE}")
+    spare = _spare(table)
+    try:
+        deployments, found = _read(table, options)
+    except InputError as error:
+        for ignored in [[index] for index in spare] + [spare] * (len(spare) > 1):
+            try:
+                deployments, found = _read(Table(sheet, header, _VOCABULARY, ignored), options)
+            except InputError:
+                continue
+            doubts.append(f"Leaving out {listed(table.headings[index] for index in ignored)}. {error}")
+            break
+        else:
+            raise error from None
+    doubts += found
+    return deployments, len(deployments) > 1 or deployments[0].trace is not None

@@ -1,0 +1,174 @@
+"""Tables as spreadsheets and people write them: finding the header, the delimiter, the units and the rows."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+
+from d2d_env.base.errors import InputError
+from d2d_env.files.tables.headings import POWER, Heading, Vocabulary, plain, unit_of
+from d2d_env.files.tables.numbers import decimal_mark, is_number, number
+from d2d_env.files.tables.sheet import Record, Sheet
+from d2d_env.model.plausibility import listed
+
+_WITH_UNIT = re.compile(r"(.{0,60}[\d.])\s*([^\d\s.,]+)")
+_NOTHING = re.compile(r"(?i)|nan|<?na>?|#?n/a|none|null|[-\u2013\u2014]")
+
+
+def is_empty(cell: str) -> bool:
+    """Also as pandas, R and Excel write a missing value."""
+    return bool(_NOTHING.fullmatch(cell))
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: dict[str, str]
+    """By column; cells that a short row leaves out are empty."""
+    units: dict[str, str | None]
+    """By column, from the header."""
+
+    def __getitem__(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    delimiter: str
+    headings: list[str]
+    columns: set[str]
+
+
+def find_header(sheet: Sheet, vocabulary: Vocabulary, telling: Collection[str]) -> Header:
+    """The line with the most `telling` columns; or if none has any, the first that looks like a header."""
+    tries = [
+        Header(line, delimiter, cells, {found.column for cell in cells[:200] if (found := vocabulary.get(cell))})
+        for delimiter in sheet.delimiters
+        for line, cells in sheet.head(delimiter)
+    ]
+
+    def merit(header: Header) -> tuple[int, ...]:
+        count = len(header.columns.intersection(telling))
+        return count, header.delimiter != " ", len(header.columns if count else header.headings), -header.line
+
+    return max(tries, key=merit)
+
+
+def lacking(header: Header, missing: str, advice: str) -> InputError:
+    if any(map(is_number, header.headings)):
+        return InputError(f"There is no header, and so no column {missing}. {advice}")
+    headings = listed(filter(None, header.headings))
+    return InputError(f"Line {header.line}: the header has no column {missing}, only {headings}. {advice}")
+
+
+class Table:
+    """Columns in `ignored` are not read."""
+
+    def __init__(self, sheet: Sheet, header: Header, vocabulary: Vocabulary, ignored: Collection[int] = ()) -> None:
+        self._sheet, self._header, self._vocabulary = sheet, header, vocabulary
+        self.headings, self.mark = header.headings, "."
+        first = next(sheet.body(header.delimiter, header.line), None)
+        has_index = first and len(first[1]) == len(self.headings) + 1 and first[1][0].isdigit()
+        if header.delimiter == " " and has_index:  # R and pandas leave out the heading of their index.
+            self.headings = ["", *self.headings]
+        self.read = self._chosen(ignored)
+        """By the column's place."""
+        self._after = first[0] if first and self._take_units(first) else header.line
+        self._unheaded: set[int] = set()
+
+    def _chosen(self, ignored: Collection[int]) -> dict[int, Heading]:
+        known = {index: self._vocabulary.get(each) for index, each in enumerate(self.headings) if index not in ignored}
+        chosen: dict[int, Heading] = {}
+        for index, heading in sorted(((i, each) for i, each in known.items() if each), key=lambda pair: pair[1].rank):
+            rivals = [other for other in chosen.values() if other.column == heading.column]
+            if not rivals or (
+                heading.unit in POWER and all(other.unit not in (None, heading.unit) for other in rivals)
+            ):
+                chosen[index] = heading
+            elif rivals[0].rank == heading.rank and heading.column in ("type", "x", "y", "name", "receiver", "power"):
+                raise InputError(f"Line {self._header.line}: the header has the column {heading.column} twice.")
+        return chosen
+
+    def _take_units(self, record: Record) -> bool:
+        """From a row that holds units in place of numbers."""
+        line, cells = record
+        measured = [index for index, heading in self.read.items() if self._vocabulary.units[heading.column]]
+        units = {index: unit_of(cells[index]) for index in measured if index < len(cells) and cells[index]}
+        if not any(units.values()) or any(is_number(cells[index]) for index in units):
+            return False
+        for index, unit in units.items():
+            heading = self.read[index]
+            if unit not in self._vocabulary.units[heading.column] or heading.unit not in (None, unit):
+                if not is_empty(cells[index]):
+                    raise InputError(f"Line {line}: {cells[index]!r:.40} is not the unit of {self.headings[index]!r}.")
+            else:
+                self.read[index] = heading._replace(unit=unit)
+        return True
+
+    def __contains__(self, column: str) -> bool:
+        return any(heading.column == column for heading in self.read.values())
+
+    def leave_out(self, column: str) -> None:
+        self.read = {index: heading for index, heading in self.read.items() if heading.column != column}
+
+    @property
+    def unread(self) -> list[str]:
+        """A first column without a heading is pandas' index."""
+        headed = [each for index, each in enumerate(self.headings) if each and index not in self.read]
+        unheaded = [f"column {index + 1}" for index in sorted(self._unheaded - {0} - self.read.keys())]
+        return [each for each in headed if not re.fullmatch(r"Unnamed: 0(\.\d)?", each)] + unheaded
+
+    def _row(self, line: int, cells: list[str], units: dict[str, str | None]) -> Row:
+        values: dict[str, str] = {}
+        for index, (column, unit, _) in self.read.items():
+            cell = cells[index] if index < len(cells) else ""
+            if column not in values:
+                values[column] = cell
+            elif not is_empty(cell):
+                if not is_empty(values[column]):
+                    raise InputError(f"Line {line} gives the {column} in both {units[column]} and {unit}: keep one.")
+                values[column], units = cell, units | {column: unit}
+        return Row(line, values, units)
+
+    def rows(self) -> Iterator[Row]:
+        """All but blank rows, comments and repeats of the header."""
+        delimiter, width = self._header.delimiter, max(index for index, each in enumerate(self.headings, 1) if each)
+        units = {heading.column: heading.unit for heading in reversed(self.read.values())}
+        blank = [index for index, heading in enumerate(self.headings) if not heading]
+        headings, widths = [plain(each) for each in self._header.headings], list[int]()
+        for line, cells in self._sheet.body(delimiter, self._after):
+            if len(cells) == len(headings) and all(plain(a) == b for a, b in zip(cells, headings, strict=True)):
+                continue
+            if cells[0].startswith("#") and not is_empty(cells[0]):
+                raise InputError(
+                    f"Line {line}: {cells[0]!r:.40} may be a comment or a value. Start comments with '# '."
+                )
+            # A decimal comma can push a row's values into its empty cells, which shows only in its length.
+            longer = len(cells) > max(len(self.headings), widths[0] if widths else len(cells))
+            if delimiter and (any(cells[width:]) or (longer and delimiter == ",")):
+                raise InputError(
+                    f"Line {line} has {len(cells)} cells, but the header has {width}. Quote any value that holds "
+                    f"{delimiter!r}, such as a number with {'its unit' if delimiter == ' ' else 'a decimal comma'}."
+                )
+            widths.append(len(cells))
+            self._unheaded.update(i for i in (*blank, *range(width, len(cells))) if i < len(cells) and cells[i])
+            yield self._row(line, cells, units)
+        if len(widths) > 1 and widths[-1] < min(width, *widths[:-1]) and self._sheet.may_be_cut:
+            raise InputError(f"Line {line} has fewer cells than every other row: the file seems to be cut short.")
+
+    def _split(self, row: Row, column: str) -> tuple[str, str | None]:
+        """The number's text, and its unit: the cell's own, or else the column's."""
+        match = None if row[column][-1:].isdigit() else _WITH_UNIT.fullmatch(row[column])
+        if match and (unit := unit_of(match[2])) in self._vocabulary.units[column]:
+            return match[1], unit
+        return row[column], row.units.get(column)
+
+    def find_mark(self, rows: list[Row], columns: Iterable[str], stated: str | None) -> None:
+        """Settle the decimal mark from those columns' numbers."""
+        cells = ((row.line, *self._split(row, column)) for column in columns for row in rows if row[column])
+        self.mark = stated or decimal_mark(cells, self._header.delimiter in (",", " "))
+
+    def quantity(self, row: Row, column: str) -> tuple[float, str | None]:
+        """A cell's number and its unit, if one is given."""
+        text, unit = self._split(row, column)
+        return number(text, self.mark, f"Line {row.line}: {column}"), unit

@@ -1,0 +1,151 @@
+"""Recorded time: cutting a recording into episodes, and playing one on the task's clock."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import InputError
+from d2d_env.base.streams import Streams
+from d2d_env.model.deployment import Deployment, Trace
+from d2d_env.model.geometry import as_points
+from d2d_env.model.plausibility import warn
+from d2d_env.task import Task
+from d2d_env.world.channel import Channel
+
+AWAY = 1e-30
+"""The factor on the gains of a link that is away. Zero would make water-filling and power control divide by it."""
+_FASTEST_MPS = 150.0
+
+
+def _trace_of(deployment: Deployment) -> Trace:
+    assert deployment.trace is not None
+    return deployment.trace
+
+
+def _speed_mps(trace: Trace, step_s: float) -> float:
+    """The mean over the transmitters that are there."""
+    if trace.speed_mps is not None or trace.tx_position_m is None or len(trace.time) < 2:
+        return trace.speed_mps or 0.0
+    way_m = np.abs(np.diff(as_points(trace.tx_position_m), axis=0))
+    counts = np.ones(way_m.shape, bool) if trace.present is None else trace.present[1:] & trace.present[:-1]
+    time_s = counts.sum(axis=1) @ np.diff(trace.time) * (step_s if trace.in_steps else 1)
+    return float(way_m[counts].sum() / time_s) if time_s else 0.0
+
+
+def _doubts(task: Task, trace: Trace, speed_mps: float) -> Iterator[str]:
+    steps = trace.steps(task.step_s)
+    spacing = float(np.median(np.diff(steps))) if len(steps) > 1 else 1.0
+    if trace.gain is not None and spacing > 1.5 and not trace.in_steps:
+        yield (
+            f"The gains were recorded every {spacing * task.step_s:g} s, so each is held for {spacing:.0f} steps, and "
+            f"a delay of one step costs little. For new gains in every step, set step_s={spacing * task.step_s:g}."
+        )
+    if trace.gain is not None and spacing < 0.6:
+        yield f"A step plays one of {1 / spacing:.0f} recorded gains. For all, set step_s={spacing * task.step_s:g}."
+    if steps[-1] < task.max_cycles:
+        advice = f"max_cycles={int(steps[-1])}" if steps[-1] >= 1 else "a shorter step_s"
+        yield (
+            f"The recording lasts {steps[-1]:g} steps and an episode {task.max_cycles}, so it is played forwards and "
+            f"backwards in turn. To play it once, set {advice}."
+        )
+    if speed_mps > _FASTEST_MPS:
+        yield f"The devices move at {speed_mps:.0f} m/s on average. Are times in seconds and positions in metres?"
+
+
+def _windows(trace: Trace, step_s: float, duration: int) -> Iterator[tuple[int, int]]:
+    """The first and last sample of each episode. The next starts where one ends, or without duration, after it."""
+    steps, first = trace.steps(step_s), 0
+    if steps[-1] < duration:
+        yield 0, len(steps) - 1
+    while first < len(steps) and (last := int(np.searchsorted(steps, steps[first] + duration - 1e-6))) < len(steps):
+        yield first, max(first, last)
+        first = max(last, first + 1)
+
+
+def _is_played(present: Array) -> bool:
+    """Whether some link is there from one sample to the next, or at the only one."""
+    return bool((present[1:] & present[:-1] if len(present) > 1 else present).any())
+
+
+def _episode(whole: Deployment, trace: Trace) -> Deployment:
+    if trace.gain is not None:
+        return dataclasses.replace(whole, gain=trace.gain[0], trace=trace)
+    assert trace.tx_position_m is not None
+    assert trace.rx_position_m is not None
+    layout, tx_m, rx_m = whole.layout, trace.tx_position_m[0], trace.rx_position_m[0]
+    serving_enb, enbs = layout.serving_enb, np.flatnonzero(layout.is_enb)
+    if enbs.size:
+        nearest = enbs[np.abs(as_points(tx_m)[:, None] - as_points(rx_m)[enbs]).argmin(axis=1)]
+        serving_enb = np.where(layout.is_cellular, layout.receiver, nearest)
+    layout = dataclasses.replace(layout, tx_position_m=tx_m, rx_position_m=rx_m, serving_enb=serving_enb)
+    return dataclasses.replace(whole, layout=layout, trace=trace)
+
+
+def episodes_of(task: Task, recordings: Sequence[Deployment]) -> list[Deployment]:
+    """Consecutive stretches of an episode's length, or for a still task each sample. Cutting again changes nothing."""
+    speeds_mps = [_speed_mps(_trace_of(each), task.step_s) for each in recordings]
+    speed_mps = speeds_mps[0] if len(set(speeds_mps)) == 1 else float(np.mean(speeds_mps))
+    if task.moves:
+        warn(_doubts(task, _trace_of(recordings[0]), speed_mps))
+    episodes = []
+    for whole in recordings:
+        trace = dataclasses.replace(_trace_of(whole), speed_mps=speed_mps)
+        for first, last in _windows(trace, task.step_s, task.max_cycles if task.moves else 0):
+            if trace.present is None or _is_played(trace.present[first : last + 1]):
+                episodes.append(_episode(whole, trace.part(first, last + 1)))
+    if not episodes:
+        raise InputError("No link is there during any episode of this recording: lower max_cycles or step_s.")
+    return episodes
+
+
+class Recorded(Channel):
+    """Gains hold from one sample to the next. Devices go straight between samples, through the task's own channel."""
+
+    def __init__(self, task: Task, given: Sequence[Deployment], num_rbs: int, streams: Streams) -> None:
+        self._traces, self._step = [_trace_of(each) for each in given], 0
+        self._steps = [trace.steps(task.step_s) for trace in self._traces]
+        super().__init__(task, given, num_rbs, streams)
+
+    def start(self) -> None:
+        task, self._drawn = self.task, None
+        if self._traces[0].gain is None:
+            if task.moves and "speed_mps" not in task.model_fields_set:  # It sets how fast the fading changes.
+                task = task.model_copy(update={"speed_mps": max(self._traces[0].speed_mps or 0.0, 1e-9)})
+            self._drawn = (task.channel_class or Channel)(task, self.given, self.num_rbs, self.streams)
+            self.layout = self._drawn.layout
+
+    def _places(self) -> Iterator[tuple[Trace, int, int, float]]:
+        """For each network: the samples before and after the present, and the share of the way between them."""
+        for trace, steps in zip(self._traces, self._steps, strict=True):
+            now = steps[-1] - abs(self._step % (2 * steps[-1]) - steps[-1]) if steps[-1] else 0.0
+            before = int(np.searchsorted(steps, now + 1e-6)) - 1
+            after = before + bool(now - steps[before] > 1e-6)
+            yield trace, before, after, (now - steps[before]) / (steps[after] - steps[before] or 1)
+
+    def gains(self) -> tuple[Array, Array]:
+        if self._drawn is None:
+            gain = np.array([trace.gain[before] for trace, before, _, _ in self._places() if trace.gain is not None])
+            return gain.mean(axis=3), gain
+        mean_gain, gain = self._drawn.gains()
+        if all(trace.present is None for trace in self._traces):
+            return mean_gain, gain
+        factor = np.ones(mean_gain.shape[:2])
+        for own, (trace, before, after, _) in zip(factor, self._places(), strict=True):
+            if trace.present is not None:
+                own[~(trace.present[before] & trace.present[after])] = AWAY
+        return mean_gain * factor[..., None], gain * factor[..., None, None]
+
+    def move(self) -> None:
+        self._step += 1
+        if self._drawn is None:
+            return
+        places, moved = list(self._places()), dict[str, Any]()
+        for name in ("tx_position_m", "rx_position_m"):
+            tracks = ((getattr(trace, name), before, after, share) for trace, before, after, share in places)
+            moved[name] = np.array(
+                [at[before] + share * (at[after] - at[before]) for at, before, after, share in tracks]
+            )
+        self.layout = self._drawn.layout = dataclasses.replace(self.layout, **moved)

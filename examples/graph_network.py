@@ -1,7 +1,7 @@
 """A graph network that learns power control without RL, by following the gradient of the sum rate. In this folder:
 
 python graph_network.py
-d2d evaluate Overlay-v0 --policy graph_network:Policy --policy wmmse --reference wmmse
+d2d evaluate Overlay-v0 --policy graph_network:Policy --policy wmmse --reference wmmse --episodes 200
 """
 
 import sys

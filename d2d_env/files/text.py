@@ -54,12 +54,13 @@ def _with_plain_line_ends(text: str) -> str:
 def read_text(path: str | os.PathLike[str], encoding: str | None = None, *, advice: str = "") -> str:
     """A file's text, with "\\n" for every line end and no byte-order mark.
 
-    UTF-8 and UTF-16 are recognised. A legacy code page cannot be, so it needs `encoding`; `advice` ends that error.
+    UTF-8, UTF-16 and what XML declares are recognised. A legacy code page needs `encoding`; `advice` ends that error.
     """
     check_file(path, MAX_TEXT_BYTES)
     with open(path, "rb") as file:
         data = file.read(MAX_TEXT_BYTES)
-    encoding = _marked_encoding(data) or encoding or "utf-8"
+    declared = re.match(rb"""<\?xml [^>]*encoding=["']([\w-]{1,40})""", data)
+    encoding = _marked_encoding(data) or encoding or (declared[1].decode() if declared else "utf-8")
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -70,6 +71,8 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None, *, advi
             f"{path}, line {line}: the byte 0x{data[error.start]:02x} is not {encoding.upper()} text. "
             f"Save the file as UTF-8{advice}."
         ) from None
+    except UnicodeError as error:
+        raise InputError(f"{path} is not {encoding} text ({error}).") from None
     text = _with_plain_line_ends(text.lstrip("\ufeff").removesuffix("\x1a"))
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1

@@ -70,7 +70,7 @@ def read_paths(sheet: Sheet, header: Header, options: FileOptions, doubts: list[
 
     axes = [axis for axis in AXES if axis in table]
     places = {axis: _indices(rows, axis) for axis in axes if axis != "time"}
-    timing, sample = timing_of(table, rows) if "time" in table else (None, np.zeros(1))
+    timing, sample = timing_of(table, rows, doubts) if "time" in table else (None, np.zeros(1))
     if sample.min() < 0:
         raise InputError(f"Line {rows[sample.argmin()].line}: the time is empty.")
     shape = [len(timing.time) if timing and axis == "time" else len(places[axis][0]) for axis in axes]

@@ -1,6 +1,7 @@
 """A matrix of gains as text or on a sheet, bare or with labels, as NumPy, MATLAB and pandas write it."""
 
 import re
+from itertools import zip_longest
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from d2d_env.files.file_options import FileOptions
 from d2d_env.files.tables.numbers import decimal_mark, is_number, number
 from d2d_env.files.tables.sheet import Record, Sheet
 from d2d_env.model.deployment import Deployment
+from d2d_env.model.plausibility import listed
 
 _PART = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _SPECIAL = re.compile(rf"(?i)[-+]?(?:inf|nan)|\(?(?:[-+]?{_PART} ?[-+])?[-+]? ?{_PART}[ij]\)?")
@@ -28,8 +30,8 @@ def _filled(cells: list[str]) -> list[str]:
 
 
 def _is_row(cells: list[str]) -> bool:
-    """Numbers, perhaps after a label."""
-    return len(cells) > 1 and all(map(_is_value, cells[1:20]))
+    """Numbers, perhaps between a label and a remark."""
+    return sum(map(_is_value, cells[:20])) >= max(2, len(cells[:20]) - 2)
 
 
 def matrix_start(sheet: Sheet) -> tuple[str, int] | None:
@@ -39,15 +41,48 @@ def matrix_start(sheet: Sheet) -> tuple[str, int] | None:
         lines = [(line, _filled(cells)) for line, cells in sheet.head(delimiter) if any(cells)]
         rows = [index for index, (_, cells) in enumerate(lines) if _is_row(cells)]
         if len(rows) > 1 and 2 * len(rows) > len(lines) - rows[0]:
-            width, above = len(lines[rows[-1]][1]), lines[max(rows[0] - 1, 0)]
-            start = above[0] if len(above[1]) in (width - 1, width) and len(above[1]) > 1 else lines[rows[0]][0]
-            found.append((len(rows), delimiter, start - 1))
+            above, first = lines[max(rows[0] - 1, 0)], lines[rows[0]]
+            start = above[0] if len(above[1]) > 1 and abs(len(above[1]) - len(first[1])) < 2 else first[0]
+            whole = sum(map(_is_value, last := lines[rows[-1]][1][:20])) / len(last)
+            found.append((whole, delimiter, start - 1))
     return max(found, key=lambda each: each[0])[1:] if found else None
 
 
 def _are_labels(cells: list[str]) -> bool:
+    """Words, or the numbers from 0 or 1 in order."""
     counts = ([str(start + index) for index in range(len(cells))] for start in (0, 1))
     return not any(map(_is_value, cells)) or (len(cells) > 1 and cells in counts)
+
+
+def _unlabelled(records: list[Record], doubts: list[str]) -> tuple[list[Record], list[str], list[str]]:
+    """The numbers, and the labels of their rows and columns, if there are any."""
+    first = records[0][1]
+    has_header = _are_labels(first) or (not _is_value(first[0]) and (not first[0] or _are_labels(first[1:])))
+    header = records.pop(0)[1] if has_header and len(records) > 1 else []
+    columns = list(map(list, zip_longest(*(cells for _, cells in records), fillvalue="")))
+    header = [""] * (
+        len(header) == len(columns) - 1 and _are_labels(columns[0]) and not _are_labels(columns[-1])
+    ) + header
+    words = [index for index, cells in enumerate(columns) if not any(map(_is_value, cells)) and any(cells)]
+    if _are_labels(columns[0]) or header[:1] == [""]:
+        words = sorted({0, *words})
+    rows = next((columns[index] for index in words if len(set(columns[index])) == len(records)), [])
+    if unread := [f"column {index + 1}" for index in words if columns[index] is not rows and any(columns[index])]:
+        doubts.append(f"These columns are not read: {listed(unread)}.")
+
+    def numeric(cells: list[str]) -> list[str]:
+        return _filled([cell for index, cell in enumerate(cells) if index not in words])
+
+    return [(line, numeric(cells)) for line, cells in records], rows, numeric(header)
+
+
+def _matched(values: Array, rows: list[str], columns: list[str]) -> Array:
+    """With each row's own column on the diagonal: the one with its label or its number, as tx3 and rx3."""
+    for key in (str.casefold, lambda label: re.sub(r"\D", "", label)):
+        wanted, found = [key(label) for label in rows], [key(label) for label in columns]
+        if len(set(found)) == values.shape[1] and sorted(wanted) == sorted(found):
+            return values[:, [found.index(label) for label in wanted]]
+    return values
 
 
 def _values(records: list[Record], decimal: str | None) -> Array:
@@ -64,18 +99,13 @@ def _values(records: list[Record], decimal: str | None) -> Array:
 def read_matrix(
     sheet: Sheet, start: tuple[str, int], options: FileOptions, doubts: list[str]
 ) -> tuple[list[Deployment], bool]:
-    """Rows are transmitters, unless `axes` or labels such as rx0 say otherwise. Equal labels make a link."""
+    """Rows are transmitters, unless `axes` or labels such as rx0 say otherwise."""
     options.allow_only("a matrix of gains", "axes", "units", *OPTIONS, "decimal", "encoding", "sheet")
     records = [(line, _filled(cells)) for line, cells in sheet.body(*start)]
-    first = records[0][1] if records else []
-    has_header = len(records) > 1 and (_are_labels(first) or (not _is_value(first[0]) and _are_labels(first[1:])))
-    columns = records.pop(0)[1] if has_header else []
-    rows = [cells[0] for _, cells in records]
-    if _are_labels(rows):
-        records = [(line, cells[1:]) for line, cells in records]
-    else:
-        rows = []
-    width = len(records[0][1]) if records else 0
+    if not records:
+        raise InputError("It holds only comments.")
+    records, rows, columns = _unlabelled(records, doubts)
+    width = len(records[0][1])
     for line, cells in (record for record in records if len(record[1]) != width):
         raise InputError(f"Line {line} has {len(cells)} gains, but line {records[0][0]} has {width}.")
     if len(records) != width and options.receiver is None:
@@ -83,10 +113,8 @@ def read_matrix(
             f"It has {len(records)} rows of {width} numbers, and so is not square: give each row's receiver, as "
             "receiver=0,0,1,... A stack of matrices goes in a .npy file."
         )
-    values, columns = _values(records, options.decimal), columns[-width:]
-    if rows and sorted(rows) == sorted(columns) and len(set(rows)) == len(rows):
-        values = values[:, [columns.index(label) for label in rows]]
-    file = ArrayFile({"gain": values})
+    values = _values(records, options.decimal)
+    file = ArrayFile({"gain": values if options.receiver else _matched(values, rows, columns)})
     if rows and all(re.match("(?i)rx|rec", label) for label in rows):
         file.labels["gain"] = {"axes": "receiver,link"}
     return read_gains(file, options, doubts)

@@ -112,7 +112,7 @@ def _deployment(table: Table, rows: list[Row], options: FileOptions, doubts: lis
     ]
     groups = rows_by_device(rows, keys, list(map(bool, names))) if "time" in table else None
     check_count(len(groups or rows))
-    timing, sample = timing_of(table, rows) if groups else (None, None)
+    timing, sample = timing_of(table, rows, doubts) if groups else (None, None)
     check_size(2 * len(groups) * len(timing.time) if groups and timing else 0)
     entries, first_rows, changing = [], {}, set[str]()
     for indices in groups or ([index] for index in range(len(rows))):

@@ -38,9 +38,9 @@ class Sheet:
         return (record for record in self._records if record[0] > after)
 
     def body(self, delimiter: str, after: int) -> Iterator[Record]:
-        """Without blank rows, comments ("# ...") and rules ("---")."""
+        """Without blank rows, comments ("# ...") and Markdown's rules and fences."""
         for line, cells in self.records(delimiter, after):
-            if any(cell.strip("-=:") for cell in cells) and not re.match(r"#+(\s|$)", cells[0]):
+            if any(cell.strip("-=:") for cell in cells) and not re.match(r"#+(\s|$)|```", cells[0]):
                 yield line, cells
 
 

@@ -1,7 +1,7 @@
 """Tables as spreadsheets and people write them: finding the header, the delimiter, the units and the rows."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from d2d_env.base.errors import InputError
@@ -73,6 +73,7 @@ class Table:
             self.headings = ["", *self.headings]
         self.read = self._chosen(ignored)
         """By the column's place."""
+        self._heading_of = {heading.column: self.headings[index] for index, heading in self.read.items()}
         self._after = first[0] if first and self._take_units(first) else header.line
         self._unheaded: set[int] = set()
 
@@ -163,12 +164,19 @@ class Table:
             return match[1], unit
         return row[column], row.units.get(column)
 
-    def find_mark(self, rows: list[Row], columns: Iterable[str], stated: str | None) -> None:
-        """Settle the decimal mark from those columns' numbers."""
-        cells = ((row.line, *self._split(row, column)) for column in columns for row in rows if row[column])
-        self.mark = stated or decimal_mark(cells, self._header.delimiter in (",", " "))
+    def find_mark(self, rows: list[Row], columns: Collection[str], stated: str | None) -> None:
+        """Settle the decimal mark from those columns' numbers, and from the times unless they disagree."""
+
+        def proven_by(*columns: str) -> str:
+            cells = ((row.line, *self._split(row, column)) for column in columns for row in rows if row[column])
+            return stated or decimal_mark(cells, self._header.delimiter in (",", " "))
+
+        try:
+            self.mark = proven_by(*columns, "time")
+        except InputError:
+            self.mark = proven_by(*columns)
 
     def quantity(self, row: Row, column: str) -> tuple[float, str | None]:
         """A cell's number and its unit, if one is given."""
         text, unit = self._split(row, column)
-        return number(text, self.mark, f"Line {row.line}: {column}"), unit
+        return number(text, self.mark, f"Line {row.line}: {self._heading_of.get(column, column)}"), unit

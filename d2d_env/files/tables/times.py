@@ -1,7 +1,9 @@
 """A table's time column, and the tracks of the devices that it lists."""
 
 import datetime
+import re
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
@@ -13,40 +15,62 @@ from d2d_env.files.tables.table import Row, Table, is_empty
 from d2d_env.model.deployment import Trace
 
 _EPOCH = datetime.datetime(2000, 1, 1)
+_DATES = ("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%b %d, %Y")
 _LATEST_UNIX_S = 1e11
+_SPREADSHEET_DAYS = (36_526, 54_789)
+"""How spreadsheets store the dates of 2000 to 2050."""
 
 
-def _seconds(table: Table, row: Row) -> float:
-    """From a number, an ISO date and time, or a time of day."""
-    if ":" in row["time"] or (row["time"].count("-") == 2 and row["time"][:4].isdigit()):
-        for text in (row["time"], f"2000-01-01T{row['time']}", f"2000-01-01T0{row['time']}"):
-            try:
-                moment = datetime.datetime.fromisoformat(text)
-            except ValueError:
-                continue
-            return (moment - _EPOCH.replace(tzinfo=moment.tzinfo and datetime.UTC)).total_seconds()
+def _moment(text: str, date: str | None) -> float:
+    """Seconds, from a date in that format or else ISO's, or from a time of day."""
+    if match := re.fullmatch(r"(.*?) *\b(\d\d?)(:.*)", text) if date or text.find(":") in (1, 2) else None:
+        day = datetime.datetime.strptime(match[1], date) if date else _EPOCH
+        text = f"{day.date()}T{match[2]:0>2}{match[3]}"
+    moment = datetime.datetime.fromisoformat(text)
+    return (moment - _EPOCH.replace(tzinfo=moment.tzinfo and datetime.UTC)).total_seconds()
+
+
+def _from_dates(rows: list[Row]) -> Array:
+    """Day and month may come in either order, if only one fits or both give the same intervals."""
+    readings, fitting = [], 0
+    for date in (None, *_DATES):
+        seconds: list[float] = []
+        with suppress(ValueError):
+            for row in rows:
+                seconds.append(_moment(row["time"], date))
+            readings.append(np.array(seconds) - seconds[0])
+        fitting = max(fitting, len(seconds))
+    if not readings or not np.allclose(readings, readings[0], rtol=0):
+        row = rows[fitting % len(rows)]
         raise InputError(f"Line {row.line}: write the time {row['time']!r:.40} in seconds, or as 2024-03-31 14:05:00.")
-    value, unit = table.quantity(row, "time")
-    if not abs(value) < 1e30:
-        raise InputError(f"Line {row.line}: the time {row['time']!r:.40} is too large.")
-    while unit is None and value > _LATEST_UNIX_S:  # A Unix time in ms, us or ns.
-        value /= 1000
-    return value * SECONDS[unit or "s"]
+    return readings[0]
 
 
-def timing_of(table: Table, rows: list[Row]) -> tuple[Trace, Array]:
+def _from_numbers(table: Table, rows: list[Row], doubts: list[str]) -> Array:
+    values, units = zip(*(table.quantity(row, "time") for row in rows), strict=True)
+    time = np.array(values) * [SECONDS[unit or "s"] for unit in units]
+    if not np.abs(time).max() < 1e30:
+        raise InputError(f"Line {rows[np.abs(time).argmax()].line}: the time is too large.")
+    if not any(units):
+        while time.min() > _LATEST_UNIX_S:  # A Unix time in ms, us or ns.
+            time /= 1000
+        if _SPREADSHEET_DAYS[0] < time.min() <= time.max() < _SPREADSHEET_DAYS[1] and (time % 1).any():
+            doubts.append("The times are read as seconds. If they are a spreadsheet's dates, head them time_days.")
+    return time
+
+
+def timing_of(table: Table, rows: list[Row], doubts: list[str]) -> tuple[Trace, Array]:
     """The distinct times, and `sample[row]`: the index of each row's, or -1 if it has none."""
-    seconds = {
-        text: _seconds(table, row) for text, row in {row["time"]: row for row in rows}.items() if not is_empty(text)
-    }
-    if not seconds:
+    distinct = [row for text, row in {row["time"]: row for row in rows}.items() if not is_empty(text)]
+    if not distinct:
         raise InputError("The time column is empty.")
-    time = np.unique(list(seconds.values()))
-    check_size(0, len(time))
-    sample = dict(zip(seconds, np.searchsorted(time, list(seconds.values())).tolist(), strict=True))
-    return Trace(time - time[0], rows[0].units["time"] == "steps"), np.array(
-        [sample.get(row["time"], -1) for row in rows]
-    )
+    check_size(0, len(distinct))
+    are_dates = any(re.search(r":|^\d{4}-\d\d-", row["time"]) for row in distinct)
+    seconds = _from_dates(distinct) if are_dates else _from_numbers(table, distinct, doubts)
+    time, places = np.unique(seconds, return_inverse=True)
+    sample = {row["time"]: place for row, place in zip(distinct, places.tolist(), strict=True)}
+    timing = Trace(time - time[0], rows[0].units["time"] == "steps")
+    return timing, np.array([sample.get(row["time"], -1) for row in rows])
 
 
 def rows_by_device(rows: list[Row], keys: list[tuple[str, ...]], is_named: list[bool]) -> list[list[int]] | None:

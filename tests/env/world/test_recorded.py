@@ -71,6 +71,8 @@ def course(own, episode=0, **options):
         ("timestamp", ("1700000000000", "1700000001000", "1700000002000")),
         ("timestamp", ("2024-03-31 23:59:59", "2024-04-01T00:00:00", "2024-04-01 00:00:01.0")),
         ("time", ("9:59:59", "10:00:00", "10:00:01")),
+        ("time", ("12/03/2024 10:00:00", "12/03/2024 10:00:01", "12/03/2024 10:00:02")),
+        ("time", ("3/31/2024 23:59:59", "4/1/2024 0:00:00", "4/1/2024 0:00:01")),
         ("step", ("0", "4", "8")),
     ],
 )
@@ -173,7 +175,7 @@ def test_devices_may_report_at_their_own_times_and_an_enb_once(tmp_path):
         ("0,,tx,0,0\n0,,rx,30,0\n0,,tx,90,0\n0,,rx,99,0\n1,,tx,5,0\n1,,rx,35,0\n", "Add a name column"),
         ("0,a,tx,0,0\n0,b,rx,30,0\n1,a,tx,5,0\n1,a,tx,6,0\n", "Lines 4 and 5 put one device in two places"),
         ("0,a,tx,0,0\n1,a,tx,5,0\n2,b,rx,30,0\n", "No transmitter is listed at a time when its receiver is"),
-        ("0,a,tx,0,0\n0,b,rx,30,0\n1/2/24 10:00,a,tx,5,0\n", "Line 4: write the time"),
+        ("1/2/2024 9:00,a,tx,0,0\n1/2/2024 9:00,b,rx,30,0\n2/2/2024 9:00,a,tx,5,0\n", "Line 3: write the time"),
     ],
 )
 def test_an_unclear_recording_is_refused(tmp_path, rows, cause):

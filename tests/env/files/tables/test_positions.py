@@ -69,9 +69,9 @@ def test_files_as_people_save_them_give_one_result(tmp_path, content):
     [
         ("1200.5", "1200,5", "Line 3 has 7 cells"),
         ("1200.5", '"1200,5"', "mixed: '-10.25' on line 4 and '1200,5' on line 3"),
-        ("900", "NaN", "Line 4: x holds 'NaN'"),
+        ("900", "NaN", "Line 4: x_m holds 'NaN'"),
         ("900", "1e999", "Line 4: x and y must be finite"),
-        ("900", "", "Line 4: x is empty"),
+        ("900", "", "Line 4: x_m is empty"),
         ("x_m", "across", "Line 1: the header has no column x, only 'name'"),
         (HEADER, "", "no header"),
         ("receiver", "x", "column x twice"),

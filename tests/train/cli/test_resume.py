@@ -176,6 +176,16 @@ def test_every_policy_is_played_again_if_the_task_or_this_project_changed(d2d, f
         assert "Playing iwf, iadrmp again" in d2d(command).err
 
 
+def test_the_code_of_every_swept_value_counts(d2d, folder):
+    (folder / "loss.py").write_text("def loss(distance_m): return distance_m * 0 + 90")
+    append(folder / "mine.py", "import loss")
+    command = f"{RUN} --episodes 1 --sweep path_loss=none,loss:loss --out out"
+    d2d(command)
+    assert "4 of 4" in d2d(command).err
+    append(folder / "loss.py", "  # The same code.")
+    assert "Playing mine:Drawing, iadrmp again" in d2d(command).err
+
+
 def test_a_function_with_hidden_state_is_never_trusted(folder, capsys):
     loss_db = 90
     scenario = Scenario(task="Overlay-v0", policies=["iwf"], episodes=1, controls=False)

@@ -66,12 +66,12 @@ class Arena:
             if specs.kind_of(spec) == "own":
                 with watching({}):
                     specs.as_module_path(spec)  # Its module may register an algorithm that another SPEC names.
-        paths, mark = _task_code(self.task)
+        paths, self.mark = _task_code(self.task)
         sources = own_sources(*paths)
-        self.fingerprint = fingerprint(sources) + mark
-        """Of the user's code in the task and its options."""
-        self._reads = (reads or {}) | read_on_import(sources) if sources or mark else None
-        with _watched(self._reads):
+        self._reads = (reads or {}) | read_on_import(sources) if sources or self.mark else None
+        with _watched(self._reads):  # The sources then count as read, since another swept value may have others.
+            self.fingerprint = fingerprint(sources)
+            """Of the user's code in the task and its options."""
             self.env = d2d_env.parallel_env(self.task, network=self.drops)
         self._entries: dict[str, Entry] = {}
 

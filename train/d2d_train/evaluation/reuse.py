@@ -33,10 +33,11 @@ def open_journal(folder: Path, scenario: Scenario, arena: Arena, redo: bool) -> 
     return Journal(folder, identity, options.keys() - arena.task.model_fields_set, redo)
 
 
-def _fingerprint(spec: str, arena: Arena) -> str:
+def _fingerprint(spec: str, arenas: list[Arena]) -> str:
     """Of the policy, the task, this project's code and the libraries."""
+    task = arenas[0].fingerprint + "".join(arena.mark for arena in arenas)
     agents = () if specs.kind_of(spec) == "baseline" else ("d2d_agents",)
-    parts = arena.enter(spec).fingerprint, arena.fingerprint, project_fingerprint(*_PLAYING_CODE, *agents), versions()
+    parts = arenas[0].enter(spec).fingerprint, task, project_fingerprint(*_PLAYING_CODE, *agents), versions()
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
@@ -54,9 +55,9 @@ def _still_counts(journal: Journal, spec: str, arena: Arena, point: str, episode
 
 def discard_stale(journal: Journal, policies: list[str], arenas: dict[str, Arena]) -> None:
     """Void the episodes of each policy for which anything may have changed, and say so."""
-    first, stale = next(iter(arenas.values())), []
+    stale = []
     for spec in policies:
-        digest, saved = _fingerprint(spec, first), [key for key in journal.episodes if key[1] == spec]
+        digest, saved = _fingerprint(spec, [*arenas.values()]), [key for key in journal.episodes if key[1] == spec]
         firsts = {point: episode for point, _, episode in sorted(saved, reverse=True) if point in arenas}
         reads = arenas[next(iter(firsts))].enter(spec).reads if firsts else None
         holds = bool(saved) and journal.holds(spec, digest, reads or {})

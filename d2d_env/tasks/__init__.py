@@ -3,6 +3,7 @@
 from d2d_env.task import Task
 from d2d_env.tasks.admission import Admission
 from d2d_env.tasks.hetnet import HetNet
+from d2d_env.tasks.link_scheduling import LinkScheduling
 from d2d_env.tasks.mobility import Mobility
 from d2d_env.tasks.mode_selection import ModeSelection
 from d2d_env.tasks.multicell import Multicell
@@ -10,7 +11,8 @@ from d2d_env.tasks.overlay import Overlay
 from d2d_env.tasks.underlay import Underlay
 
 BUILT_IN: dict[str, type[Task]] = {
-    f"{task.__name__}-v0": task for task in (Multicell, Overlay, Underlay, HetNet, ModeSelection, Admission, Mobility)
+    f"{task.__name__}-v0": task
+    for task in (Multicell, Overlay, Underlay, HetNet, ModeSelection, Admission, Mobility, LinkScheduling)
 }
 
 

@@ -1,0 +1,57 @@
+"""Shen and Yu, "FPLinQ: A cooperative spectrum sharing strategy for device-to-device communications"."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.link_scheduling.kernels import Links, mix
+from d2d_baselines.link_scheduling.problem import PROBLEMS, links_of, schedule
+from d2d_env import Network
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled
+
+ROUNDS, LEAST_SHARE_ON = 100, 0.25
+_VANISHED = 1e-150
+"""A smaller share counts as zero: subnormal numbers are slow."""
+
+
+@compiled
+def relaxed_shares(links: Links, rounds: int) -> Array:
+    """[link]: fractional programming from full power, for all links at once.
+
+    With z = SINR, the paper's y^2 is weight x z / (all received power), and its power update is
+    share = min(1, y^2 weight (1 + z) snr / (sum over all receivers of y^2 x this link's gain to them)^2).
+    """
+    snr, inr, weight = links
+    size, largest = snr.size, weight.max()
+    share, by_victim = np.ones(size), np.ascontiguousarray(inr.T)
+    heard, cost, squares, worth = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    scale = 1 / largest if largest > 0 else 0.0
+    for _ in range(rounds):
+        mix(inr, share, 1.0, heard)
+        for link in range(size):
+            signal = snr[link] * share[link]
+            worth[link] = scale * weight[link] * (1 + signal / heard[link])
+            squares[link] = worth[link] * signal / (heard[link] + signal) ** 2
+        mix(by_victim, squares, 0.0, cost)
+        for link in range(size):
+            own = squares[link] * snr[link]
+            wanted = own * worth[link] / (cost[link] + own) ** 2
+            share[link] = min(wanted, 1.0) if wanted > _VANISHED else 0.0
+    return share
+
+
+@baseline(
+    "fplinq",
+    decides="rb",
+    reads="all gains",
+    problems=PROBLEMS,
+    source="Shen and Yu",
+    iterative=False,
+    summary="Fractional programming on relaxed powers, rounded to on or off",
+)
+def fplinq(network: Network, run: Run, *, rounds: Annotated[int, Field(ge=1, le=100_000)] = ROUNDS) -> Solution:
+    """A link is on if its relaxed amplitude ends above one half. As in the authors' code, the SNR gap is ignored."""
+    return schedule(network, relaxed_shares(links_of(network), rounds) > LEAST_SHARE_ON, rounds)

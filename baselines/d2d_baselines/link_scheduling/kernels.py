@@ -1,0 +1,74 @@
+"""Rates and interference in one band. A `share` is a link's power over its most."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import compiled, kernel
+
+
+class Links(NamedTuple):
+    """What is received at full power, over the receiver's noise."""
+
+    snr: Array
+    """[link]"""
+    inr: Array
+    """[sender, victim], with a diagonal of zeros."""
+    weight: Array
+    """[link]"""
+
+
+@compiled
+def over_noise(gain: Array, receiver: Array, noise_w: Array, most_w: Array) -> tuple[Array, Array]:
+    """`Links.snr` and `Links.inr`, from `gain[link, receiver, 1]`."""
+    size = len(receiver)
+    snr, inr, per_w = np.empty(size), np.empty((size, size)), np.empty(size)
+    for link in range(size):
+        per_w[link] = 1 / noise_w[receiver[link], 0]
+    for link in range(size):
+        for victim in range(size):
+            inr[link, victim] = gain[link, np.uint64(receiver[victim]), 0] * most_w[link] * per_w[victim]
+        snr[link], inr[link, link] = inr[link, link], 0.0
+    return snr, inr
+
+
+@kernel
+def mix(rows: Array, amounts: Array, start: float, total: Array) -> None:
+    """total = start + amounts @ rows. Taking four rows at a time spares most of the loads and stores of `total`."""
+    size, whole = total.size, len(rows) // 4 * 4
+    for index in range(size):
+        total[index] = start
+    for row in range(0, whole, 4):
+        first, second, third, fourth = rows[row], rows[row + 1], rows[row + 2], rows[row + 3]
+        a, b, c, d = amounts[row], amounts[row + 1], amounts[row + 2], amounts[row + 3]
+        for index in range(size):
+            total[index] += (a * first[index] + b * second[index]) + (c * third[index] + d * fourth[index])
+    for row in range(whole, len(rows)):
+        for index in range(size):
+            total[index] += amounts[row] * rows[row, index]
+
+
+@kernel
+def gained(links: Links, share: Array, heard: Array, link: int, new_share: float) -> float:
+    """How much the weighted sum rate, in nats, rises if one link changes its share.
+
+    `heard[link]` is noise plus interference, over the noise. `links.snr` has the gap in it.
+    """
+    snr, inr, weight = links
+    change = new_share - share[link]
+    total = weight[link] * np.log((heard[link] + snr[link] * new_share) / (heard[link] + snr[link] * share[link]))
+    for victim in range(share.size):
+        if share[victim] > 0:
+            signal, before = snr[victim] * share[victim], heard[victim]
+            after = max(before + inr[link, victim] * change, 1.0)
+            total += weight[victim] * np.log((after + signal) * before / ((before + signal) * after))
+    return total
+
+
+@kernel
+def move(links: Links, share: Array, heard: Array, link: int, new_share: float) -> None:
+    """Change one link's share, and what the others hear."""
+    change, share[link], reach = new_share - share[link], new_share, links.inr[link]
+    for victim in range(share.size):
+        heard[victim] = max(heard[victim] + reach[victim] * change, 1.0)

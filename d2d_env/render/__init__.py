@@ -1,1 +1,3 @@
 """Pictures. Only this package loads matplotlib. Importing a task's picture here registers it."""
+
+from d2d_env.render import link_scheduling as link_scheduling

@@ -12,9 +12,11 @@ from d2d_train.bench.suite import run_and_print
 def test_the_benchmark_reports_every_task_and_its_ratios_to_the_peer(capfd, monkeypatch):
     monkeypatch.setattr(peer, "NUM_ENVS", 2)
     monkeypatch.setattr(timing, "_ROUNDS", 1)
-    run_and_print(["peer", "tasks", "iadrmp"], 0.001, as_json=True)
+    run_and_print(["peer", "tasks", "iadrmp", "fplinq"], 0.001, as_json=True)
     sections = json.loads(capfd.readouterr().out)["sections"]
     assert [row["task"] for row in sections["tasks"]] == list(BUILT_IN)
+    overlay = sections["tasks"][1]
+    assert overlay["million gains/s"] == pytest.approx(overlay["vector"] * 8 * 9 * 8 / 1e6)
     theirs, ours = sections["peer"][:2]
     assert (theirs["what"], ours["what"]) == ("gym-d2d", "PettingZoo")
     assert ours["x gym-d2d"] == pytest.approx(ours["steps/s"] / theirs["steps/s"])

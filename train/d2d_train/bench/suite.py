@@ -9,7 +9,7 @@ from d2d_env.base.errors import unknown
 from d2d_train.bench.beside import beside_checkout
 from d2d_train.bench.peer import beside_peer
 from d2d_train.bench.processes import growth, start_up
-from d2d_train.bench.throughput import baseline_speeds, iadrmp_speed, task_speeds, training_speed
+from d2d_train.bench.throughput import baseline_speeds, fplinq_speed, iadrmp_speed, task_speeds, training_speed
 from d2d_train.cli.output import print_json, prints_to_stderr
 from d2d_train.records import hardware, versions
 from d2d_train.terminal import note, show, show_table
@@ -19,6 +19,7 @@ SECTIONS: dict[str, Callable[[float], list[dict[str, object]]]] = {
     "tasks": task_speeds,
     "baselines": baseline_speeds,
     "iadrmp": iadrmp_speed,
+    "fplinq": fplinq_speed,
     "training": training_speed,
     "growth": growth,
     "start-up": start_up,

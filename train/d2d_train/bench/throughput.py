@@ -10,6 +10,7 @@ from d2d_agents.extra import has_train_extra
 from d2d_baselines.catalog import algorithms
 from d2d_env.registry import DEFAULT_TASK, make_task
 from d2d_env.tasks import BUILT_IN
+from d2d_train.bench.plain_fplinq import plain_fplinq
 from d2d_train.bench.plain_iadrmp import plain_iadrmp
 from d2d_train.bench.timing import parallel_episode, rates, vector_episodes
 
@@ -19,11 +20,13 @@ _LIMITED = {"mip": "mip:time_limit_s=1", "joint-mip": "joint-mip:time_limit_s=1"
 
 
 def task_speeds(seconds: float) -> Rows:
-    """Steps per second of each task at its default size, with resets. The vector has 32 environments."""
-    return [
-        {"task": task, **rates({"PettingZoo": parallel_episode(task), "vector": vector_episodes(task, 32)}, seconds)}
-        for task in BUILT_IN
-    ]
+    """Steps per second of each task at its default size, with resets. The vector has 32 environments. A step's gains
+    are links x receivers x RBs."""
+    rows: Rows = []
+    for task in BUILT_IN:
+        speed = rates({"PettingZoo": parallel_episode(task), "vector": vector_episodes(task, 32)}, seconds)
+        rows.append({"task": task, **speed, "million gains/s": speed["vector"] * d2d_env.drop(task).gain.size / 1e6})
+    return rows
 
 
 def _solve_all(solve: Any, networks: list[d2d_env.Network]) -> int:
@@ -53,15 +56,25 @@ def baseline_speeds(seconds: float) -> Rows:
     return rows
 
 
-def iadrmp_speed(seconds: float) -> Rows:
-    """IADRMP on 7 cells, compiled and in plain NumPy."""
-    networks = [d2d_env.drop("Overlay-v0", 0, episode, num_cells=7) for episode in range(_NETWORKS)]
-    solvers = {"compiled": d2d_baselines.make("iadrmp").solve, "plain NumPy": plain_iadrmp}
+def _beside_plain(policy: str, plain: Any, networks: list[d2d_env.Network], seconds: float) -> Rows:
+    solvers = {"compiled": d2d_baselines.make(policy).solve, "plain NumPy": plain}
     speed = rates({name: partial(_solve_all, solve, networks) for name, solve in solvers.items()}, seconds)
     return [
         {"what": name, "ms": 1e3 / value, "x plain NumPy": value / speed["plain NumPy"]}
         for name, value in speed.items()
     ]
+
+
+def iadrmp_speed(seconds: float) -> Rows:
+    """IADRMP on 7 cells, compiled and in plain NumPy."""
+    networks = [d2d_env.drop("Overlay-v0", 0, episode, num_cells=7) for episode in range(_NETWORKS)]
+    return _beside_plain("iadrmp", plain_iadrmp, networks, seconds)
+
+
+def fplinq_speed(seconds: float) -> Rows:
+    """FPLinQ on 50 links, compiled and in plain NumPy."""
+    networks = [d2d_env.drop("LinkScheduling-v0", 0, episode) for episode in range(_NETWORKS)]
+    return _beside_plain("fplinq", plain_fplinq, networks, seconds)
 
 
 def training_speed(seconds: float) -> Rows:

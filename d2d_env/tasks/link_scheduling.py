@@ -15,7 +15,7 @@ from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Network
 from d2d_env.model.units import from_db, from_dbm
-from d2d_env.options import NonNegative, Positive, PositiveCount, Spacing, Spread, Watts
+from d2d_env.options import Compact, NonNegative, Positive, PositiveCount, Spacing, Spread, Watts
 from d2d_env.task import Task, stackable
 from d2d_env.world.square import Square, pairs_in_square
 
@@ -55,6 +55,7 @@ class LinkScheduling(Task):
     )
     orthogonal = False
     has_cellular_links = False
+    compact = Compact(others=0, offsets_db=(0.0, -10.0, -20.0))
     unused_options = (
         "num_cells",
         "cellular_per_cell",

@@ -35,7 +35,20 @@ class Guess(NamedTuple):
     """ln(power / budget), up to 0: a constant, and the factors of ln(SNR), ln(rise) and ln(price)."""
 
 
-_GUESSES: dict[tuple[str, bool, bool], Guess] = {}
+_GUESSES: dict[tuple[str, bool, bool], Guess] = {
+    ("fixed", False, False): Guess(-1.4, 0.62, -0.27, 0.45, 7.97, (0.7, 0.85)),
+    ("agent", False, False): Guess(-0.31, 0.05, -0.31, 0.51, 5.12, (0.94, 0.49), power=(-1.25, 0.05, -0.91, 0.0)),
+    ("fixed", True, False): Guess(-1.28, 0.7, -0.65, 1.44, 8.79, (0.9, 0.86), (0.21, 2.25)),
+    ("agent", True, False): Guess(
+        -1.35, -0.03, -0.15, -0.43, 3.09, (0.99, 1.0), (10.28, 1.16), (-0.62, 0.03, -0.22, -0.85)
+    ),
+    ("fixed", False, True): Guess(1.24, 0.84, -0.06, 3.16, 1.27, (0.67, 0.67)),
+    ("agent", False, True): Guess(1.54, 0.79, -0.66, 2.98, 1.18, (0.66, 0.66), power=(-2.4, -0.79, 0.17, 0.0)),
+    ("fixed", True, True): Guess(0.91, -0.14, 0.16, -1.08, -0.21, (0.91, 0.91), (3.22, 0.21)),
+    ("agent", True, True): Guess(
+        0.54, -0.24, 0.12, -0.83, -0.16, (0.95, 0.95), (2.53, 0.35), (-1.26, -0.27, -0.44, -0.56)
+    ),
+}
 """By `power`, `sounding` and `fairness`. Each is from a cross-entropy search on training networks of default size."""
 
 

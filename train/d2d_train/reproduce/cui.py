@@ -58,7 +58,9 @@ _FAIR_LAYOUTS, _ERRORS = 20, 3
 def _agree(study: Study, where: str, what: str, theirs: float, ours: Interval, error: float, digit: float) -> None:
     """`error` is the standard error of the difference. Their value is rounded to `digit`."""
     allowed = _ERRORS * error + digit / 2
-    study.claim(where, what, theirs, ours, abs(ours.mean - theirs) <= allowed, f"within {allowed:.2g}: 3 standard errors")
+    study.claim(
+        where, what, theirs, ours, abs(ours.mean - theirs) <= allowed, f"within {allowed:.2g}: 3 standard errors"
+    )
 
 
 def _means_agree(

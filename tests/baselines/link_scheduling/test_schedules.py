@@ -64,7 +64,7 @@ def uneven(seed, links):
     """Budgets, noise and weights differ, and receivers are in another order than links."""
     rng, receiver = np.random.default_rng(seed), np.roll(np.arange(links), 1)
     gain = d2d_env.drop(TASK, seed, num_links=links, side_m=150).gain[:, np.argsort(receiver)]
-    noise_w, budget_w = 10 ** rng.uniform(-13, -8, (links, 1)), rng.uniform(1, 10, links)
+    noise_w, budget_w = 10 ** rng.uniform(-13, -8, (links, 1)), rng.uniform(0.1, 1, links)
     return Network.from_gains(gain, noise_w, budget_w, receiver, weight=rng.uniform(0.2, 2, links))
 
 

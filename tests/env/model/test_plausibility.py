@@ -20,9 +20,8 @@ def test_defaults_never_warn(task):
     again = Network.from_gains(network.gain, network.noise_w, 0.2, network.receiver, is_enb=network.layout.is_enb)
     assert again.num_links == network.num_links
     kind = BUILT_IN[task]
-    assert (
-        make_task(task, **{name: field.default for name, field in kind.model_fields.items()}).noise_w == kind().noise_w
-    )
+    defaults = {name: field.default for name, field in kind.model_fields.items() if name not in kind.unused_options}
+    assert make_task(task, **defaults).noise_w == kind().noise_w
 
 
 @pytest.mark.parametrize(

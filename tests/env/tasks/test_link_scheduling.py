@@ -106,7 +106,7 @@ def test_a_starved_link_stays_finite():
 
 
 def test_defaults_follow_the_bandwidth_and_the_objective():
-    assert LinkScheduling(bandwidth_hz=1e6).noise_w == pytest.approx(10**-13.9, abs=0)
+    assert LinkScheduling(bandwidth_hz=1e6).noise_w == pytest.approx(10**-13.9, rel=1e-9, abs=0)
     assert LinkScheduling(bandwidth_hz=1e6, noise_w=1e-12).noise_w == 1e-12
     assert [LinkScheduling(fairness=True, **each).max_cycles for each in ({}, {"max_cycles": 64})] == [500, 64]
     assert "num_cells" not in LinkScheduling().model_dump()

@@ -8,6 +8,7 @@ from PIL import Image
 
 from d2d_agents import loading
 from d2d_baselines import make
+from d2d_baselines.algorithm import VARIANTS
 from d2d_baselines.catalog import algorithms
 from d2d_env.registry import make_task
 from d2d_env.render import picture
@@ -63,7 +64,10 @@ def test_the_leaderboard_has_every_fitting_algorithm_once(name):
     entered = {stage.algorithm.name for spec in specs for stage in make(spec).stages}
     unusable = {"power", "both"} if task.power != "agent" else {"bound"} if task.speed_mps else set()
     assert entered | ({"fp"} if "wmmse" in entered else set()) == {"local-rule", "central"} | {
-        key for key, each in algorithms().items() if make(key).fits(task) and each.decides not in unusable
+        key
+        for key in algorithms()
+        for each in VARIANTS[key]
+        if task.problem in (each.problems or [task.problem]) and each.decides not in unusable
     }
     short = entrants(name, task)
     assert {*task.default_policies, *papers_methods(name, task)} - {"fp"} <= set(short) <= {*specs, "pretrained"}

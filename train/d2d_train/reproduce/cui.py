@@ -71,7 +71,7 @@ def _means_agree(
 
 
 def _schedule_layout(seed: int, options: dict[str, Any], episode: int) -> list[float]:
-    """Sum rates of FPLinQ, of each other policy, and of FPLinQ given path losses only; then the share that it turns on."""
+    """Sum rates of FPLinQ, each other policy, and FPLinQ given path losses only; then its share of links on."""
     task, rng = LinkScheduling(**options), episode_rng(seed, episode, POLICY)
     network = drop(task, seed, episode)
     powers_w = [make(spec, task).solve(network, rng).power_w for spec in ("fplinq", *PERCENT_OF_FPLINQ)]

@@ -7,7 +7,7 @@ from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self, TypeVar
 
-import cloudpickle  # type: ignore[import-untyped]
+import cloudpickle
 import joblib
 
 from d2d_env import InputError

@@ -191,3 +191,17 @@ def test_the_controls_play_beside_named_policies_and_give_their_position(d2d):
     low, high = (document["controls"][spec]["score"]["mean"] for spec in ("local-rule", "central"))
     own = document["policies"]["iwf"]
     assert own["position"]["mean"] == pytest.approx((own["score"]["mean"] - low) / (high - low))
+
+
+def test_a_tasks_own_metrics_stand_beside_the_score(d2d, folder):
+    (folder / "counting.py").write_text(
+        "import numpy as np\nfrom d2d_env.tasks.overlay import Overlay\n"
+        "class Counting(Overlay):\n"
+        "    metric_names = {'depth': 'queue depth', 'delay': 'delay'}\n"
+        "    def episode_metrics(self, *given): return {'depth': np.array([7.25]), 'delay': np.array([np.nan])}\n"
+    )
+    out = d2d("evaluate counting:Counting --policy iwf --episodes 2 --out out").out
+    metrics = json.loads((folder / "out/results.json").read_text())["policies"]["iwf"]["metrics"]
+    assert (metrics["depth"], "delay" in metrics) == (7.25, False)
+    assert "| score | queue depth | difference |" in (folder / "out/table.md").read_text()
+    assert "7.25" in out

@@ -18,14 +18,15 @@ PAPERS_METHODS: dict[str, tuple[str, ...]] = {
     "Admission-v0": ("iaca:rounds=1", "iaca:rounds=7", "w-iaca:rounds=7", "cubs:rounds=7", "mip"),
 }
 """What each paper proposes or compares with, short of searching the whole problem with all gains known."""
-_YARDSTICKS = {"Admission-v0": ("joint-mip",)}
-"""Such searches, where the task's usual policies lack them."""
 LIMITS: dict[tuple[str, str], tuple[str, int | None]] = {
     ("HetNet-v0", "branch-and-bound"): (":nodes=1500", None),
-    ("Admission-v0", "mip"): (":time_limit_s=1", None),
-    ("Admission-v0", "joint-mip"): (":time_limit_s=1", None),
+    ("Admission-v0", "mip"): (":node_limit=1,time_limit_s=600", 100),
+    ("Admission-v0", "joint-mip"): (":node_limit=1,time_limit_s=600", 100),
 }
-"""By task and SPEC: the options to append and, unless None, the most networks to play."""
+"""By task and SPEC: the options to append and, unless None, the most networks to play.
+
+Solvers stop at an amount of work, and the clock is put out of reach, so that a busy machine does not weaken them.
+"""
 NAMES = {"wmmse": "wmmse, fp"}
 """The two take the same steps, so one of them plays."""
 
@@ -49,7 +50,7 @@ def _recipe(policy: object) -> object:
 def entrants(name: str, task: Task, everything: bool = False) -> dict[str, int | None]:
     """Each policy once, with the most networks that it plays. `everything` adds all that fit, and their pairings."""
     kinds = {key: algorithm.decides for key, algorithm in algorithms().items() if make(key).fits(task)}
-    named = [task.reference_policy, *task.default_policies, *PAPERS_METHODS.get(name, ()), *_YARDSTICKS.get(name, ())]
+    named = [task.reference_policy, *task.default_policies, *PAPERS_METHODS.get(name, ())]
     named += [*(spec for spec in CONTROLS if spec in kinds), PRETRAINED]
     more = [key for key in kinds if kinds[key] == "bound" or (everything and kinds[key] != "power")]
     if everything:

@@ -147,7 +147,9 @@ class Engine:
 
     def without_each(self, starts: Array, measured: Measurements) -> Outcome:
         """[network, group, link]: the last outcome with each group of rows silent in turn."""
-        planes = without_each(self._tables_of(self.batch), self.state, self._totals, starts)
+        size, links = measured.rate.shape
+        planes, tables = np.empty((step.RB + 1, size, starts.size - 1, links)), self._tables_of(self.batch)
+        run_shares(without_each, size, self._scratch, tables, self.state, self._totals, starts, planes)
         state = {name: array[:, None] for name, array in measured.state.items()}
         rate, sinr, power_w, rb = planes
         target_sinr, weight = measured.target_sinr[:, None], measured.weight[:, None]

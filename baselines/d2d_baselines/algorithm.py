@@ -4,12 +4,16 @@ import dataclasses
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
+from pydantic import Field
 
 from d2d_env import Allocation, InputError, Task
+from d2d_env.options import PositiveCount
 
+Rounds = Annotated[PositiveCount, Field(le=10**7)]
+Starts = Annotated[PositiveCount, Field(le=10**5)]
 Decides = Literal["rb", "power", "both", "bound"]
 Reads = Literal["nothing", "own observations", "sounding", "neighbours", "all gains"]
 """From least to most. docs/algorithms.md defines them."""

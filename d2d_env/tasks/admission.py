@@ -39,7 +39,15 @@ class Admission(Task):
     score_name = "pairs served"
     paper = "kilic"
     reference_policy = "iaca:rounds=7"
-    default_policies = ("random", "iaca:rounds=1", reference_policy, "w-iaca:rounds=7", "cubs:rounds=7")
+    default_policies = (
+        "random",
+        "iaca:rounds=1",
+        reference_policy,
+        "w-iaca:rounds=7",
+        "cubs:rounds=7",
+        "local-rule",
+        "central",
+    )
     extra_features = step_features = LIMIT_FEATURES + NEIGHBOUR_FEATURES
     senses_unused_rbs = False
     compact = Compact(

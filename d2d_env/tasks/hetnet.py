@@ -36,7 +36,16 @@ class HetNet(Task):
     score_name = "weighted sum rate (bit/s/Hz)"
     paper = "della-penda"
     reference_policy = "tremp:iterations=8"
-    default_policies = ("random", "tremp:iterations=1", reference_policy, "tremp", "exact-best-response")
+    default_policies = (
+        "random",
+        "tremp:iterations=1",
+        reference_policy,
+        "tremp",
+        "tremp:start=oni",
+        "exact-best-response",
+        "local-rule",
+        "central",
+    )
     reward_unit = 5.0
 
     num_cells: PositiveCount = 7

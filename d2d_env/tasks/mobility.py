@@ -10,7 +10,17 @@ class Mobility(Underlay):
     score_name = "mean sum rate (bit/s/Hz)"
     paper = ""
     reference_policy = "iadrmpic:inner_rounds=1,step=0.1,step_decay=1,resume=sent,smoothing=0.03,slack_db=1"
-    default_policies = ("random", "full-power", "iwf", "iadrmp", "iadrmpic", reference_policy, "iadrmpic:instant=true")
+    default_policies = (
+        "random",
+        "full-power",
+        "iwf",
+        "iadrmp",
+        "iadrmpic",
+        reference_policy,
+        "iadrmpic:instant=true",
+        "local-rule",
+        "central",
+    )
     always_averaged = True
 
     num_cells: PositiveCount = 3

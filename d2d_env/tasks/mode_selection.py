@@ -34,7 +34,15 @@ class ModeSelection(Task):
     score_name = "utility"
     paper = "belleschi"
     reference_policy = "bra+ofpc"
-    default_policies = ("random", "bra+ofpc", "bra+hybrid", "bra+utility-max", "mininterf+utility-max")
+    default_policies = (
+        "random",
+        "bra+ofpc",
+        "bra+hybrid",
+        "bra+utility-max",
+        "mininterf+utility-max",
+        "local-rule",
+        "central",
+    )
     one_rb_each = True
     may_be_silent = False
     extra_features = ("enb_gain", "enb_interference", "enb_busy", "via_enb", "budget_cost")

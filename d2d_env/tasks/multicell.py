@@ -89,7 +89,15 @@ class Multicell(Task):
     score_name = "users satisfied"
     paper = "katsinis"
     reference_policy = "best-response+foschini-miljanic"
-    default_policies = ("random", "rate-max+foschini-miljanic", "best-response", reference_policy, "feasible-search")
+    default_policies = (
+        "random",
+        "rate-max+foschini-miljanic",
+        "best-response",
+        reference_policy,
+        "feasible-search",
+        "local-rule",
+        "central",
+    )
     one_rb_each = True
     compact = Compact("needed", offsets_db=(1.0, 0.1, 4.0))
 

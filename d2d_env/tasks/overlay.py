@@ -28,6 +28,8 @@ class Overlay(Task):
         "fp",
         "iadrmp",
         "iadrmp-ms",
+        "local-rule",
+        "central",
     )
     orthogonal = False
     has_cellular_links = False

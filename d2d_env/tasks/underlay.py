@@ -16,7 +16,7 @@ class Underlay(Overlay):
 
     problem = "limited-sum-rate"
     reference_policy = "iadrmpic"
-    default_policies = ("random", "full-power", "iwf", "scale", "wmmse", "iadrmp", "iadrmpic")
+    default_policies = ("random", "full-power", "iwf", "scale", "wmmse", "iadrmp", "iadrmpic", "local-rule", "central")
     enforce_limits = True
     extra_features = step_features = LIMIT_FEATURES
 

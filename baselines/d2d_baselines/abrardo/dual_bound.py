@@ -6,11 +6,10 @@ import numpy as np
 
 from d2d_baselines.abrardo.climbs import best_climb
 from d2d_baselines.abrardo.game import Game, game_of, load_of, single_user_w, toll_of
-from d2d_baselines.abrardo.outcome import Rounds, Tolerance, solution
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.abrardo.outcome import Tolerance, solution
+from d2d_baselines.algorithm import Rounds, Run, Solution, Starts, baseline
 from d2d_env import Network
 from d2d_env.base.arrays import Array
-from d2d_env.options import PositiveCount
 
 _FINAL_STARTS = 32
 """The multipliers that are reported get this many times the usual starts."""
@@ -68,7 +67,7 @@ def cut_ellipsoid(centre: Array, axes: Array, normal: Array) -> tuple[Array, Arr
     summary="An estimate of the Lagrangian upper bound on the sum rate",
 )
 def dual_bound(
-    network: Network, run: Run, *, starts: PositiveCount = 4, rounds: Rounds = 3000, tolerance: Tolerance = 1e-3
+    network: Network, run: Run, *, starts: Starts = 4, rounds: Rounds = 3000, tolerance: Tolerance = 1e-3
 ) -> Solution:
     """The least dual value (Eq. 15), by the ellipsoid method. It is a bound only as far as multi-start solves Eq. 13.
 

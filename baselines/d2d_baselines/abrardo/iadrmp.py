@@ -2,9 +2,9 @@
 
 from d2d_baselines.abrardo.better_response import Damping
 from d2d_baselines.abrardo.game import SlackDb, Smoothing, game_of
-from d2d_baselines.abrardo.outcome import PROBLEMS, Rounds, Tolerance
+from d2d_baselines.abrardo.outcome import PROBLEMS, Tolerance
 from d2d_baselines.abrardo.runs import Resume, in_turns
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_env import Network
 from d2d_env.options import NonNegative
 

@@ -1,11 +1,10 @@
 """IADRMP from many starts."""
 
 from d2d_baselines.abrardo.game import game_of
-from d2d_baselines.abrardo.outcome import PROBLEMS, Rounds, Tolerance
+from d2d_baselines.abrardo.outcome import PROBLEMS, Tolerance
 from d2d_baselines.abrardo.runs import in_turns
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, Starts, baseline
 from d2d_env import Network
-from d2d_env.options import PositiveCount
 
 
 @baseline(
@@ -17,7 +16,7 @@ from d2d_env.options import PositiveCount
     summary="The best of many runs of iadrmp",
 )
 def iadrmp_ms(
-    network: Network, run: Run, *, starts: PositiveCount = 64, rounds: Rounds = 1000, tolerance: Tolerance = 1e-6
+    network: Network, run: Run, *, starts: Starts = 64, rounds: Rounds = 1000, tolerance: Tolerance = 1e-6
 ) -> Solution:
     """The best of plain IADRMP and of runs from silence in random orders of play.
 

@@ -7,9 +7,9 @@ from pydantic import Field
 
 from d2d_baselines.abrardo.better_response import Damping, take_turns
 from d2d_baselines.abrardo.game import SlackDb, Smoothing, game_of, load_of, toll_of
-from d2d_baselines.abrardo.outcome import PROBLEMS, Rounds, Tolerance, solution
+from d2d_baselines.abrardo.outcome import PROBLEMS, Tolerance, solution
 from d2d_baselines.abrardo.runs import Resume, first_w, resumed_w
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 from d2d_env.options import NonNegative, Positive

@@ -9,12 +9,10 @@ from d2d_baselines.algorithm import Run, Solution
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import compiled
-from d2d_env.options import PositiveCount
 from d2d_env.sim.kernels.legalise import keep_limit
 
 PROBLEMS = ("sum-rate", "limited-sum-rate")
 Tolerance = Annotated[float, Field(ge=0, lt=1)]
-Rounds = Annotated[PositiveCount, Field(le=10**7)]
 
 
 @compiled

@@ -1,8 +1,8 @@
 """Successive convex approximation for low complexity."""
 
-from d2d_baselines.abrardo.outcome import PROBLEMS, Rounds, Tolerance
+from d2d_baselines.abrardo.outcome import PROBLEMS, Tolerance
 from d2d_baselines.abrardo.runs import in_parallel
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_env import Network
 
 

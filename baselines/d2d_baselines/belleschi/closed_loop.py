@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_baselines.belleschi.grants import Grants
 from d2d_env import Network
 from d2d_env.model.lte_power import closed_loop_power_w, target_or_default
 from d2d_env.model.radio import sinr_of
 from d2d_env.model.units import to_db
-from d2d_env.options import PositiveCount
 
 BAND_DB = 2.0
 """Within this error Eq. 3 takes steps of 1 dB, so a link hovers around its target and never rests on it."""
@@ -30,7 +29,7 @@ class _Memory(NamedTuple):
     source="Belleschi, Eq. 3",
     summary="LTE closed loop: D2D links step towards their SINR target",
 )
-def closed_loop(network: Network, run: Run, *, steps: PositiveCount = 100) -> Solution:
+def closed_loop(network: Network, run: Run, *, steps: Rounds = 100) -> Solution:
     """Direct links start from the fixed SNR rule and take `steps` steps of Eq. 3 together; links to an eNB use OFPC.
 
     The trace is the largest error in dB among direct links that a power limit does not hold back. The result counts as

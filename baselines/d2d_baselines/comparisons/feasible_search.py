@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import compiled
 from d2d_env.model.lte_power import target_or_default
-from d2d_env.options import PositiveCount
 
 _MOVES_PER_LINK = 20
 _UNSERVED = -1
@@ -155,7 +154,7 @@ def search_feasible(
     iterative=False,
     summary="A random walk over the sets of links that can all be served",
 )
-def feasible_search(network: Network, run: Run, *, rounds: PositiveCount = 20) -> Solution:
+def feasible_search(network: Network, run: Run, *, rounds: Rounds = 20) -> Solution:
     """Move a random link to a random RB, and keep the move if every target on that RB can still be met.
 
     If they cannot, the link tries to trade places with one that is there. So the number served, which is the trace,

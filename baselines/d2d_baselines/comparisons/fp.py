@@ -1,10 +1,9 @@
 """Closed-form fractional programming."""
 
-from d2d_baselines.abrardo.outcome import PROBLEMS, Rounds, Tolerance
+from d2d_baselines.abrardo.outcome import PROBLEMS, Tolerance
 from d2d_baselines.abrardo.runs import in_parallel
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, Starts, baseline
 from d2d_env import Network
-from d2d_env.options import PositiveCount
 
 
 @baseline(
@@ -20,7 +19,7 @@ def fp(
     network: Network,
     run: Run,
     *,
-    starts: PositiveCount = 1,
+    starts: Starts = 1,
     inner_rounds: Rounds = 1,
     rounds: Rounds = 10_000,
     tolerance: Tolerance = 1e-7,

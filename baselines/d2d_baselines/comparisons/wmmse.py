@@ -1,10 +1,9 @@
 """Weighted minimum mean square error power control."""
 
-from d2d_baselines.abrardo.outcome import PROBLEMS, Rounds, Tolerance
+from d2d_baselines.abrardo.outcome import PROBLEMS, Tolerance
 from d2d_baselines.abrardo.runs import in_parallel
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, Starts, baseline
 from d2d_env import Network
-from d2d_env.options import PositiveCount
 
 
 @baseline(
@@ -17,7 +16,7 @@ from d2d_env.options import PositiveCount
     compares="starts",
 )
 def wmmse(
-    network: Network, run: Run, *, starts: PositiveCount = 1, rounds: Rounds = 10_000, tolerance: Tolerance = 1e-7
+    network: Network, run: Run, *, starts: Starts = 1, rounds: Rounds = 10_000, tolerance: Tolerance = 1e-7
 ) -> Solution:
     """Alternate between MMSE receivers, the weights of their errors, and transmit amplitudes.
 

@@ -1,10 +1,9 @@
 """Cellular-user-based selection."""
 
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_baselines.kilic.greedy import rb_by_rb
 from d2d_baselines.kilic.rounds import ROUNDS, iterate
 from d2d_env import Network
-from d2d_env.options import PositiveCount
 
 
 @baseline(
@@ -15,7 +14,7 @@ from d2d_env.options import PositiveCount
     source="Kılıç, Section 4.4",
     summary="Fill one RB after another with the pairs that interfere least",
 )
-def cubs(network: Network, run: Run, *, rounds: PositiveCount = ROUNDS) -> Solution:
+def cubs(network: Network, run: Run, *, rounds: Rounds = ROUNDS) -> Solution:
     """Fill one RB after another with the pairs that interfere least, keeping neighbours apart.
 
     Each of at most `rounds` rounds runs this rule, then the power control of Section 5.

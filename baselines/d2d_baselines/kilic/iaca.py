@@ -1,10 +1,9 @@
 """Interference-aware channel allocation."""
 
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_baselines.kilic.greedy import least_interference_first
 from d2d_baselines.kilic.rounds import ROUNDS, iterate
 from d2d_env import Network
-from d2d_env.options import PositiveCount
 
 
 @baseline(
@@ -15,7 +14,7 @@ from d2d_env.options import PositiveCount
     source="Kılıç, Algorithm 1",
     summary="Admit the pairs that interfere least at the eNB, keeping neighbours apart",
 )
-def iaca(network: Network, run: Run, *, rounds: PositiveCount = ROUNDS) -> Solution:
+def iaca(network: Network, run: Run, *, rounds: Rounds = ROUNDS) -> Solution:
     """Admit pairs to RBs by rising interference at the eNB, keeping neighbours apart.
 
     Each of at most `rounds` rounds runs this rule, then the power control of Section 5.

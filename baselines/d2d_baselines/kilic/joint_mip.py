@@ -7,11 +7,11 @@ import numpy as np
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.kilic.packing import pack, strain
 from d2d_baselines.kilic.pairs import Pairs, all_powers_w, pairs_of
-from d2d_baselines.kilic.program import Block, clique_rows, most_pairs
+from d2d_baselines.kilic.program import Block, Nodes, clique_rows, most_pairs
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import compiled
-from d2d_env.options import NonNegative, PositiveCount
+from d2d_env.options import NonNegative
 
 _SMALLEST, _LARGEST = 1e-5, 1e3
 
@@ -66,7 +66,7 @@ def _block(pairs: Pairs, rb: int, candidates: Array) -> Block:
     summary="Serve the most pairs that any RBs and powers can, by integer programming",
 )
 def joint_mip(
-    network: Network, run: Run, *, time_limit_s: NonNegative = 10.0, node_limit: PositiveCount | None = None
+    network: Network, run: Run, *, time_limit_s: NonNegative | None = None, node_limit: Nodes | None = None
 ) -> Solution:
     """Serve the most pairs that any channels and powers can, knowing all gains: a MILP on HiGHS, for small networks.
 

@@ -4,15 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_baselines.kilic.greedy import least_interference_first, least_weighted_interference_first, rb_by_rb
 from d2d_baselines.kilic.knowledge import Knowledge
 from d2d_baselines.kilic.pairs import NO_RB
-from d2d_baselines.kilic.program import Block, Result, clique_rows, most_pairs
+from d2d_baselines.kilic.program import Block, Nodes, Result, clique_rows, most_pairs
 from d2d_baselines.kilic.rounds import ROUNDS, iterate
 from d2d_env import Network
 from d2d_env.base.arrays import Array
-from d2d_env.options import NonNegative, PositiveCount
+from d2d_env.options import NonNegative
 
 
 def _block(known: Knowledge, rb: int, candidates: Array) -> Block:
@@ -28,7 +28,7 @@ def _fits(known: Knowledge, rb: int, members: Array) -> bool:
     return bool(within_limits and not known.conflict[np.ix_(members, members)].any())
 
 
-def most_admitted(known: Knowledge, time_limit_s: float, node_limit: int | None) -> Result:
+def most_admitted(known: Knowledge, time_limit_s: float | None, node_limit: int | None) -> Result:
     """Eq. 12-16. The best greedy choice stands unless the solver beats it."""
     greedy = (rule(known) for rule in (least_interference_first, least_weighted_interference_first, rb_by_rb))
     incumbent = max(greedy, key=lambda rb: (rb != NO_RB).sum())
@@ -48,13 +48,18 @@ def mip(
     network: Network,
     run: Run,
     *,
-    rounds: PositiveCount = ROUNDS,
-    time_limit_s: NonNegative = 10.0,
-    node_limit: PositiveCount | None = None,
+    rounds: Rounds = ROUNDS,
+    time_limit_s: NonNegative | None = None,
+    node_limit: Nodes | None = None,
 ) -> Solution:
     """Admit the most pairs that neighbour lists and the eNB's limits allow, on HiGHS.
 
     Each of at most `rounds` rounds solves Eq. 12-16 within the limits, then runs the power control of Section 5.
     `details["gap"]` is the largest gap of any round.
     """
-    return iterate(network, run, partial(most_admitted, time_limit_s=time_limit_s, node_limit=node_limit), rounds)
+    return iterate(
+        network,
+        run,
+        partial(most_admitted, time_limit_s=time_limit_s, node_limit=node_limit),
+        rounds,
+    )

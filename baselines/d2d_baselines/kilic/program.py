@@ -1,16 +1,24 @@
 """The integer program behind `mip` and `joint-mip`: serve the most pairs, each on at most one RB."""
 
 import time
+import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from d2d_baselines.kilic.highs import quiet_milp
 from d2d_baselines.kilic.pairs import NO_RB
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import compiled
+from d2d_env.options import PositiveCount
 
+Nodes = Annotated[PositiveCount, Field(le=10**9)]
+_DEFAULT_NODES = 100
+_MOST_SOLVES = 20
+_GUARD_S = 60.0
+"""On a very large network even the first node can take hours."""
 Fits = Callable[[int, Array], bool]
 """Whether these pairs can share that RB. Any subset of pairs that fit must fit too."""
 
@@ -113,24 +121,36 @@ def most_pairs(
     block_of: Callable[[int, Array], Block],
     fits: Fits,
     incumbent: Array,
-    time_limit_s: float,
+    time_limit_s: float | None,
     node_limit: int | None,
 ) -> Result:
     """Improve on the valid RBs `incumbent[pair]`. Only choices that are `possible[rb, pair]` become variables.
 
     The solver's tolerances and a lenient `block_of(rb, candidates)` can let through sets that do not fit. Each answer
-    is therefore checked with `fits`; such sets are cut off, and the program is solved again while time remains.
+    is therefore checked with `fits`; such sets are cut off, and the program is solved again. With neither limit, a
+    solve gets `_DEFAULT_NODES` nodes, so that the result does not depend on the machine's speed.
     """
+    by_work = time_limit_s is None
+    if time_limit_s is None:
+        time_limit_s, node_limit = _GUARD_S, node_limit or _DEFAULT_NODES
     best, bound = incumbent, float(possible.any(axis=0).sum())
     if _count(best) < bound and time_limit_s > 0:
         blocks = [block_of(rb, np.flatnonzero(row)) for rb, row in enumerate(possible)]
-        left_s = time_limit_s
-        while _count(best) < bound and left_s > 0:
-            started = time.monotonic()
+        left_s, solves = time_limit_s, 0
+        while _count(best) < bound and left_s > 0 and not (by_work and solves == _MOST_SOLVES):
+            started, solves = time.monotonic(), solves + 1
             rb_of, proven = _solve(blocks, best.size, left_s, node_limit)
             was_cut = _repair(blocks, fits, rb_of)
             best = max(best, rb_of, key=_count)
             if proven >= _count(best):  # A bound below a checked answer is a numerical failure, and proves nothing.
                 bound = min(bound, proven)
-            left_s = left_s - (time.monotonic() - started) if was_cut else 0
+            left_s -= time.monotonic() - started
+            if by_work and left_s <= 0:
+                warnings.warn(
+                    f"The solver was stopped after {_GUARD_S:g} s, so its result depends on this machine's speed. "
+                    "Lower node_limit, or choose a time_limit_s.",
+                    stacklevel=2,
+                )
+            if not was_cut:
+                break
     return Result(best, 1 - _count(best) / bound if bound > 0 else 0.0)

@@ -1,10 +1,9 @@
 """Weighted interference-aware channel allocation."""
 
-from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_baselines.kilic.greedy import least_weighted_interference_first
 from d2d_baselines.kilic.rounds import ROUNDS, iterate
 from d2d_env import Network
-from d2d_env.options import PositiveCount
 
 
 @baseline(
@@ -15,7 +14,7 @@ from d2d_env.options import PositiveCount
     source="Kılıç, Section 4.3",
     summary="iaca, favouring pairs with few neighbours",
 )
-def w_iaca(network: Network, run: Run, *, rounds: PositiveCount = ROUNDS) -> Solution:
+def w_iaca(network: Network, run: Run, *, rounds: Rounds = ROUNDS) -> Solution:
     """As IACA, with each pair's interference divided by the number of pairs that are not its neighbours.
 
     Each of at most `rounds` rounds runs this rule, then the power control of Section 5.

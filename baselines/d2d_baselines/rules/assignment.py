@@ -12,14 +12,14 @@ from d2d_env.base.arrays import Array
 def priced_assignment(
     seen: Seen,
     *,
-    move: Share = 0.78,
-    last_move: Share = 0.12,
-    victims: Factor = 1.2,
-    pricing: Factor = 1.4,
-    own_pricing: Factor = 1.6,
-    stay: Factor = 0.046,
-    heat: Factor = 0.12,
-    echo: Factor = 1.0,
+    move: Share = 0.81,
+    last_move: Share = 0.16,
+    victims: Factor = 1.5,
+    pricing: Factor = 1.3,
+    own_pricing: Factor = 1.7,
+    stay: Factor = 0.083,
+    heat: Factor = 0.17,
+    echo: Factor = 0.5,
 ) -> Array:
     """The price is a tangent, so it overstates the harm of joining an RB and understates that of staying on it."""
     own, quota = sense(seen), getattr(seen.task, "quota", 1)

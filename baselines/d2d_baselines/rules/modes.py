@@ -25,15 +25,15 @@ def _best_power(floor: Array, cost: Array, least: Array, most: Array) -> tuple[A
 def priced_utility(
     seen: Seen,
     *,
-    move: Share = 0.43,
-    last_move: Share = 0.023,
-    pricing: Factor = 0.43,
-    fairness: Share = 0.1,
-    joining: Factor = 0.82,
-    heat: Factor = 0.063,
-    damping: Share = 0.6,
-    guest: Factor = 0.072,
-    echo: Factor = 1.0,
+    move: Share = 0.55,
+    last_move: Share = 0.024,
+    pricing: Factor = 0.45,
+    fairness: Share = 0.075,
+    joining: Factor = 0.79,
+    heat: Factor = 0.094,
+    damping: Share = 0.49,
+    guest: Factor = 0.13,
+    echo: Factor = 0.015,
 ) -> Array:
     """The price counts rates and the score their logarithms, so `pricing` stands for 1 / a victim's rate in nats."""
     own, modes = sense(seen), getattr(seen.task, "modes", "direct")
@@ -42,7 +42,7 @@ def priced_utility(
     enb_floor = np.maximum(seen.ratio("enb_interference"), 1) / np.maximum(seen.ratio("enb_gain"), 1e-15)
     rate = np.log1p(own.power / np.where(was_via, enb_floor, own.floor)).sum(axis=2, keepdims=True)
     weight = pricing * (2 / np.clip(rate, 0.2, 20)) ** fairness
-    cost = price_of(seen, own, echo / own.floor.min(axis=2, keepdims=True) / 10) * weight * np.where(
+    cost = price_of(seen, own, echo / own.floor.min(axis=2, keepdims=True)) * weight * np.where(
         held, 1, joining
     ) + seen.ratio("budget_cost")
     power, value = _best_power(own.floor, cost, least, own.limit)

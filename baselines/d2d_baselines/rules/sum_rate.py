@@ -75,28 +75,29 @@ def priced_water_filling(
 def tracking_water_filling(
     seen: Seen,
     *,
-    pricing: Factor = 1.0,
-    joining: Factor = 1.2,
-    floor: Factor = 1.2,
-    toll: Factor = 0.15,
-    step: Factor = 0.12,
-    recall: Share = 0.7,
-    slack: Factor = 2.0,
-    boost: Factor = 1.0,
-    threshold: Factor = 0.3,
+    pricing: Factor = 1.1,
+    floor: Factor = 1.7,
+    toll: Factor = 0.18,
+    step: Factor = 0.18,
+    recall: Share = 0.6,
+    slack: Factor = 1.7,
     smoothing: Share = 0.1,
-    haste: Share = 0.9,
-    echo: Factor = 1.0,
+    price_smoothing: Share = 0.1,
+    trend: Share = 0.1,
+    echo: Factor = 2.0,
 ) -> Array:
-    """Every link moves at every step. It plans beyond its limit, since the channel will have drifted and eNBs cut."""
+    """Every link moves at every step. It plans beyond its limit, since the channel will have drifted and eNBs cut.
+
+    A fade does not last, so gains and prices are drawn a little towards their typical value over the RBs.
+    """
     own = sense(seen)
-    cost = pricing * price_of(seen, own, _echo(own, echo)) * np.where(own.power > 0, 1, joining)
-    exposure = (1 - smoothing) / own.limit + smoothing * (1 / own.limit).mean(axis=2, keepdims=True)
+    price = price_of(seen, own, _echo(own, echo))
+    cost = pricing * ((1 - price_smoothing) * price + price_smoothing * np.median(price, axis=2, keepdims=True))
     if "share" in seen.features:
-        share = np.maximum(seen.ratio("share"), 1e-15)
-        full = seen.ratio("headroom") < 1.01 * own.power
+        share, full = np.maximum(seen.ratio("share"), 1e-15), seen.ratio("headroom") < 1.01 * own.power
         dues = seen.memory["toll"] = recall * seen.memory.get("toll", 0.0) + step * full
-        cost += (toll * (share < 1) * own.limit / share + dues) * exposure
-    wanted = boost * _filled(floor * own.floor, cost, slack / exposure)
-    paced = np.where(own.power > 0, wanted**haste * own.power ** (1 - haste), wanted)
-    return seen.actions(np.where(wanted > threshold * own.floor, np.where(wanted > own.power, paced, wanted), 0))
+        cost += toll * (share < 1) / share + dues / own.limit
+    gain = (1 - smoothing) * own.gain + smoothing * own.gain.mean(axis=2, keepdims=True)
+    wanted = _filled(floor * own.rise / gain, cost, slack * own.limit)
+    change = np.where(own.power > 0, np.clip(wanted / (own.power + 1e-30), 0.1, 10), 1)
+    return seen.actions(wanted * change**trend)

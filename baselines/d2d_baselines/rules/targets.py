@@ -13,24 +13,26 @@ from d2d_env.model.units import from_db
 def least_harm(
     seen: Seen,
     *,
-    margin_db: Factor = 0.14,
-    move: Share = 0.81,
-    last_move: Share = 0.08,
-    thrift: Factor = 0.23,
-    stay: Factor = 0.37,
-    content: Factor = 0.58,
-    heat: Factor = 0.18,
-    most_harm: Factor = 11.0,
-    settle: Share = 0.88,
-    drop: Share = 0.1,
+    margin_db: Factor = 0.12,
+    move: Share = 0.88,
+    last_move: Share = 0.084,
+    thrift: Factor = 0.15,
+    stay: Factor = 0.33,
+    content: Factor = 0.7,
+    heat: Factor = 0.17,
+    most_harm: Factor = 7.9,
+    settle: Share = 0.89,
+    drop: Share = 0.095,
     error_margin: Factor = 1.5,
-    echo: Factor = 1.0,
 ) -> Array:
-    """Harm is the price of the needed power: the shares by which it raises the others' interference, summed."""
+    """Harm is the price of the needed power: the shares by which it raises the others' interference, summed.
+
+    Without sounding, the guessed price lets a link join its quietest RB and hardly any other.
+    """
     own = sense(seen)
     held, needed = own.power > 0, seen.ratio("target") * own.floor
     happy = (own.power >= needed * from_db(-0.01 - own.error_db)).any(axis=2, keepdims=True)
-    harm = price_of(seen, own, echo / needed.min(axis=2, keepdims=True)) * needed + 1e-3
+    harm = price_of(seen, own, most_harm / needed.min(axis=2, keepdims=True)) * needed + 1e-3
     cooling = max(1 - own.time / max(settle, 1e-9), 0)
     level = np.log(needed)
     value = 20 - np.log(harm) - thrift * (level - level.min(axis=2, keepdims=True)) + held * (stay + content * happy)
@@ -39,7 +41,7 @@ def least_harm(
     moving = movers(seen, (last_move + (move - last_move) * cooling) * (cooling > 0))
     chosen = seat(seen, np.where(fits, np.maximum(value, 1e-3), 0), moving, held)
     if not cooling:
-        blame = np.minimum((harm * held).sum(axis=2, keepdims=True), 2) ** 2
+        blame = np.minimum((harm * held).sum(axis=2, keepdims=True), 2) ** 2 if seen.task.sounding else 0.15
         chosen &= happy | (seen.rng.random(happy.shape) >= drop * blame)
     wanted = needed * from_db(margin_db + error_margin * own.error_db)
     if own.error_db:

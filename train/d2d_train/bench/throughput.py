@@ -16,7 +16,6 @@ from d2d_train.bench.timing import parallel_episode, rates, vector_episodes
 
 Rows = list[dict[str, object]]
 _NETWORKS = 3
-_LIMITED = {"mip": "mip:time_limit_s=1", "joint-mip": "joint-mip:time_limit_s=1"}
 
 
 def task_speeds(seconds: float) -> Rows:
@@ -44,15 +43,13 @@ def baseline_speeds(seconds: float) -> Rows:
         )
         if task is None or algorithm.kind != "solver":
             continue
-        solve = d2d_baselines.make(_LIMITED.get(name, name)).solve
+        solve = d2d_baselines.make(name).solve
         networks = [d2d_env.drop(task, 0, episode) for episode in range(_NETWORKS)]
         solve(networks[0])
         solved, started = 0, time.perf_counter()
         while not solved or time.perf_counter() - started < seconds / 2:
             solved += _solve_all(solve, networks)
-        rows.append(
-            {"policy": _LIMITED.get(name, name), "task": task, "ms": 1e3 * (time.perf_counter() - started) / solved}
-        )
+        rows.append({"policy": name, "task": task, "ms": 1e3 * (time.perf_counter() - started) / solved})
     return rows
 
 

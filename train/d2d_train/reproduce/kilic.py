@@ -60,12 +60,18 @@ class Runs:
         self.study, self.gaps = study, list[float]()
         self._served: dict[Any, Array] = {}
 
+    def _mip(self, setting: Setting) -> str:
+        """Even one node of a large program takes about a second, so a quick run keeps the solver's greedy start."""
+        if self.study.quick and setting.num_rbs * setting.d2d_per_cell > 250:
+            return "mip:time_limit_s=0"
+        return f"mip:node_limit={self.study.size(100_000, 1)}"
+
     def served(self, policy: str, setting: Setting, few: bool = False, **more: float) -> Array:
         """[network, round]"""
         size, key = self.study.size, (policy, setting, *more.items())
         count = size(100, 8) if policy != "mip" else size(10, 2) if few else size(20, 2)
         if len(self._served.get(key, ())) < count:
-            spec = f"mip:time_limit_s={size(20_000, 50) / 1000}" if policy == "mip" else policy
+            spec = self._mip(setting) if policy == "mip" else policy
             solve = partial(_solve, spec, setting._asdict() | more, self.study.seed)
             rows = np.array(self.study.map(solve, range(count)))
             self._served[key] = rows[:, :-1]

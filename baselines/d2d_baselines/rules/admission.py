@@ -6,7 +6,6 @@ from d2d_baselines.rules.moves import Factor, Share
 from d2d_baselines.rules.senses import sense
 from d2d_baselines.stepwise import Seen, rule
 from d2d_env.base.arrays import Array
-from d2d_env.model.units import from_db
 
 
 @rule("local-rule", problems=("admission",))
@@ -23,7 +22,6 @@ def most_headroom(
     heat: Factor = 0.33,
     settle: Share = 0.92,
     caution: Factor = 0.91,
-    error_margin: Factor = 1.5,
 ) -> Array:
     """A pair learns an RB's interference only by using it. It guesses the rest from the neighbours that it hears."""
     own, rng = sense(seen), seen.rng
@@ -48,9 +46,6 @@ def most_headroom(
     roams = sending & (draw < roam * (1 - own.time / max(settle, 1e-9))) & (best > on_own_rb(ease))
     tries = (roams | ((leaves | ~sending) & (rng.random(draw.shape) < move))) & (best > -np.inf) & (own.time < settle)
     chosen = np.where(tries, np.arange(held.shape[2]) == tried.argmax(axis=2, keepdims=True), held & ~leaves)
-    wanted = expected * from_db(margin_db + error_margin * own.error_db)
-    if own.error_db:
-        pace = 1 / (1 + own.error_db)
-        wanted = np.where(held, wanted**pace * own.power ** (1 - pace), wanted)
+    wanted = own.tracking(expected, margin_db)
     cap = room * 0.999 if steps_left < 2.5 else np.where(held, np.maximum(room * (1 + caution), own.power), room)
     return seen.actions(np.minimum(wanted, np.minimum(cap, own.limit)) * chosen)

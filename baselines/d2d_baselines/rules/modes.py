@@ -42,9 +42,8 @@ def priced_utility(
     enb_floor = np.maximum(seen.ratio("enb_interference"), 1) / np.maximum(seen.ratio("enb_gain"), 1e-15)
     rate = np.log1p(own.power / np.where(was_via, enb_floor, own.floor)).sum(axis=2, keepdims=True)
     weight = pricing * (2 / np.clip(rate, 0.2, 20)) ** fairness
-    cost = price_of(seen, own, echo / own.floor.min(axis=2, keepdims=True)) * weight * np.where(
-        held, 1, joining
-    ) + seen.ratio("budget_cost")
+    price = price_of(seen, own, echo / own.floor.min(axis=2, keepdims=True))
+    cost = price * weight * np.where(held, 1, joining) + seen.ratio("budget_cost")
     power, value = _best_power(own.floor, cost, least, own.limit)
     via = np.zeros(held.shape, bool)
     if modes != "direct":

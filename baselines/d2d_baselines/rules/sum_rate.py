@@ -20,9 +20,8 @@ def _fill_each(floor: Array, cost: Array, most: Array) -> Array:
 
 def _filled(floor: Array, cost: Array, most: Array) -> Array:
     """[network, row, rb]: the powers within the budget that maximise the sum of ln(floor + power) - cost x power."""
-    return _fill_each(*(np.array(each).reshape(-1, floor.shape[2]) for each in (floor, cost, most))).reshape(
-        floor.shape
-    )
+    by_link = (np.array(each, order="C").reshape(-1, floor.shape[2]) for each in (floor, cost, most))
+    return _fill_each(*by_link).reshape(floor.shape)
 
 
 def _echo(own: Senses, echo: float) -> Array:
@@ -49,18 +48,14 @@ def priced_water_filling(
     joining: Factor = 0.02,
     heat: Factor = 0.79,
     settle: Share = 0.31,
-    step: Factor = 0.28,
+    step: Factor = 0.09,
     echo: Factor = 1.0,
 ) -> Array:
     """Early on, links ignore part of the floor and blur the price, so that no RB is given up too soon."""
     own = sense(seen)
     early = max(1 - own.time / max(settle, 1e-9), 0)
-    cost = (
-        price_of(seen, own, _echo(own, echo))
-        * first_pricing**early
-        * np.exp(heat * early * seen.rng.standard_normal(own.gain.shape))
-    )
-    cost *= np.where(own.power > 0, 1, joining**early)
+    blur = np.exp(heat * seen.rng.standard_normal(own.gain.shape)) if early else 1.0
+    cost = price_of(seen, own, _echo(own, echo)) * (first_pricing * blur * np.where(own.power > 0, 1, joining)) ** early
     if "headroom" in seen.features:
         cost += _toll(seen, own, step)
     wanted = _filled(own.floor * first_floor**early, cost, own.limit)

@@ -23,28 +23,25 @@ def least_harm(
     most_harm: Factor = 7.9,
     settle: Share = 0.89,
     drop: Share = 0.095,
-    error_margin: Factor = 1.5,
 ) -> Array:
     """Harm is the price of the needed power: the shares by which it raises the others' interference, summed.
 
-    Without sounding, the guessed price lets a link join its quietest RB and hardly any other.
+    Without sounding, a link joins only its quietest RB.
     """
     own = sense(seen)
     held, needed = own.power > 0, seen.ratio("target") * own.floor
     happy = (own.power >= needed * from_db(-0.01 - own.error_db)).any(axis=2, keepdims=True)
-    harm = price_of(seen, own, most_harm / needed.min(axis=2, keepdims=True)) * needed + 1e-3
-    cooling = max(1 - own.time / max(settle, 1e-9), 0)
+    harm = price_of(seen, own, 1 / needed.min(axis=2, keepdims=True)) * needed + 1e-3
+    cooling = 0.7 if seen.task.moves else max(1 - own.time / max(settle, 1e-9), 0)
     level = np.log(needed)
     value = 20 - np.log(harm) - thrift * (level - level.min(axis=2, keepdims=True)) + held * (stay + content * happy)
     value += heat * cooling * seen.rng.standard_normal(value.shape)
-    fits = (needed <= own.limit) & (held | (harm < most_harm))
+    joins = harm < most_harm if seen.task.sounding else level == level.min(axis=2, keepdims=True)
+    fits = (needed <= own.limit) & (held | joins)
     moving = movers(seen, (last_move + (move - last_move) * cooling) * (cooling > 0))
     chosen = seat(seen, np.where(fits, np.maximum(value, 1e-3), 0), moving, held)
     if not cooling:
-        blame = np.minimum((harm * held).sum(axis=2, keepdims=True), 2) ** 2 if seen.task.sounding else 0.15
-        chosen &= happy | (seen.rng.random(happy.shape) >= drop * blame)
-    wanted = needed * from_db(margin_db + error_margin * own.error_db)
-    if own.error_db:
-        pace = 1 / (1 + own.error_db)
-        wanted = np.where(held, wanted**pace * own.power ** (1 - pace), wanted)
+        blame = np.minimum((harm * held).sum(axis=2, keepdims=True), 2) ** 2
+        chosen &= happy | (seen.rng.random(happy.shape) >= drop * blame * (128 / seen.task.max_cycles) ** 0.5)
+    wanted = own.tracking(needed, margin_db)
     return seen.actions(np.minimum(wanted, own.limit) * chosen)

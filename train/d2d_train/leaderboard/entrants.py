@@ -20,8 +20,7 @@ PAPERS_METHODS: dict[str, tuple[str, ...]] = {
 """What each paper proposes or compares with, short of searching the whole problem with all gains known."""
 LIMITS: dict[tuple[str, str], tuple[str, int | None]] = {
     ("HetNet-v0", "branch-and-bound"): (":nodes=1500", None),
-    ("Admission-v0", "mip"): (":node_limit=1,time_limit_s=600", 100),
-    ("Admission-v0", "joint-mip"): (":node_limit=1,time_limit_s=600", 100),
+    ("Admission-v0", "mip"): ("", 100),
 }
 """By task and SPEC: the options to append and, unless None, the most networks to play.
 

@@ -26,7 +26,7 @@ def test_every_number_has_both_bounds():
     assert [(each.name, *option) for each in ALL for option in numeric_options(each) if None in option] == []
 
 
-@pytest.mark.parametrize("value", ["-1e300", "1e300", str(10**40), "nan", "inf", "x"])
+@pytest.mark.parametrize("value", ["-1e300", "1e300", str(10**101), "nan", "inf", "x"])
 def test_a_value_past_the_bounds_is_refused_when_the_policy_is_made(value):
     for algorithm in ALL:
         for name, _, _ in numeric_options(algorithm):

@@ -24,7 +24,7 @@ LIMITS: dict[tuple[str, str], tuple[str, int | None]] = {
 }
 """By task and SPEC: the options to append and, unless None, the most networks to play.
 
-Solvers stop at an amount of work, and the clock is put out of reach, so that a busy machine does not weaken them.
+Solvers stop at an amount of work, and not of time, so that a busy machine does not weaken them.
 """
 NAMES = {"wmmse": "wmmse, fp"}
 """The two take the same steps, so one of them plays."""

@@ -18,6 +18,8 @@ PHYSICAL_GAIN = 1e-3
 _MOST_BUDGET_W = 5.0
 _TYPICAL_SNR_DB, _LEAST_SNR_DB = (-20.0, 105.0), -30.0
 _SAMPLE = 64
+_FADING_MARGIN_DB = 8.0
+"""The standard deviation of the ratio of two Rayleigh-faded gains. A small sample may show less by chance."""
 _USUAL = {
     r".*radius_m|side_m|micro_distance_m": (5, np.inf, "is very small. Is it in km? Lengths are in metres"),
     r"d2d_max_m": (1, np.inf, "is very small. Is it in km? Lengths are in metres"),
@@ -97,7 +99,8 @@ def own_margin(gain: Array, receiver: Array) -> Margin:
     own_db = level_db[np.arange(len(links)), receiver[links]]
     margin_db = own_db - (level_db.sum(axis=1) - own_db) / (gain.shape[1] - 1)
     distinct = np.unique(margin_db.round(6)).size  # Gains that are flat over RBs are one piece of evidence.
-    return Margin(float(margin_db.mean()), float(margin_db.std() / np.sqrt(distinct - 1)) if distinct > 3 else np.inf)
+    spread_db = max(float(margin_db.std()), _FADING_MARGIN_DB)
+    return Margin(float(margin_db.mean()), spread_db / np.sqrt(distinct - 1) if distinct > 3 else np.inf)
 
 
 def own_gain_doubts(gain: Array, receiver: Array, advice: str) -> Iterator[str]:

@@ -14,6 +14,7 @@ from d2d_env.model.plausibility import Margin, levels_db, own_gain_doubts, own_m
 Axes = tuple[str, ...]
 
 _USUAL = {2: ("link", "receiver"), 3: ("link", "receiver", "rb"), 4: ("drop", "link", "receiver", "rb"), 5: AXES}
+_DROPS_LAST = ("link", "receiver", "rb", "drop")
 _MOST_RBS = 275
 """Of the widest 5G carrier."""
 _MOST_FADING_DB = 7.5
@@ -82,7 +83,10 @@ class GainArray:
             if taken not in ((pair, pair[::-1]) if self.receiver is None else (pair,)) and self.gain.shape[pair[0]] > 1
         ]
         found = [(margin, each) for each in readings if (margin := self._margin(each)) is not None]
-        return sorted(found, key=lambda rival: -rival[0].mean_db)
+        return sorted(
+            found,
+            key=lambda rival: (-rival[0].mean_db * rival[0].stands_out, "link,receiver" not in ",".join(rival[1])),
+        )
 
     def _better(self, axes: Axes) -> Axes | None:
         """A reading in which own gains stand out, if they do not in this one."""
@@ -138,9 +142,14 @@ class GainArray:
             yield f"{read_as}, but own gains stand out only with axes={','.join(better)}. Is that the order?"
         if len(axes) > self.gain.ndim:
             yield f"{read_as}: it has only {self.gain.ndim} axes, so its {axes[-1]} axis does not exist. Check axes."
-        if not are_stated and not own_margin(*paths).stands_out:
-            for _, rival in self._rivals(axes)[: self.gain.ndim > 3]:
-                yield f"{read_as}, but other orders fit too. To choose, {how_to_set('axes', ','.join(rival))}."
+        if (
+            not are_stated
+            and len(axes) == 4
+            and len(self.gain) > 1
+            and not own_margin(*paths).stands_out
+            and self._paths(_DROPS_LAST)
+        ):
+            yield f"{read_as}, but drops could be last too. If so, {how_to_set('axes', ','.join(_DROPS_LAST))}."
         if not are_stated and axes[-1] == "rb" and self.gain.shape[-1] > 8:
             moved = self.gain.size > 200 and _spread_db(self.gain, -1) > _MOST_FADING_DB
             if (moved or self.gain.shape[-1] > _MOST_RBS) and len(axes) < 5:

@@ -42,7 +42,8 @@ def base_name(name: str) -> str:
 
 def meaning(name: str) -> str | None:
     """The field or option that a variable of this name holds."""
-    return _ALIASES.get(base_name(name).lower(), (None,))[0]
+    key = _ALIASES.get(base_name(name).lower(), (None,))[0]
+    return None if key in ("receiver", "enbs") and key != base_name(name) else key
 
 
 class Beside:

@@ -68,7 +68,7 @@ class Vocabulary:
 
 
 TIME = (
-    "time t timestep_time timestamp sim_time datetime step:steps time_step:steps frame:steps slot:steps",
+    "time t timestep_time timestamp sim_time datetime step:steps time_step:steps frame:steps",
     tuple(SECONDS),
 )
 DROP = ("drop drop_id episode layout layout_id realisation realization", ())

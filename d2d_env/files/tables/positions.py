@@ -1,6 +1,7 @@
 """Deployments from a table of positions: a row per device or per pair, at one time or many."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
@@ -172,9 +173,17 @@ def _read(table: Table, options: FileOptions) -> tuple[list[Deployment], list[st
 
 def _spare(table: Table) -> list[int]:
     """Columns that may mean something else. They are left out, with the reason, if only that makes the table fit."""
-    columns = {"weight", "target_sinr"} | (set() if "time" in table else {"name", "id", "receiver", "pair", "power"})
-    known = (index for index, heading in table.read.items() if heading.column in columns)
-    return [index for index in known if not re.fullmatch(_BINDING, plain(table.headings[index]))]
+    rows = list(islice(table.rows(), MAX_DEVICES + 1))
+    if len(rows) > MAX_DEVICES:
+        return []
+    needed = {"type", "x", "y", *_PER_PAIR}
+    for column in ("time", "drop"):
+        counts = Counter(row[column] for row in rows if row[column][:1].isdigit())
+        if len(counts) > 1 and min(counts.values()) > 2:  # Devices are plainly listed again and again.
+            needed |= {column, "name", "id"}
+    known = {index: _VOCABULARY.get(heading) for index, heading in enumerate(table.headings)}
+    optional = (index for index, heading in known.items() if heading and heading.column not in needed)
+    return [index for index in optional if not re.fullmatch(_BINDING, plain(table.headings[index]))]
 
 
 def read_positions(
@@ -189,18 +198,17 @@ def read_positions(
     options.allow_only("positions", "units", "noise_w", "max_power_w", "pairs", "decimal", "encoding", "sheet")
     options.allow_units("positions", LENGTH)
     table = Table(sheet, header, _VOCABULARY)
-    if (
-        not table.headings[0]
-        and not header.columns & {"name", "id"}
-        and header.columns & {"receiver", "time"} == {"receiver"}
-    ):
-        table.read[0] = Heading("id", None, 0)  # pandas' index
+    if not table.headings[0] and header.columns & {"name", "id", "time", "receiver"} == {"receiver"}:
+        table.read[0] = Heading("id", None, 0)  # Receivers may be named by pandas' index.
+        rows = list(islice(table.rows(), MAX_DEVICES))
+        if not {key_of(row["id"]) for row in rows if row["id"]} & {key_of(row["receiver"]) for row in rows}:
+            table.leave_out("id")
     if not header.columns & {"type", "pair", "receiver", "time", *_PER_PAIR} and options.pairs is None:
         raise lacking(header, "type", f"Add it, with enb, cellular, d2d_tx or d2d_rx. {PAIR_BY_DISTANCE}")
-    spare = _spare(table)
     try:
         deployments, found = _read(table, options)
     except InputError as error:
+        spare = _spare(Table(sheet, header, _VOCABULARY))
         for ignored in [[index] for index in spare] + [spare] * (len(spare) > 1):
             try:
                 deployments, found = _read(Table(sheet, header, _VOCABULARY, ignored), options)

@@ -61,7 +61,7 @@ def test_drops_in_the_place_of_rbs_get_advice_that_works(tmp_path, physical, wri
 
 def test_fading_alone_shows_no_order_so_the_user_is_asked(tmp_path, write_arrays):
     gain = np.random.default_rng(0).exponential(size=(20, 4, 4, 4))
-    with pytest.warns(UserWarning, match="other orders fit too"):
+    with pytest.warns(UserWarning, match="drops could be last too"):
         read(write_arrays(tmp_path, ".mat", gain=gain.transpose(1, 2, 3, 0)))
     path = write_arrays(tmp_path, ".npy", gain=gain[..., :2].transpose(1, 2, 3, 0))
     with pytest.raises(InputError, match="differ in number") as error:

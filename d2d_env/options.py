@@ -69,7 +69,7 @@ def _not_bool(value: Any) -> Any:
 
 
 Count = Annotated[int, BeforeValidator(_not_bool), Field(ge=0)]
-PositiveCount = Annotated[int, BeforeValidator(_not_bool), Field(ge=1)]
+PositiveCount = Annotated[int, BeforeValidator(_not_bool), Field(ge=1, lt=2**63)]
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12)]
 Decibels = Annotated[float, Field(ge=-300, le=300)]

@@ -43,6 +43,8 @@ def decimal_mark(cells: Iterable[tuple[int, str, str | None]], points_are_decima
     proofs: dict[str, str] = {}
     doubts: dict[str, tuple[int, str]] = {}
     for line, text, unit in cells:
+        if "." in proofs and _PLAIN.fullmatch(text):
+            continue
         with_point, with_comma = _value(text, "."), _value(text, ",")
         if (with_point is None) != (with_comma is None):
             proofs.setdefault("." if with_comma is None else ",", f"{text!r} on line {line}")

@@ -104,3 +104,11 @@ def test_one_line_says_what_was_read(tmp_path):
         "Read 5 drops: 3 links, 3 receivers, 1 RB; gains in dB with axes drop,link,receiver,rb; also weight; "
         "typical own SNR 50 dB; noise -100 dBm (the task's default); budgets 20 dBm (stated)."
     )
+
+
+@pytest.mark.parametrize(
+    "options", [{"quota": 10**30}, {"max_cycles": 10**400}, {"d2d_power_w": 1e300}, {"noise_w": 1e-300}]
+)
+def test_an_option_beyond_the_range_of_the_arithmetic_is_refused(options):
+    with pytest.raises(InputError, match=f"option {next(iter(options))}="):
+        make_task("HetNet-v0", **options)

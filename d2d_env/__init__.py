@@ -14,6 +14,7 @@ from d2d_env.sim.memory import check_memory
 from d2d_env.task import Task
 from d2d_env.tasks import BUILT_IN
 from d2d_env.views.aec import AECEnv
+from d2d_env.views.batched import BatchedEnv
 from d2d_env.views.parallel import ParallelEnv
 from d2d_env.world.episodes import Episodes
 from d2d_env.world.split import stack_part
@@ -25,6 +26,7 @@ __all__ = [
     "Network",
     "Outcome",
     "Task",
+    "batched_env",
     "drop",
     "env",
     "load_network",
@@ -44,12 +46,17 @@ for _name, _task in BUILT_IN.items():
 
 def parallel_env(task: str | Task = DEFAULT_TASK, **options: Any) -> ParallelEnv:
     """The PettingZoo environment in which all agents move at once."""
-    return ParallelEnv(task, **options)
+    return ParallelEnv(task, 1, **options)
+
+
+def batched_env(task: str | Task = DEFAULT_TASK, num_envs: int = 256, **options: Any) -> BatchedEnv:
+    """`parallel_env` on many networks at once: every value has a leading axis."""
+    return BatchedEnv(task, num_envs, **options)
 
 
 def env(task: str | Task = DEFAULT_TASK, **options: Any) -> AECEnv:
     """The PettingZoo environment in which agents take turns."""
-    return AECEnv(task, **options)
+    return AECEnv(task, 1, **options)
 
 
 def drop(task: str | Task = DEFAULT_TASK, seed: int = 0, episode: int = 0, **options: Any) -> Network:

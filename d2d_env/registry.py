@@ -1,5 +1,6 @@
 """Task names, here and in the PettingZoo and Gymnasium registries."""
 
+import warnings
 from typing import Any
 
 import gymnasium
@@ -13,18 +14,30 @@ DEFAULT_TASK = "Multicell-v0"
 _TASKS: dict[str, type[Task]] = {}
 
 
-def register(name: str, task: type[Task]) -> None:
-    """Make `task` available as `name` here, and as "d2d/" + `name` in PettingZoo and Gymnasium."""
-    if not (isinstance(task, type) and issubclass(task, Task) and hasattr(task, "problem")):
-        raise InputError(f"A task must be a subclass of d2d_env.Task that declares its `problem`, not {task!r}.")
-    if name in _TASKS:
-        raise InputError(f"A task named {name!r} is already registered.")
+def _announce(name: str) -> None:
+    """The other registries hold only the name, so they follow a replacement."""
     identity, named = f"d2d/{name}", {"task": name}
     gymnasium.register(
         identity, "d2d_env.views.central:CentralEnv", vector_entry_point="d2d_env.views.vector:VectorEnv", kwargs=named
     )
-    pettingzoo.register("parallel", identity, "d2d_env.views.parallel:ParallelEnv", kwargs=named)
-    pettingzoo.register("aec", identity, "d2d_env.views.aec:AECEnv", kwargs=named)
+    if hasattr(pettingzoo, "register"):  # Version 1.26 has no registry.
+        pettingzoo.register("parallel", identity, "d2d_env.views.parallel:ParallelEnv", kwargs=named)
+        pettingzoo.register("aec", identity, "d2d_env.views.aec:AECEnv", kwargs=named)
+
+
+def register(name: str, task: type[Task]) -> None:
+    """Make `task` available as `name` here, and as "d2d/" + `name` in Gymnasium and in PettingZoo's registry.
+
+    A name of your own may be registered again, as a notebook's cell does when it is run again.
+    """
+    if not (isinstance(task, type) and issubclass(task, Task) and hasattr(task, "problem")):
+        raise InputError(f"A task must be a subclass of d2d_env.Task that declares its `problem`, not {task!r}.")
+    if name not in _TASKS:
+        _announce(name)
+    elif _TASKS[name] is not task:
+        if _TASKS[name].__module__.startswith("d2d_env.") and name == f"{_TASKS[name].__name__}-v0":
+            raise InputError(f"A task named {name!r} is already registered, and is built in: choose another name.")
+        warnings.warn(f"The task {name!r} is replaced by its new definition.", stacklevel=2)
     _TASKS[name] = task
 
 

@@ -201,7 +201,9 @@ class Policy:
         rows = self._env.join(observations) if by_agent else np.asarray(observations)
         seen.rows = rows.reshape(*seen.span.shape, -1, len(seen.features))
         actions = stage.algorithm.function(seen, **stage.options)
-        return self._env.split(actions[0]) if by_agent else actions.reshape(self._env.action_space.shape)
+        if by_agent:
+            return self._env.split(actions.reshape(*rows.shape[:-2], -1))
+        return actions.reshape(self._env.action_space.shape)
 
     def _settled(self) -> bool:
         return len(self._results) == len(self.stages) and self._results[-1].converged

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from d2d_env import Network, Task
 from d2d_env.base.arrays import Array
 from d2d_env.features import BOUND, DB_PER_UNIT
 from d2d_env.sim.actions import power_to_wish
+from d2d_env.views.compact.menu import Menu
 
 
 @dataclass
@@ -29,13 +31,15 @@ class Seen:
     width: int
     """The length of a row's action."""
     rng: np.random.Generator
+    make_menu: Callable[[], Menu]
+    """The compact interface, which is a function of the observations."""
     memory: dict[str, Any] = field(default_factory=dict)
     """The rule's own. It is empty when an episode starts."""
 
     @classmethod
     def at_start(cls, simulator: Any, rng: np.random.Generator) -> "Seen":
         known = simulator.features, simulator.task, simulator.roster.starts, simulator.spans, simulator.actions.width
-        return cls(np.empty(0), *known, rng)
+        return cls(np.empty(0), *known, rng, partial(Menu, simulator))
 
     def __getitem__(self, feature: str) -> Array:
         """[network, row, rb]: a feature as it is observed."""
@@ -75,7 +79,7 @@ class Now:
 def rule(
     name: str,
     *,
-    problems: tuple[str, ...],
+    problems: tuple[str, ...] | None,
     decides: Decides = "both",
     source: str = "",
     summary: str = "",

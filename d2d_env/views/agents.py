@@ -1,4 +1,4 @@
-"""What the two PettingZoo views share: per-agent spaces, and the split of rows among agents."""
+"""What the multi-agent views share: per-agent spaces, and the split of rows among agents."""
 
 from contextlib import suppress
 from operator import attrgetter
@@ -9,22 +9,24 @@ from gymnasium import spaces
 
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError, unknown
-from d2d_env.model.network import Allocation
+from d2d_env.model.network import Allocation, Network
 from d2d_env.registry import DEFAULT_TASK
 from d2d_env.sim.interface import Step
 from d2d_env.task import Task
 from d2d_env.views.base import View, checked_action
 
 _SHAPE, _DTYPE = attrgetter("shape"), attrgetter("dtype")
+_WHOLE = {int, np.int32, np.int64}
 
 
 class AgentView(View):
-    def __init__(self, task: str | Task = DEFAULT_TASK, **options: Any) -> None:
-        super().__init__(task, 1, **options)
+    def __init__(self, task: str | Task = DEFAULT_TASK, num_networks: int = 1, **options: Any) -> None:
+        super().__init__(task, num_networks, **options)
         simulator, players = self.simulator, self.players
         self.possible_agents = list(players.agents)
         self.agents: list[str] = []
         self._slices, self._most_rows = players.slices, int(players.sizes.max())
+        self._first_rows = players.starts[:-1]
         self._padded, self._row_shape = players.flat and not players.compact, players.action_shape
         self.observation_spaces: dict[str, spaces.Space[Any]] = {}
         self.action_spaces: dict[str, spaces.Space[Any]] = {}
@@ -46,11 +48,14 @@ class AgentView(View):
 
     def actions_for(self, allocation: Allocation) -> dict[str, Array]:
         """The continuous actions that ask for `allocation`."""
+        return self.split(self._encode(self.network, allocation))
+
+    def _encode(self, network: Network, allocation: Allocation) -> Array:
         if self.players.compact:
             raise InputError('Compact actions cannot express every allocation: use interface="standard".')
         if self.simulator.actions.discrete:
             raise InputError('Discrete actions cannot express every allocation: use actions="continuous".')
-        return self.split(self.simulator.actions.encode(self.network, allocation))
+        return self.simulator.actions.encode(network, allocation)
 
     def split(self, rows: Array) -> dict[str, Array]:
         """Observations or actions `[row, ...]`, by agent and in the agents' shapes."""
@@ -58,10 +63,14 @@ class AgentView(View):
             return dict(zip(self._slices, rows, strict=True))
         if not self._padded:
             return {agent: rows[own] for agent, own in self._slices.items()}
-        roster = self.simulator.roster
-        padded = np.zeros((len(roster.agents), self._most_rows, *rows.shape[1:]), rows.dtype)
-        padded[roster.agent_of_row, np.arange(len(rows)) - roster.starts[roster.agent_of_row]] = rows
-        return dict(zip(roster.agents, padded.reshape(len(padded), -1), strict=True))
+        return dict(zip(self._slices, self._pad(rows).reshape(len(self._slices), -1), strict=True))
+
+    def _pad(self, rows: Array) -> Array:
+        """[agent, most rows, ...] from `[row, ...]`."""
+        agent_of_row = self.players.agent_of_row
+        padded = np.zeros((len(self._slices), self._most_rows, *rows.shape[1:]), rows.dtype)
+        padded[agent_of_row, np.arange(len(rows)) - self._first_rows[agent_of_row]] = rows
+        return padded
 
     def join(self, observations: dict[str, Array]) -> Array:
         """[row, ...]: the inverse of `split` for observations."""
@@ -79,8 +88,8 @@ class AgentView(View):
         assert shape is not None
         return checked_action(action, shape, agent).reshape(-1, *self._row_shape)[:num_rows]
 
-    def _gather(self, actions: Any) -> Array:
-        """[1, row, ...] from a dict of actions."""
+    def _in_order(self, actions: Any) -> list[Any]:
+        """The values of a dict of actions, in the order of the agents."""
         if not hasattr(actions, "keys"):
             raise InputError(f"step() takes a dict with an action for each agent, not this {type(actions).__name__}.")
         if actions.keys() != self._slices.keys():
@@ -89,23 +98,30 @@ class AgentView(View):
             raise InputError(
                 f"The action of {next(agent for agent in self._slices if agent not in actions)} is missing."
             )
-        parts = list(map(actions.__getitem__, self._slices))
-        if self.players.compact and all(
-            kind is int or issubclass(kind, np.signedinteger) for kind in set(map(type, parts))
-        ):
+        return list(map(actions.__getitem__, self._slices))
+
+    def _are_exact(self, parts: list[Any]) -> bool:
+        """Arrays of the right shape and kind need no check one by one."""
+        try:
+            return list(map(_SHAPE, parts)) == self._space_shapes and all(
+                dtype.kind in "iuf" for dtype in set(map(_DTYPE, parts))
+            )
+        except AttributeError:
+            return False
+
+    def _gather(self, actions: Any) -> Array:
+        """[1, row, ...] from a dict of actions."""
+        parts = self._in_order(actions)
+        if self.players.compact and set(map(type, parts)) <= _WHOLE:
             with suppress(OverflowError):
                 return np.array([parts], np.int64)
-        with suppress(AttributeError):  # Arrays of the right shape and kind need no check one by one.
-            exact = list(map(_SHAPE, parts)) == self._space_shapes and not self._padded
-            if exact and all(dtype.kind in "iuf" for dtype in set(map(_DTYPE, parts))):
-                return np.concatenate(parts, axis=0 if self._row_shape else None)[None]
-        return np.concatenate([self._rows_of(agent, part) for agent, part in zip(self._slices, parts, strict=True)])[
-            None
-        ]
+        if not self._padded and self._are_exact(parts):
+            return np.concatenate(parts, axis=0 if self._row_shape else None)[None]
+        return np.concatenate(list(map(self._rows_of, self._slices, parts)))[None]
 
     def _infos(self, step: Step | None) -> dict[str, dict[str, Any]]:
         if step is None:
             score = self.score
             return {agent: {"repairs": 0, "score": score} for agent in self._slices}
-        score, repairs = float(step.score[0]), np.add.reduceat(step.repairs[0], self.players.starts[:-1]).tolist()
+        score, repairs = float(step.score[0]), np.add.reduceat(step.repairs[0], self._first_rows).tolist()
         return {agent: {"repairs": repairs[index], "score": score} for index, agent in enumerate(self._slices)}

@@ -1,5 +1,6 @@
 """What all views share."""
 
+import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -32,7 +33,9 @@ def checked_action(action: Any, shape: tuple[int, ...], owner: str) -> Array:
 class View(Sealed):
     """Holds a simulator, and shows and draws its first network."""
 
+    metadata: dict[str, Any] = METADATA
     batch_options: ClassVar[tuple[str, ...]] = ("network", "training")
+    _viewer: Any = None
 
     def __init__(
         self, task: str | Task = DEFAULT_TASK, num_networks: int = 1, render_mode: str | None = None, **options: Any
@@ -43,7 +46,7 @@ class View(Sealed):
         self.simulator = make_simulator(make_task(task, **options), num_networks, **batch_options)
         self.players = Players(self.simulator)
         self.render_mode = render_mode
-        self._viewer: Any = None
+        self.metadata = dict(self.metadata)  # Gymnasium's vector wrappers write into it.
 
     def _attributes(self) -> dict[str, Any]:
         return self.__dict__ | {"_viewer": None}
@@ -68,6 +71,22 @@ class View(Sealed):
         return float(self.simulator.episode_score[0])
 
     @property
+    def scores(self) -> Array:
+        """[network]: every episode's score so far."""
+        return self.simulator.episode_score
+
+    def of_each(self, name: str) -> tuple[Any, ...]:
+        """An attribute for each network."""
+        simulator = self.simulator
+        if name == "score":
+            return tuple(self.scores.tolist())
+        if name == "network":
+            return tuple(simulator.networks)
+        if name == "allocation":
+            return tuple(map(simulator.allocation, range(simulator.num_networks)))
+        return (getattr(self, name),) * simulator.num_networks
+
+    @property
     def max_cycles(self) -> int:
         return self.simulator.horizon
 
@@ -86,7 +105,8 @@ class View(Sealed):
 
     def _frame(self, index: int) -> Array | None:
         if self.render_mode is None:
-            raise InputError('To render, make the environment with render_mode="rgb_array" or "human".')
+            warnings.warn('To render, make the environment with render_mode="rgb_array" or "human".', stacklevel=3)
+            return None
         from d2d_env.render.picture import Frame, Viewer  # Keeps matplotlib out of `import d2d_env`.
 
         if self._viewer is None:
@@ -99,6 +119,13 @@ class View(Sealed):
 
     def render(self) -> Any:
         return self._frame(0)
+
+    def frames(self) -> tuple[Any, ...] | None:
+        """A picture of each network. A window shows the first."""
+        if self.render_mode != "rgb_array":
+            self._frame(0)
+            return None
+        return tuple(map(self._frame, range(self.simulator.num_networks)))
 
     def close(self) -> None:
         if self._viewer is not None:

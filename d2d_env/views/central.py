@@ -9,6 +9,7 @@ from d2d_env.base.arrays import Array
 from d2d_env.registry import DEFAULT_TASK
 from d2d_env.task import Task
 from d2d_env.views.base import METADATA, View, checked_action
+from d2d_env.views.gymnasium_rules import GymnasiumView
 
 
 def central_spaces(view: View) -> tuple[gymnasium.spaces.Box, gymnasium.Space[Any]]:
@@ -26,7 +27,7 @@ def central_actions(view: View, actions: Any) -> Array:
     return checked_action(actions, shape if in_rows else flat, "the central agent").reshape(shape)
 
 
-class CentralEnv(View, gymnasium.Env[Array, Any]):
+class CentralEnv(GymnasiumView, gymnasium.Env[Array, Any]):  # type: ignore[misc]
     """The reward is the mean of the agents' rewards."""
 
     metadata = METADATA
@@ -37,13 +38,14 @@ class CentralEnv(View, gymnasium.Env[Array, Any]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         observations = self._start(seed, options)
-        gymnasium.Env.reset(self, seed=None if seed is None else int(seed))
         return observations.reshape(self.observation_space.shape or ()), {"repairs": 0, "score": self.score}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         step = self.simulator.step(central_actions(self, action))
         self._show()
         info = {"repairs": int(step.repairs.sum()), "score": float(step.score[0])}
+        if step.truncated:
+            info["episode_score"] = self.score
         observation = step.observations.reshape(self.observation_space.shape or ())
         return observation, float(step.rewards.mean()), False, step.truncated, info
 

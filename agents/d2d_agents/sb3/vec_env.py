@@ -1,26 +1,28 @@
 """The SB3 view: every link of every network is one SB3 environment, so all agents share one policy."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from d2d_env import Task
+from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
-from d2d_env.registry import DEFAULT_TASK, make_task
-from d2d_env.views.base import checked_action
-from d2d_env.views.players import Players, make_simulator
+from d2d_env.registry import DEFAULT_TASK
+from d2d_env.views.base import View, checked_action
+from d2d_env.views.graph import Graph
+
+
+class _Links(View):
+    batch_options = (*View.batch_options, "threads", "credit_links")
 
 
 class LinkVecEnv(VecEnv):
-    """Observations are `[rb, feature]`, and actions are one row of an agent's action.
+    """Observations and actions are one row of an agent's: `[rb, feature]` and `[rb]` under the standard interface.
 
     A link gets its agent's reward; under `reward="difference"`, its own marginal contribution. Episodes come from the
     training stream, which evaluation never sees, unless `training=False`.
     """
-
-    render_mode = None
 
     def __init__(
         self,
@@ -31,30 +33,33 @@ class LinkVecEnv(VecEnv):
         training: bool = True,
         **options: Any,
     ) -> None:
-        task = make_task(task, **options)
-        self.simulator = simulator = make_simulator(
-            task, num_networks, network=network, threads=threads, training=training, credit_links=True
+        self._view = view = _Links(
+            task, num_networks, network=network, threads=threads, training=training, credit_links=True, **options
         )
-        players = Players(simulator)
-        self._row_shape = players.row_shape
+        self.simulator, self.render_mode, players = view.simulator, view.render_mode, view.players
         self._seed: int | None = None
         self.first_episode: int | None = None
         """Set this to start the next `reset` at another episode."""
-        action_space: spaces.Space[Any] = players.action_space(1, flat=True)
-        super().__init__(
-            num_networks * simulator.roster.rows.size, simulator.observation_space(self._row_shape), action_space
-        )
-        self._no_infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        self._num_rows, self._shape = players.num_rows, (-1, *players.row_shape)
+        observation_space = self.simulator.observation_space(players.row_shape)
+        super().__init__(num_networks * players.num_rows, observation_space, players.action_space(1, flat=True))
+        self.metadata["render_fps"] = view.metadata["render_fps"]
 
     def seed(self, seed: int | None = None) -> list[int | None]:
-        self._seed = seed
-        return [seed] * self.num_envs
+        """For the next `reset`. Without one, it is drawn from NumPy's global generator, as SB3 does."""
+        self._seed = int(np.random.randint(2**32, dtype=np.int64)) if seed is None else seed  # noqa: NPY002
+        return [self._seed] * self.num_envs
 
     def reset(self) -> Array:
-        observations = self.simulator.reset(self._seed, self.first_episode)
-        self._seed = self.first_episode = None
-        self._returns = np.zeros(self.num_envs)
-        return observations.reshape(self.num_envs, *self._row_shape)
+        if any(options != self._options[0] for options in self._options):
+            raise InputError("The links reset together: set_options takes the same options for all.")
+        seed, options, self._seed = self._seed, self._options[0], None
+        self._reset_options()
+        return self._start(seed, options)
+
+    def _start(self, seed: int | None, options: dict[str, Any]) -> Array:
+        first, self.first_episode, self._returns = self.first_episode, None, np.zeros(self.num_envs)
+        return self._view._start(seed, {"episode": first} | options).reshape(self._shape)
 
     def step_async(self, actions: Array) -> None:
         shape = self.action_space.shape or ()
@@ -63,11 +68,11 @@ class LinkVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         step = self.simulator.step(self._actions)
-        observations, rewards = step.observations.reshape(self.num_envs, *self._row_shape), step.rewards.reshape(-1)
+        self._view._show()
+        observations, rewards = step.observations.reshape(self._shape), step.rewards.reshape(-1)
         self._returns += rewards
-        infos = list(self._no_infos)
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if step.truncated:
-            scores = self.simulator.episode_score.repeat(self.simulator.roster.rows.size).tolist()
             infos = [
                 {
                     "terminal_observation": last,
@@ -75,19 +80,35 @@ class LinkVecEnv(VecEnv):
                     "score": score,
                     "episode": {"r": total, "l": self.simulator.time},
                 }
-                for last, score, total in zip(observations, scores, self._returns.tolist(), strict=True)
+                for last, score, total in zip(observations, self.get_attr("score"), self._returns.tolist(), strict=True)
             ]
-            observations = self.reset()
+            observations = self._start(None, {})
         return observations, rewards.astype(np.float32), np.full(self.num_envs, step.truncated), infos
 
+    def graph(self, neighbours: int | None = 8) -> Graph:
+        """All its networks as an interference graph."""
+        return self._view.graph(neighbours)
+
+    def get_images(self) -> Sequence[Array | None]:
+        """One picture of each network, not of each link."""
+        return self._view.frames() or [None]
+
+    def render(self, mode: str | None = None) -> Array | None:
+        return self._view.render() if self.render_mode == "human" else super().render(mode)
+
     def close(self) -> None:
-        """There is nothing to release."""
+        self._view.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        """Its own attribute, or else that of each link's network, such as `score`."""
+        if hasattr(self, attr_name):
+            return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        values = self._view.of_each(attr_name)
+        return [values[index // self._num_rows] for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self, attr_name, value)
+        """For all links, since they share one simulator."""
+        setattr(self._view if attr_name == "max_cycles" else self, attr_name, value)
 
     def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
         """Calls the method once, since the links share one simulator."""

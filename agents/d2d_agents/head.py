@@ -68,7 +68,7 @@ class Head(BaseModel):
             "discrete": actions.num_levels,
             "continuous": 2,
         }
-        silence = rules.may_be_silent and (kind == "pick" or (kind == "discrete" and not actions.several_rbs))
+        silence = rules.may_be_silent if kind == "pick" else kind == "discrete" and actions.has_silence
         return cls(
             kind=kind,
             reference=reference,

@@ -71,7 +71,7 @@ class Actions:
     level_nepers: Array
     """[level]: how far each discrete power lies below the budget."""
     has_silence: bool
-    """A discrete action may ask for silence."""
+    """The last discrete action is silence."""
     several_rbs: bool
     """Some link may use more than one RB. A discrete action then changes one RB and leaves the rest."""
 
@@ -95,7 +95,7 @@ class Actions:
         nepers = (
             np.array(task.levels_db) * _NEPERS_PER_DB if task.levels_db else np.arange(task.power_levels) * step_nepers
         )
-        has_silence = rules.may_be_silent and not (task.levels_db and rules.agents_set_power)
+        has_silence = rules.may_be_silent and not several_rbs and not (task.levels_db and rules.agents_set_power)
         return cls(roster, rules, network.num_rbs, task.actions == "discrete", nepers, has_silence, several_rbs)
 
     @cached_property
@@ -111,8 +111,7 @@ class Actions:
     @cached_property
     def num_choices(self) -> int:
         """A row's discrete actions: (mode x RBs + rb) x levels + level, then silence if that is separate."""
-        silence = self.has_silence and not self.several_rbs
-        return (1 + self.rules.choose_mode) * self.num_rbs * self.num_levels + silence
+        return (1 + self.rules.choose_mode) * self.num_rbs * self.num_levels + self.has_silence
 
     def space(self, num_rows: int, flat: bool = False) -> spaces.Space[Any]:
         """The space of that many rows."""

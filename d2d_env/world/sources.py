@@ -107,7 +107,7 @@ def checked_sources(task: Task, own: Any) -> list[Network | Deployment]:
             raise InputError(f"Network {index} has other links, receivers or RBs than network 0.")
         if _is_recorded(source) != _is_recorded(first):
             raise InputError(f"Network {index} and network 0 cannot be mixed: only one of them is a recording.")
-    if task.moves and not _is_recorded(first) and any(source.gain is not None for source in sources):
+    if task.speed_mps > 0 and not _is_recorded(first) and any(source.gain is not None for source in sources):
         raise InputError(
             "Given gains cannot move without a time axis. If the file has one, name it, as in "
             "--set network.axes=time,link,receiver,rb or read_network_file(path, axes=...). Otherwise give device "

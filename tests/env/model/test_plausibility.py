@@ -17,8 +17,9 @@ GAIN = d2d_env.drop("Overlay-v0").gain[:, 1:]
 def test_defaults_never_warn(task):
     for episode in range(20):
         network = d2d_env.drop(task, seed=1, episode=episode)
-    again = Network.from_gains(network.gain, network.noise_w, 0.2, network.receiver, is_enb=network.layout.is_enb)
-    assert again.num_links == network.num_links
+    if task != "V2X-v0":  # There a sender's strongest gain is to its own car, not to its receiver.
+        again = Network.from_gains(network.gain, network.noise_w, 0.2, network.receiver, is_enb=network.layout.is_enb)
+        assert again.num_links == network.num_links
     kind = BUILT_IN[task]
     defaults = {name: field.default for name, field in kind.model_fields.items() if name not in kind.unused_options}
     assert make_task(task, **defaults).noise_w == kind().noise_w

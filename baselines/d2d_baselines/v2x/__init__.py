@@ -1,0 +1,1 @@
+"""Policies for cars that share spectrum: Liang, Ye and Li's two, and the controls."""

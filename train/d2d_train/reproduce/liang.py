@@ -1,0 +1,100 @@
+"""Liang, Ye and Li: V2I rate and delivery against the payload, beside what the authors' simulator gives."""
+
+from functools import partial
+
+import numpy as np
+
+from d2d_baselines import make
+from d2d_baselines.stepwise import Seen
+from d2d_baselines.v2x.liang import max_v2v_powers_w
+from d2d_env.base.arrays import Array
+from d2d_env.sim.actions import power_to_wish
+from d2d_env.views.vector import VectorEnv
+from d2d_train.intervals import mean_interval
+from d2d_train.reproduce.study import Study
+
+PAYLOADS_BYTES = (1060, 2120, 4240, 6360)
+AUTHORS = {
+    "random": ((33.8, 31.7, 29.7, 28.5), (0.868, 0.744, 0.600, 0.520)),
+    "max-v2v": ((37.3, 35.8, 33.2, 31.2), (1.0, 0.994, 0.968, 0.936)),
+    "best SINR": ((37.0, 35.3, 32.6, 30.5), (0.999, 0.990, 0.954, 0.918)),
+    "no V2V": ((39.0,), ()),
+}
+"""V2I Mbit/s and the share delivered, by payload, from le-liang/MARLspectrumSharingV2X at 7a99cc6 on fresh drops."""
+SHIPPED_AGENT = ((32.7, 31.0, 28.6, 26.8), (0.688, 0.630, 0.540, 0.465))
+"""The same for the weights in that repository."""
+_AUTHORS_DROPS, _BATCH, _ERRORS = 500, 500, 2.6
+_QUANTITIES = (("V2I rate (Mbit/s)", 0.05), ("share delivered", 0.0005))
+"""Each with the most by which the authors' values are rounded."""
+
+
+def _actions(name: str, envs: VectorEnv, seen: Seen) -> Array:
+    """Discrete for `random`. These play a whole batch at once, which the registered schedulers do not."""
+    simulator, (size, links, rbs, _) = envs.simulator, seen.rows.shape
+    if name == "random":
+        return seen.rng.integers(simulator.actions.num_choices, size=(size, links))
+    if name == "max-v2v":
+        power_w = max_v2v_powers_w(simulator.batch, simulator.task_state["active"])[:, simulator.roster.rows]
+        return power_to_wish(power_w / envs.task.d2d_power_w, seen.span[..., None])
+    if name == "no V2V":
+        return seen.actions(np.zeros((size, links, rbs)))
+    best = (seen["gain"] - seen["interference"]).argmax(axis=2)
+    rb = seen.memory["rb"] = np.where(seen.rng.random(best.shape) < 0.5, best, seen.memory.get("rb", best))
+    return seen.actions(1.0 * (rb[..., None] == np.arange(rbs)))
+
+
+def _play(seed: int, size: int, job: tuple[str, int, int]) -> Array:
+    """[quantity, drop], for a policy, a payload and the first of `size` episodes."""
+    name, payload_bytes, first = job
+    envs = VectorEnv(
+        "V2X-v0", size, payload_bytes=payload_bytes, actions="discrete" if name == "random" else "continuous"
+    )
+    simulator, policy = envs.simulator, None if name in AUTHORS else make(name)
+    observations, _ = envs.reset(seed=seed, options={"episode": first})
+    seen = Seen.at_start(simulator, np.random.default_rng([seed, first]))
+    if policy:
+        policy.reset(envs)
+    for _ in range(simulator.horizon):
+        seen.rows = observations.reshape(*seen.span.shape, simulator.num_rbs, -1)
+        actions = policy.act(observations) if policy else _actions(name, envs, seen)
+        observations = envs.step(actions.reshape(envs.action_space.shape or ()))[0]
+    return np.array([simulator.episode_metrics()["v2i_mbps"], simulator.episode_score])
+
+
+def _compare(study: Study, name: str, payload: int, quantity: int, values: Array) -> None:
+    """Both sides are means over drops, with the same spread if the simulators agree."""
+    (title, rounding), theirs = _QUANTITIES[quantity], AUTHORS[name][quantity][payload]
+    allowed = _ERRORS * values.std(ddof=1) * np.sqrt(1 / _AUTHORS_DROPS + 1 / values.size) + rounding
+    where = f"{PAYLOADS_BYTES[payload]} bytes" if AUTHORS[name][1] else "any payload"
+    matches, criterion = (
+        bool(abs(values.mean() - theirs) <= allowed),
+        f"within {allowed:.2g} ({_ERRORS} standard errors)",
+    )
+    study.claim(where, f"{name}, {title}", theirs, mean_interval(values), matches, criterion)
+
+
+def reproduce(study: Study) -> None:
+    study.source = "authors' code"
+    drops = study.size(2000, 200)
+    size, names = min(drops, _BATCH), [*AUTHORS, "local-rule"]
+    cases = [(name, payload) for name in names for payload in PAYLOADS_BYTES[: 1 if name == "no V2V" else None]]
+    jobs = [(*case, first) for case in cases for first in range(0, drops, size)]
+    played = np.array(study.map(partial(_play, study.seed, size), jobs)).reshape(len(cases), -1, 2, size)
+    results = dict(zip(cases, played.swapaxes(1, 2).reshape(len(cases), 2, drops), strict=True))
+    for name, columns in AUTHORS.items():
+        for quantity, column in enumerate(columns):
+            for payload in range(len(column)):
+                _compare(study, name, payload, quantity, results[name, PAYLOADS_BYTES[payload]][quantity])
+    with study.figure("payloads", "Fresh drops: ours (lines), and the authors' code (circles)", 1, 2) as panels:
+        for quantity, (axes, (title, _)) in enumerate(zip(panels, _QUANTITIES, strict=True)):
+            for name in (name for name in names if name != "no V2V"):
+                means = [results[name, payload][quantity].mean() for payload in PAYLOADS_BYTES]
+                (line,) = axes.plot(PAYLOADS_BYTES, means, label=name)
+                if name in AUTHORS:
+                    axes.plot(PAYLOADS_BYTES, AUTHORS[name][quantity], "o", color=line.get_color(), fillstyle="none")
+            axes.plot(
+                PAYLOADS_BYTES, SHIPPED_AGENT[quantity], "ko", fillstyle="none", label="the authors' shipped agent"
+            )
+            axes.set(xlabel="payload (bytes)", ylabel=title, xticks=PAYLOADS_BYTES)
+        panels[0].axhline(results["no V2V", PAYLOADS_BYTES[0]][0].mean(), color="grey", linestyle="--", label="no V2V")
+        panels[0].legend(fontsize=8)

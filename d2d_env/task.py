@@ -77,6 +77,10 @@ class Task(Options):
         """Whether the channel changes from step to step."""
         return self.speed_mps > 0
 
+    def reward_scale(self, num_links: int) -> float:
+        """`reward_unit`, unless the task's unit depends on the network's size."""
+        return self.reward_unit
+
     def size(self) -> tuple[int, int]:
         """How many links and receivers `place` makes."""
         cellular = self.cellular_per_cell if self.has_cellular_links else 0

@@ -26,6 +26,8 @@ class Seen:
     """For its constants, such as `max_cycles`."""
     starts: Array
     """[agent + 1]: where each agent's rows begin."""
+    is_enb: Array
+    """[agent] bool"""
     span: Array
     """[network, row]: ln(budget / least power) of each link."""
     width: int
@@ -38,8 +40,9 @@ class Seen:
 
     @classmethod
     def at_start(cls, simulator: Any, rng: np.random.Generator) -> "Seen":
-        known = simulator.features, simulator.task, simulator.roster.starts, simulator.spans, simulator.actions.width
-        return cls(np.empty(0), *known, rng, partial(Menu, simulator))
+        roster = simulator.roster
+        known = simulator.features, simulator.task, roster.starts, roster.is_enb[roster.receivers], simulator.spans
+        return cls(np.empty(0), *known, simulator.actions.width, rng, partial(Menu, simulator))
 
     def __getitem__(self, feature: str) -> Array:
         """[network, row, rb]: a feature as it is observed."""

@@ -10,7 +10,8 @@ def estimate_bytes(task: Task, size: tuple[int, int, int, int], num_networks: in
     """About the most that a simulator holds at once, for `size` as `Episodes.size` gives it."""
     links, receivers, rbs, stored_rbs = size
     # A batch keeps each gain table and their stack. A moving channel adds the next table and the fading state.
-    copies = (1 if num_networks == 1 else 2) + (3 if task.moves else 0)
+    # Measurement errors add this step's estimate and the last.
+    copies = (1 if num_networks == 1 else 2) + (3 if task.moves else 0) + 2 * (task.measurement_error_db > 0)
     per_network = 8 * links * receivers * (copies * stored_rbs + 2) + 200 * links * rbs + 40 * receivers * rbs
     if task.reward == "difference":
         per_network += 64 * links * links

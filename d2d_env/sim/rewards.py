@@ -11,12 +11,12 @@ from d2d_env.task import Task
 
 def rewards_of(task: Task, engine: Engine, measured: Measurements, score: Array, credit_links: bool) -> Array:
     """[network, agent] for the engine's latest step, or [network, row] with `credit_links`."""
-    roster = measured.batch.roster
+    roster, unit = measured.batch.roster, task.reward_scale(measured.rate.shape[1])
     if task.reward == "difference":
         starts = np.arange(roster.rows.size + 1) if credit_links else roster.starts
-        return (score[:, None] - task.score(engine.without_each(starts, measured))) / task.reward_unit
+        return (score[:, None] - task.score(engine.without_each(starts, measured))) / unit
     if task.reward == "score":
-        rewards = score / (task.reward_unit * roster.rows.size)
+        rewards = score / (unit * roster.rows.size)
     elif isinstance(task.reward, str):
         rewards = task.paper_reward(measured)
     else:

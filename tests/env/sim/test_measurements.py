@@ -87,7 +87,9 @@ def test_a_difference_reward_is_the_score_lost_without_the_agent(task):
     for agent, own in zip(roster.agents, roster.slices, strict=True):
         without = env.allocation.power_w
         without[roster.rows[own]] = 0
-        assert rewards[agent] * env.task.reward_unit == pytest.approx(score - plain_score(env, without), abs=1e-6)
+        assert rewards[agent] * env.task.reward_scale(env.network.num_links) == pytest.approx(
+            score - plain_score(env, without), abs=1e-6
+        )
     assert any(rewards.values())
 
 

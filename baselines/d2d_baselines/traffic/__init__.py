@@ -1,0 +1,1 @@
+"""Schedulers and rules for packets with deadlines."""

@@ -1,0 +1,46 @@
+"""`central` for packets with deadlines."""
+
+import numpy as np
+
+from d2d_baselines.algorithm import Solution
+from d2d_baselines.stepwise import Now, scheduler
+from d2d_baselines.traffic.search import Refills, Worth, best_powers_w
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import kernel
+
+_LEAST_CHANCE = 0.1
+_PACE = 1 / 3
+"""The share of its interference-free rate that a link expects to get in later steps."""
+
+
+@kernel
+def _add_up_worths(waiting: Array, sent: Array, pace: Array, total: Array) -> None:
+    """Fill `Worth.total`. A packet is worth about the chance that sending it now saves one.
+
+    That chance is 1 at its last step. Before, it rises with the service per step that the rest of the queue would need
+    from the next step on, and is about one half where that equals the link's `pace`.
+    """
+    num_links, deadline = waiting.shape
+    for link in range(num_links):
+        for packet in range(waiting[link].sum()):
+            ahead, need = waiting[link, deadline - 1] - packet, 0.0
+            chance = 1.0
+            if ahead <= 0:
+                for age in range(deadline - 2, -1, -1):
+                    ahead += waiting[link, age]
+                    need = max(need, (ahead - (sent[link] if packet == 0 else 0.0)) / (deadline - 1 - age))
+                chance = _LEAST_CHANCE + (1 - _LEAST_CHANCE) / (1 + (pace[link] / need) ** 2)
+            total[link, packet + 1] = total[link, packet] + chance
+
+
+@scheduler("central", problems=("traffic",), summary="A search for the step's most urgent service, on the true gains")
+def central(now: Now, *, refills: Refills = 40) -> Solution:
+    """Maximise the packets sent in this step, each weighted by the chance that this saves one from its deadline."""
+    network, state, own = now.network, now.simulator.task_state, now.network.receiver
+    waiting, queued, sent = state["waiting"][0], state["queued"][0], state["sent"][0]
+    rbs = np.minimum(network.quota, network.num_rbs)
+    snr = network.mean_gain[network.paths_to(own)] * network.max_power_w / network.noise_w[own].mean(axis=1)
+    pace = _PACE * rbs * np.log2(1 + snr / rbs) / now.simulator.task.packet_rate
+    total = np.zeros((network.num_links, queued.max() + 2))
+    _add_up_worths(waiting, sent, pace, total)
+    return Solution(best_powers_w(now, network, Worth(total, queued, sent, waiting[:, -1].copy()), refills))

@@ -11,7 +11,7 @@ from d2d_env.base.errors import InputError
 from d2d_env.files.file_options import FileOptions, how_to_set
 from d2d_env.model.checks import checked_array
 from d2d_env.model.deployment import Deployment, Trace
-from d2d_env.model.geometry import as_positions
+from d2d_env.model.geometry import as_points, as_positions
 from d2d_env.model.layout import Layout
 from d2d_env.model.plausibility import PHYSICAL_NOISE_W, budget_doubts
 from d2d_env.model.units import from_dbm
@@ -77,7 +77,16 @@ def scale_doubts(layout: Layout, advice: str) -> Iterator[str]:
     assert layout.rx_position_m is not None
     own_m = np.median(np.hypot(*(layout.tx_position_m - layout.rx_position_m[layout.receiver]).T))
     if 0 < own_m < _LEAST_USUAL_M:
-        yield f"A typical link is only {own_m:.2g} m long. Are the positions in km? {advice}"
+        yield f"A typical link is only {own_m:.2g} m long. {advice}"
+
+
+def placed(layout: Layout, tx_m: Array, rx_m: Array) -> Layout:
+    """The same links at those positions. Each pair is in the cell of its nearest eNB."""
+    serving_enb, enbs = layout.serving_enb, np.flatnonzero(layout.is_enb)
+    if enbs.size:
+        nearest = enbs[np.abs(as_points(tx_m)[:, None] - as_points(rx_m)[enbs]).argmin(axis=1)]
+        serving_enb = np.where(layout.is_cellular, layout.receiver, nearest)
+    return replace(layout, tx_position_m=tx_m, rx_position_m=rx_m, serving_enb=serving_enb)
 
 
 def _trace(timing: Trace, links: list[Device], receivers: list[Device], receiver: Array) -> Trace:
@@ -132,7 +141,7 @@ def deployment_of(
         if not options.budgets_have_units and (noise_w is None or noise_w.max() < PHYSICAL_NOISE_W):
             doubts += budget_doubts("max_power_w", max_power_w)
     if options.units is None:
-        doubts += scale_doubts(layout, f"If so, {how_to_set('units', 'km')}; if not, state units=m.")
+        doubts += scale_doubts(layout, f"{STATE_LENGTHS} If they are metres, state units=m.")
     fields = {
         name: np.array([link.fields.get(name, unstated) for link in links])
         for name, unstated in (("weight", 1.0), ("target_sinr", np.nan))

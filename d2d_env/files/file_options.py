@@ -42,11 +42,16 @@ def _axes(value: Any) -> Any:
 
 
 def _powers(value: Any) -> Any:
-    if isinstance(value, str) and "," in value:
+    if isinstance(value, str) and ("," in value or "[" in value):
         if not value.strip().startswith("["):
             raise InputError("write one power with a decimal point, or several in brackets, as [0.2, 20 dBm]")
         value = [item.strip("[]'\" ") for item in value.split(",")]
-    return [_powers(item) for item in value] if isinstance(value, list | tuple) else parse_power(value)
+    if isinstance(value, list | tuple):
+        return [_powers(item) for item in value]
+    power_w = parse_power(value)
+    if isinstance(power_w, int | float) and not 1e-100 <= power_w <= 1e100:
+        raise InputError("a power must lie between 1e-100 and 1e100 W")
+    return power_w
 
 
 def _word(value: Any) -> Any:

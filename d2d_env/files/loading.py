@@ -68,7 +68,8 @@ def _read_sheet(sheet: Sheet, options: FileOptions, doubts: list[str]) -> Conten
     header = positions_header(sheet)
     if not (has_positions(header) and "type" in header.columns) and (paths := paths_header(sheet)):
         return read_paths(sheet, paths, options, doubts)
-    if not header.columns & {"type", "x", "y", "tx_x"} and (start := matrix_start(sheet)):
+    is_headed = len(header.columns & {"type", "x", "y"}) > 1 or ("type" in header.columns and header.delimiter != " ")
+    if not (is_headed or has_positions(header)) and (start := matrix_start(sheet)):
         try:
             return read_matrix(sheet, start, options, doubts)
         except InputError as error:

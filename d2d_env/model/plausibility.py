@@ -133,15 +133,15 @@ def signal_doubts(snr_db: Array, names: Iterable[object] | None, has_gains: bool
         causes = "Are the gains |h| squared twice, or their axes mixed up" if has_gains else "Are lengths in metres"
         yield (
             f"Most links have no signal: the typical own SNR is {typical:.0f} dB at full power. {causes}? "
-            "Are the noise and the budgets in watts?"
+            "Is the noise in watts, not dBm?"
         )
     elif typical > _TYPICAL_SNR_DB[1]:
         causes = (
-            "If the gains are relative to the noise or hold fading alone, state noise_w=1 and the budgets"
+            "Are the gains losses in dB (units=loss-db)? If they are relative to the noise, state noise_w=1."
             if has_gains
-            else "Are lengths in metres, and the noise and the budgets in watts"
+            else "Are lengths in metres, and the noise and the budgets in watts?"
         )
-        yield f"The typical own SNR is {typical:.0f} dB, more than any radio has. {causes}{'.' if has_gains else '?'}"
+        yield f"The typical own SNR is {typical:.0f} dB, more than any radio has. {causes}"
     elif names is not None and (faint := snr_db < _LEAST_SNR_DB).any():
         which = listed(name for name, is_faint in zip(names, faint, strict=True) if is_faint)
         yield (

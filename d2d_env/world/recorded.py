@@ -9,6 +9,7 @@ import numpy as np
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.base.streams import Streams
+from d2d_env.files.devices import placed
 from d2d_env.model.deployment import Deployment, Trace
 from d2d_env.model.geometry import as_points
 from d2d_env.model.plausibility import warn
@@ -75,12 +76,7 @@ def _episode(whole: Deployment, trace: Trace) -> Deployment:
         return dataclasses.replace(whole, gain=trace.gain[0], trace=trace)
     assert trace.tx_position_m is not None
     assert trace.rx_position_m is not None
-    layout, tx_m, rx_m = whole.layout, trace.tx_position_m[0], trace.rx_position_m[0]
-    serving_enb, enbs = layout.serving_enb, np.flatnonzero(layout.is_enb)
-    if enbs.size:
-        nearest = enbs[np.abs(as_points(tx_m)[:, None] - as_points(rx_m)[enbs]).argmin(axis=1)]
-        serving_enb = np.where(layout.is_cellular, layout.receiver, nearest)
-    layout = dataclasses.replace(layout, tx_position_m=tx_m, rx_position_m=rx_m, serving_enb=serving_enb)
+    layout = placed(whole.layout, trace.tx_position_m[0], trace.rx_position_m[0])
     return dataclasses.replace(whole, layout=layout, trace=trace)
 
 

@@ -127,10 +127,12 @@ class GainArray:
         elif self.receiver.shape != (links,):
             problem = f"but receiver has {self.receiver.size} entries, not one per link"
         else:
-            problem = f"so receiver must hold whole numbers from 0 to {receivers - 1}"
+            problem = f"so receiver must hold whole numbers from 0 to {receivers - 1}: it counts from 0, not 1"
         advice = [f"If the order is another, {how_to_set('axes', ','.join(rival))}." for _, rival in self._rivals(axes)]
         if self.receiver is None and not better:
-            advice[1:] = [f"If it is right, give the receiver of each of the {links} links, as receiver=0,0,1,..."]
+            advice[1:] = [
+                f"If the order is right, give the receiver of each of the {links} links, as receiver=0,0,1,..."
+            ]
         raise InputError(
             " ".join([f"{read_as} {self.sizes(axes)}, {problem}.", *advice[: 1 + (self.receiver is None)]])
         )

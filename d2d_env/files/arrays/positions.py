@@ -6,7 +6,7 @@ from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files.arrays.array_file import ArrayFile, check_size
 from d2d_env.files.arrays.beside import OPTIONS, POSITIONS, Beside, meaning
-from d2d_env.files.devices import FARTHEST_M, check_count, scale_doubts
+from d2d_env.files.devices import FARTHEST_M, check_count, placed, scale_doubts
 from d2d_env.files.file_options import FileOptions
 from d2d_env.model.deployment import Deployment, Trace
 from d2d_env.model.layout import Layout
@@ -43,19 +43,18 @@ def read_position_arrays(file: ArrayFile, options: FileOptions, doubts: list[str
         raise InputError(f"There are {links} links and {receivers} receivers: give each link's, as receiver=0,0,1,...")
     tx_m, rx_m = (np.broadcast_to(each, (count, *each.shape[1:])) for each in (tx_m, rx_m))
     receiver = np.arange(links) if beside.receiver is None else beside.receiver
-    receiver = Layout.of(receiver, receivers, np.broadcast_to(0.0, (links, receivers))).receiver
-    is_enb, time_s = beside.is_enb(receiver, receivers), beside.time_s(count)
+    unknown = np.broadcast_to(0.0, (links, receivers))
+    is_enb = beside.is_enb(Layout.of(receiver, receivers, unknown).receiver, receivers)
+    layout, time_s = Layout.of(receiver, receivers, unknown, is_enb), beside.time_s(count)
     sizes = {"drop": count if time_s is None else 1, "link": links, "receiver": receivers, "rb": 1}
     deployments = []
     for drop, more in enumerate(beside.fields(sizes, file.is_matlab)):
-        known = {"tx_position_m": tx_m[drop], "rx_position_m": rx_m[drop]}
-        distance_m = Layout(receiver, receiver, receiver, **known).distance_m()
-        layout = Layout.of(receiver, receivers, -distance_m, is_enb, **known)
+        layout = placed(layout, tx_m[drop], rx_m[drop])
         noise_w, max_power_w = more.pop("noise_w", None), more.pop("max_power_w", None)
         trace = None if time_s is None else Trace.of(time_s, tx_position_m=tx_m, rx_position_m=rx_m)
         deployments.append(Deployment(layout, None, noise_w, max_power_w, None, more, trace))
     beside.note_unread()
-    doubts += scale_doubts(deployments[0].layout, "Give positions in metres.")
+    doubts += scale_doubts(deployments[0].layout, "Are the positions in km? Give them in metres.")
     if deployments[0].max_power_w is not None and not options.budgets_have_units:
         doubts += budget_doubts("max_power_w", deployments[0].max_power_w)
     return deployments, count > 1

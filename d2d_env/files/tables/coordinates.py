@@ -35,6 +35,8 @@ def project(longitude: Array, latitude: Array) -> Array:
 def _coordinate(table: Table, row: Row, column: str, stated: str | None) -> tuple[float, str]:
     """Degrees may have minutes, seconds and a compass letter."""
     text = row[column]
+    if row.units.get(column) == "degrees" and stated not in (None, "degrees"):
+        raise InputError(f"units={stated}, but the table gives latitude and longitude: drop the option.")
     if (stated or row.units.get(column)) == "degrees" and re.search("[NSW°º]|E *$|^E", text):
         match = _ANGLE.fullmatch(text)
         if match and match[1] + match[6] in ("", *{"x": "EW", "y": "NS"}[column]):

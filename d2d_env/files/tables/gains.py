@@ -83,6 +83,12 @@ def read_paths(sheet: Sheet, header: Header, options: FileOptions, doubts: list[
             f"Lines {rows[order[index]].line} and {rows[order[index + 1]].line} give the same path. Tell them apart in "
             "a column called time, rb or drop."
         )
+    (links, link), (receivers, receiver) = places["link"], places["receiver"]
+    if options.receiver is None and not (link == receiver).any():
+        raise InputError(
+            f"There is no gain from {links[0]!r:.40} to {receivers[0]!r:.40}, nor for any other link's own path. Give "
+            f"each transmitter's receiver by its place in {listed(receivers)}, counted from 0, as receiver=1,0,..."
+        )
     values = np.full(shape, NO_LINK.get(units or "", 0.0))
     values.flat[flat] = numbers
     if len(rows) < values.size:

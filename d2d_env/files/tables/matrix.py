@@ -54,6 +54,14 @@ def _are_labels(cells: list[str]) -> bool:
     return not any(map(_is_value, cells)) or (len(cells) > 1 and cells in counts)
 
 
+def _check_widths(records: list[Record], labels: int) -> None:
+    first, width = records[0][0], len(records[0][1])
+    for line, cells in (record for record in records if abs(len(record[1]) - width) > labels):
+        raise InputError(
+            f"Line {line} has {len(cells)} {'cells' if labels else 'gains'}, but line {first} has {width}."
+        )
+
+
 def _unlabelled(records: list[Record], doubts: list[str]) -> tuple[list[Record], list[str], list[str]]:
     """The numbers, and the labels of their rows and columns, if there are any."""
     first = records[0][1]
@@ -104,10 +112,10 @@ def read_matrix(
     records = [(line, _filled(cells)) for line, cells in sheet.body(*start)]
     if not records:
         raise InputError("It holds only comments.")
+    _check_widths(records, 2)
     records, rows, columns = _unlabelled(records, doubts)
+    _check_widths(records, 0)
     width = len(records[0][1])
-    for line, cells in (record for record in records if len(record[1]) != width):
-        raise InputError(f"Line {line} has {len(cells)} gains, but line {records[0][0]} has {width}.")
     if len(records) != width and options.receiver is None:
         raise InputError(
             f"It has {len(records)} rows of {width} numbers, and so is not square: give each row's receiver, as "

@@ -57,6 +57,7 @@ _VOCABULARY = Vocabulary(
 _PER_PAIR = {f"{end}_{axis}" for end in _ENDS for axis in "xy"}
 _BINDING = r"name|id|device|label|receiver|peer|partner|sendsto|.*power.*|pmax.*"
 """Headings whose meaning is beyond doubt."""
+_MOST_SHARED = 1_000_000
 _FIXED = ("type", "receiver", "pair", "power", "weight", "target_sinr")
 
 
@@ -160,7 +161,9 @@ def _read(table: Table, options: FileOptions) -> tuple[list[Deployment], list[st
     for row in rows:
         drops.setdefault(key_of(row["drop"]) if is_stack and not is_empty(row["drop"]) else "", []).append(row)
     shared = drops.pop("", [])
-    check_size(len(shared) * len(drops), len(drops))
+    check_size(0, len(drops))
+    if len(shared) * len(drops) > _MOST_SHARED:
+        raise InputError(f"The rows without a drop would be repeated over {_MOST_SHARED:,} times, which is the limit.")
     doubts: list[str] = []
     deployments = [_deployment(table, shared + own, options, doubts) for own in drops.values() or [[]]]
     if deployments[0].trace is None:

@@ -24,7 +24,7 @@ _TYPES = {
     "user": "ue user_equipment mobile ms phone terminal",
     "peer": "d2d due d2d_ue d2d_user vehicle vue car bus truck passenger default_vehtype",
 }
-"""A user is cellular unless it has a partner. A peer is either end of a pair."""
+"""A user is cellular unless it has a partner or there is no eNB. A peer is either end of a pair."""
 _ROLES = {plain(word): role for role, others in _TYPES.items() for word in (role, *others.split())}
 _SENDS_TO = {"cellular": "enb", "d2d_tx": "d2d_rx"}
 _OPEN = ("user", "peer")
@@ -136,13 +136,13 @@ def _settle_roles(entries: list[Entry], by_distance: bool, is_recording: bool, d
             _join(entry, other)
         elif other and entry.role in _OPEN:
             entry.role = "cellular" if other.role == "enb" else "d2d_tx"
-    users_pair = by_distance and not any(entry.role in ("enb", "peer") for entry in entries)
+    users_pair = not any(entry.role == "enb" for entry in entries)
     single = [entry for entry in entries if entry.role == "peer" or (entry.role == "user" and users_pair)]
     if single and not by_distance:
         if not is_recording:
             raise InputError(
-                f"{single[0].device.where}: it is unclear whom this device sends to. Give it the type enb, cellular, "
-                f"d2d_tx or d2d_rx in a column called type, or add a column called pair. {PAIR_BY_DISTANCE}"
+                f"{single[0].device.where}: it is unclear whom this device sends to. Make it a d2d_tx, a d2d_rx or an "
+                f"eNB's cellular user in a column called type, or add a column called pair. {PAIR_BY_DISTANCE}"
             )
         doubts.append(
             "The file does not say who sends to whom, so each device is paired with the nearest single one when it "

@@ -19,6 +19,16 @@ def is_empty(cell: str) -> bool:
     return bool(_NOTHING.fullmatch(cell))
 
 
+def _with_units_joined(cells: list[str]) -> list[str]:
+    joined = cells[:1]
+    for cell in cells[1:]:
+        if unit_of(cell) and is_number(joined[-1]):
+            joined[-1] += cell
+        else:
+            joined.append(cell)
+    return joined
+
+
 @dataclass(frozen=True)
 class Row:
     line: int
@@ -55,6 +65,8 @@ def find_header(sheet: Sheet, vocabulary: Vocabulary, telling: Collection[str]) 
 
 
 def lacking(header: Header, missing: str, advice: str) -> InputError:
+    if not any(header.headings):
+        return InputError("The table is empty.")
     if any(map(is_number, header.headings)):
         return InputError(f"There is no header, and so no column {missing}. {advice}")
     headings = listed(filter(None, header.headings))
@@ -135,7 +147,7 @@ class Table:
         """All but blank rows, comments and repeats of the header."""
         delimiter, width = self._header.delimiter, max(index for index, each in enumerate(self.headings, 1) if each)
         units = {heading.column: heading.unit for heading in reversed(self.read.values())}
-        blank = [index for index, heading in enumerate(self.headings) if not heading]
+        headed = {index for index, heading in enumerate(self.headings) if heading}
         headings, widths = [plain(each) for each in self._header.headings], list[int]()
         for line, cells in self._sheet.body(delimiter, self._after):
             if len(cells) == len(headings) and all(plain(a) == b for a, b in zip(cells, headings, strict=True)):
@@ -144,15 +156,17 @@ class Table:
                 raise InputError(
                     f"Line {line}: {cells[0]!r:.40} may be a comment or a value. Start comments with '# '."
                 )
+            if delimiter == " " and len(cells) > len(self.headings):
+                cells = _with_units_joined(cells)
             # A decimal comma can push a row's values into its empty cells, which shows only in its length.
             longer = len(cells) > max(len(self.headings), widths[0] if widths else len(cells))
             if delimiter and (any(cells[width:]) or (longer and delimiter == ",")):
                 raise InputError(
                     f"Line {line} has {len(cells)} cells, but the header has {width}. Quote any value that holds "
-                    f"{delimiter!r}, such as a number with {'its unit' if delimiter == ' ' else 'a decimal comma'}."
+                    f"{delimiter!r}, such as a name or a number with a decimal comma."
                 )
             widths.append(len(cells))
-            self._unheaded.update(i for i in (*blank, *range(width, len(cells))) if i < len(cells) and cells[i])
+            self._unheaded.update(index for index, cell in enumerate(cells) if cell and index not in headed)
             yield self._row(line, cells, units)
         if len(widths) > 1 and widths[-1] < min(width, *widths[:-1]) and self._sheet.may_be_cut:
             raise InputError(f"Line {line} has fewer cells than every other row: the file seems to be cut short.")

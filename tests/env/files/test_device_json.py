@@ -15,7 +15,8 @@ TEXT = SAVED_BY_GYM_D2D.read_text()
 def test_a_file_from_gym_d2d_keeps_its_devices_in_any_order(tmp_path, encoding):
     devices = json.loads(TEXT)
     (tmp_path / "d.json").write_text(json.dumps(dict(reversed(devices.items())), indent=2), encoding)
-    network = load_network(tmp_path / "d.json")
+    with pytest.warns(UserWarning, match="Only positions and budgets are read.*'noise_figure_db'"):
+        network = load_network(tmp_path / "d.json")
     layout = network.layout
     assert layout.link_names == ("cue00", "cue01", "cue02", "due00", "due02", "due04")
     assert [layout.receiver_names[index] for index in layout.receiver] == ["mbs"] * 3 + ["due01", "due03", "due05"]

@@ -1,5 +1,6 @@
 """The `d2d` command, one file per subcommand. Heavy imports stay inside functions, so that `--help` is quick."""
 
+import functools
 import os
 import sys
 import warnings
@@ -47,7 +48,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+            say_once = functools.cache(_say)
+            warnings.showwarning = lambda message, *_, **__: say_once(f"Warning: {message}")
             status = typer.main.get_command(app).main(list(arguments) or ["--help"], "d2d", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         status = _INTERRUPTED

@@ -133,6 +133,8 @@ def spoiled(value):
         ({"gain": GAIN}, {"receiver": [1, 2, 3]}, "from 0 to 2"),
         ({"gain": GAIN}, {"receiver": [0, 0, 1], "enbs": 0}, "Receiver 2 has no link"),
         ({"gain": GAIN}, {"noise_w": "-114"}, "-114 dBm"),
+        ({"gain": GAIN}, {"max_power_w": 1e300}, "1e100 W"),
+        ({"gain": 1 / GAIN}, {}, "units=loss;"),
         ({"gain": GAIN}, {"max_power_w": "1,5"}, "decimal point"),
         ({"gain": GAIN, "noise_w": -114}, {}, "Is it in dB"),
         ({"gain": GAIN}, {"decimal": ","}, "does not apply to gains"),

@@ -24,6 +24,7 @@ PAIRS = {
     "aligned": "Site 4\nrole  x [km] y [km]\n--- --- ---\nsender  0   0\nreceiver  .03 0\n  tx \t 0.2 0\nrx 0.2 0.04\n",
     "Markdown": "|type|x|y|\n|---|--:|---|\n| tx | 0 | 0 |\n| rx | 30 | 0 |\n| tx | 200 | 0 |\n| rx | 200 | 40 |\n",
     "ids too": "id,name,type,Easting,Northing,rx_id\n1,a,tx,0,0,4\n2,b,tx,200,0,3\n3,c,rx,200,40,\n4,d,rx,30,0,\n",
+    "spaces and units": "type x y\ntx 0 m 0 m\nrx 30 m 0\ntx 0.2 km 0\nrx 200 40 m\n",
     "mixed units": "type;x;y\ntx;0 m;0\nrx;30 m;0\ntx;0,2 km;0\nrx;200;4000 cm\n",
 }
 
@@ -137,6 +138,9 @@ def test_a_column_that_cannot_be_used_is_named_and_the_rest_is_read(tmp_path, te
         ("type,pair,x,y\ntx,1,0,0\ntx,1,30,0\n", "Line 3: the pair '1' needs one transmitter and one receiver"),
         ("1e-6,1e-9\n1e-9,1e-6\n1e-9,1e-9,1e-6\n", "Line 3 has 3 gains"),
         ("1e-6,1e-9,0\n1e-9,1e-6,0\n0,,1e-6\n", "Line 3: gain 2 is empty"),
+        ("type,x,y\nUE,0,0\nUE,30,0\n", "pairs=nearest"),
+        ("tx,rx,gain_db\na,b,-50\nb,a,-60\n", "no gain from 'a' to 'a'.*receiver=1,0"),
+        (",\n,\n", "is empty"),
         ("80,120\n120,80\n", "units=loss-db"),
         ("tx,rx,gain\n0,0,1e-6\n0,0,2e-6\n", "Lines 2 and 3 give the same path"),
     ],
@@ -157,7 +161,7 @@ def test_refusals_name_the_real_cause(tmp_path, text, cause):
         "0 1\n0 0.5 0.125\n1 0.25 0.75\n",
         ",tx1,tx2\nrx1,0.5,0.25\nrx2,0.125,0.75\n",
         "Gains of run 3\n\n0,5;0,125\n0,25;0,75\n",
-        "# from savetxt\n   5.0000000e-01   1.2500000e-01\n   2.5000000e-01   7.5000000e-01\n",
+        "# x from savetxt\n   5.0000000e-01   1.2500000e-01\n   2.5000000e-01   7.5000000e-01\n",
         "0.5+0.5i,0.25-0.25i\n0+0.5i,0.8660254037844386+0i\n",
     ],
 )

@@ -182,7 +182,7 @@ def _spare(table: Table) -> list[int]:
     needed = {"type", "x", "y", *_PER_PAIR}
     for column in ("time", "drop"):
         counts = Counter(row[column] for row in rows if row[column][:1].isdigit())
-        if len(counts) > 1 and min(counts.values()) > 2:  # Devices are plainly listed again and again.
+        if len(counts) > 1 and min(counts.values()) > 1 and max(counts.values()) > 2:  # Plainly a repeated listing.
             needed |= {column, "name", "id"}
     known = {index: _VOCABULARY.get(heading) for index, heading in enumerate(table.headings)}
     optional = (index for index, heading in known.items() if heading and heading.column not in needed)

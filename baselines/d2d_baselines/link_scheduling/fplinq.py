@@ -6,15 +6,34 @@ import numpy as np
 from pydantic import Field
 
 from d2d_baselines.algorithm import Run, Solution, baseline
-from d2d_baselines.link_scheduling.kernels import Links, mix
+from d2d_baselines.link_scheduling.kernels import Links
 from d2d_baselines.link_scheduling.problem import PROBLEMS, links_of, schedule
 from d2d_env import Network
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
+from d2d_env.base.jit import compiled, inlined
 
 ROUNDS, LEAST_SHARE_ON = 100, 0.25
 _VANISHED = 1e-150
 """A smaller share counts as zero: subnormal numbers are slow."""
+_UNHEARD = 1e-30
+"""A smaller share is lost in the rounding of other links' sums, so they skip it. It can still grow again."""
+
+
+@inlined
+def _mix(rows: Array, amounts: Array, chosen: Array, count: int, start: float, total: Array) -> None:
+    """total = start + amounts @ rows, over `chosen[:count]`. Four rows at a time spare most passes over `total`."""
+    size, whole = total.size, count // 4 * 4
+    for index in range(size):
+        total[index] = start
+    for place in range(0, whole, 4):
+        i, j, k, m = chosen[place], chosen[place + 1], chosen[place + 2], chosen[place + 3]
+        a, b, c, d = amounts[i], amounts[j], amounts[k], amounts[m]
+        for index in range(size):
+            total[index] += (a * rows[i, index] + b * rows[j, index]) + (c * rows[k, index] + d * rows[m, index])
+    for place in range(whole, count):
+        row, amount = rows[chosen[place]], amounts[chosen[place]]
+        for index in range(size):
+            total[index] += amount * row[index]
 
 
 @compiled
@@ -29,13 +48,18 @@ def relaxed_shares(links: Links, rounds: int) -> Array:
     share, by_victim = np.ones(size), np.ascontiguousarray(inr.T)
     heard, cost, squares, worth = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     scale = 1 / largest if largest > 0 else 0.0
+    audible = np.empty(size, np.uint64)
     for _ in range(rounds):
-        mix(inr, share, 1.0, heard)
+        count = 0
+        for link in range(size):
+            audible[count] = link
+            count += share[link] > _UNHEARD
+        _mix(inr, share, audible, count, 1.0, heard)
         for link in range(size):
             signal = snr[link] * share[link]
             worth[link] = scale * weight[link] * (1 + signal / heard[link])
             squares[link] = worth[link] * signal / (heard[link] + signal) ** 2
-        mix(by_victim, squares, 0.0, cost)
+        _mix(by_victim, squares, audible, count, 0.0, cost)
         for link in range(size):
             own = squares[link] * snr[link]
             wanted = own * worth[link] / (cost[link] + own) ** 2

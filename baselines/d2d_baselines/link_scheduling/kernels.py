@@ -34,22 +34,6 @@ def over_noise(gain: Array, receiver: Array, noise_w: Array, most_w: Array) -> t
 
 
 @kernel
-def mix(rows: Array, amounts: Array, start: float, total: Array) -> None:
-    """total = start + amounts @ rows. Taking four rows at a time spares most of the loads and stores of `total`."""
-    size, whole = total.size, len(rows) // 4 * 4
-    for index in range(size):
-        total[index] = start
-    for row in range(0, whole, 4):
-        first, second, third, fourth = rows[row], rows[row + 1], rows[row + 2], rows[row + 3]
-        a, b, c, d = amounts[row], amounts[row + 1], amounts[row + 2], amounts[row + 3]
-        for index in range(size):
-            total[index] += (a * first[index] + b * second[index]) + (c * third[index] + d * fourth[index])
-    for row in range(whole, len(rows)):
-        for index in range(size):
-            total[index] += amounts[row] * rows[row, index]
-
-
-@kernel
 def gained(links: Links, share: Array, heard: Array, link: int, new_share: float) -> float:
     """How much the weighted sum rate, in nats, rises if one link changes its share.
 
@@ -64,6 +48,17 @@ def gained(links: Links, share: Array, heard: Array, link: int, new_share: float
             after = max(before + inr[link, victim] * change, 1.0)
             total += weight[victim] * np.log((after + signal) * before / ((before + signal) * after))
     return total
+
+
+@kernel
+def listen(links: Links, share: Array, heard: Array) -> None:
+    """Fill `heard` anew, free of the rounding that `move` gathers."""
+    for victim in range(share.size):
+        heard[victim] = 1.0
+    for link in range(share.size):
+        reach, sent = links.inr[link], share[link]
+        for victim in range(share.size if sent > 0 else 0):
+            heard[victim] += reach[victim] * sent
 
 
 @kernel

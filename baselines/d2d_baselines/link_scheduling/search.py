@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from d2d_baselines.link_scheduling.kernels import Links, gained, mix, move
+from d2d_baselines.link_scheduling.kernels import Links, gained, listen, move
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import compiled, kernel
 
@@ -44,13 +44,13 @@ def _improve(links: Links, share: Array, heard: Array, link: int, continuous: bo
 @kernel
 def _climb(links: Links, share: Array, heard: Array, continuous: bool, held: int) -> float:
     """Go round the links, from the one after `held`, until none gains. Returns the weighted sum rate in nats."""
-    mix(links.inr, share, 1.0, heard)
+    listen(links, share, heard)
     size, idle = share.size, 0
     for turn in range(_MOST_SWEEPS * size):
         idle = 0 if _improve(links, share, heard, (held + 1 + turn) % size, continuous) else idle + 1
         if idle == size:
             break
-    mix(links.inr, share, 1.0, heard)
+    listen(links, share, heard)
     total = 0.0
     for link in range(size):
         total += links.weight[link] * np.log1p(links.snr[link] * share[link] / heard[link])

@@ -3,7 +3,7 @@ from d2d_train.reproduce.study import Study
 
 
 def test_the_quick_reproduction_agrees_with_the_authors_code_and_would_notice_if_not(tmp_path, monkeypatch):
-    monkeypatch.setitem(cui.PERCENT_OF_FPLINQ, "itlinq", (80, *cui.PERCENT_OF_FPLINQ["itlinq"][1:]))
+    monkeypatch.setitem(cui.PERCENT_OF_FPLINQ, "itlinq", (85, *cui.PERCENT_OF_FPLINQ["itlinq"][1:]))
     study = Study(tmp_path, quick=True)
     cui.reproduce(study)
     assert {path.name for path in tmp_path.iterdir()} == {"sum-rates.png", "fairness.png"}

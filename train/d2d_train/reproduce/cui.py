@@ -7,6 +7,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
+from scipy.stats import sem
 
 from d2d_baselines import make
 from d2d_env import Network, drop
@@ -52,22 +54,27 @@ FAIRNESS = {
     "full-power": (23.5, 0.16),
 }
 """The utility, and the 5th percentile of all links' average rates in Mbit/s."""
-_FAIR_LAYOUTS, _ERRORS = 20, 3
+_FAIR_LAYOUTS = 20
 
 
-def _agree(study: Study, where: str, what: str, theirs: float, ours: Interval, error: float, digit: float) -> None:
-    """`error` is the standard error of the difference. Their value is rounded to `digit`."""
-    allowed = _ERRORS * error + digit / 2
-    study.claim(
-        where, what, theirs, ours, abs(ours.mean - theirs) <= allowed, f"within {allowed:.2g}: 3 standard errors"
-    )
+def _tolerance(error: float, ours: int, theirs: int, digit: float = 0.1) -> float:
+    """Three standard errors of a difference, by Student's t, plus their rounding to `digit`.
+
+    `error` is the standard error of our value. `ours` and `theirs` count the layouts behind the two.
+    """
+    return float(stdtrit(ours - 1, 0.99865) * error * np.sqrt(1 + ours / theirs) + digit / 2)
 
 
 def _means_agree(
     study: Study, where: str, what: str, theirs: float, layouts: int, values: Array, digit: float = 0.1
 ) -> None:
-    error = values.std(ddof=1) * np.sqrt(1 / values.size + 1 / layouts)
-    _agree(study, where, what, theirs, mean_interval(values), error, digit)
+    """`central` is not the search beside it, so it only must not be worse."""
+    ours, allowed = mean_interval(values), _tolerance(sem(values), values.size, layouts, digit)
+    if what.startswith("central"):
+        what, criterion = f"{what}, beside a search that is not the authors'", f"at most {allowed:.2g} below"
+        study.claim(where, what, theirs, ours, ours.mean >= theirs - allowed, criterion)
+    else:
+        study.claim(where, what, theirs, ours, abs(ours.mean - theirs) <= allowed, f"within {allowed:.2g}")
 
 
 def _schedule_layout(seed: int, options: dict[str, Any], episode: int) -> list[float]:
@@ -82,19 +89,21 @@ def _schedule_layout(seed: int, options: dict[str, Any], episode: int) -> list[f
 def _sum_rates(study: Study) -> None:
     means = []
     for column, (name, (options, layouts)) in enumerate(SETTINGS.items()):
-        played = study.map(partial(_schedule_layout, study.seed, options), range(study.size(500, 12)))
+        played = study.map(partial(_schedule_layout, study.seed, options), range(study.size(500, 30)))
         fplinq, *others, blind, share_on = np.transpose(played)
         _means_agree(study, name, "fplinq (Mbit/s)", FPLINQ_MBPS[column], layouts, fplinq)
         for (spec, row), rates in zip(PERCENT_OF_FPLINQ.items(), others, strict=True):
-            what = f"{spec} (% of fplinq)" + ", beside a search that is not theirs" * spec.startswith("central")
-            _means_agree(study, name, what, row[column], layouts, 100 * rates / fplinq)
+            _means_agree(study, name, f"{spec} (% of fplinq)", row[column], layouts, 100 * rates / fplinq)
         if not options:
             _means_agree(study, name, "links that fplinq turns on (%)", PERCENT_ON, layouts, 100 * share_on, 1)
         if "fading" in options:
             what = "fplinq without knowing the fading (% of fplinq)"
             _means_agree(study, name, what, PERCENT_BLIND_TO_FADING, layouts, 100 * blind / fplinq)
         means.append(100 * (others / fplinq).mean(axis=1))
-    with study.figure("sum-rates", "Sum rate: this package (dots) and the authors' code (bars)", columns=2) as axes:
+    with study.figure(
+        "sum-rates", "Sum rate: this package (dots) and the authors' code (bars; for central, another search)"
+    ) as axes:
+        axes.figure.set_figwidth(12)
         rows = np.arange(len(PERCENT_OF_FPLINQ))
         for column, name in enumerate(SETTINGS):
             places, theirs = rows + 0.16 * (column - 2), [row[column] for row in PERCENT_OF_FPLINQ.values()]
@@ -106,12 +115,12 @@ def _sum_rates(study: Study) -> None:
 
 
 def _reweighted(name: str, network: Network) -> Network:
-    """Binary weights are the 0/1 vector nearest in angle to the true ones: the k largest, for the best k."""
+    """Binary weights are ones for the largest weights, added while that narrows the angle to the true vector."""
     if name in ("fplinq", "greedy", "random", "full-power"):
         return network
     order = np.argsort(-network.weight, kind="stable")
     closeness = network.weight[order].cumsum() / np.sqrt(np.arange(1, order.size + 1))
-    count = 1 + closeness.argmax() if "binary" in name else 1
+    count = 1 + (np.diff(closeness, append=0) < 0).argmax() if "binary" in name else 1
     return network.replace(weight=1.0 * (order.argsort() < count))
 
 
@@ -134,8 +143,9 @@ def _fairness(study: Study) -> None:
         _means_agree(study, "fairness", f"{name}: utility", utility, _FAIR_LAYOUTS, np.log(rates + 1e-9).sum(axis=1))
         resampled = np.percentile(rates[rng.integers(layouts, size=(1000, layouts))], 5, axis=(1, 2))
         ours = Interval(float(np.percentile(rates, 5)), *np.percentile(resampled, [2.5, 97.5]).tolist())
-        error = resampled.std() * np.sqrt(1 + layouts / _FAIR_LAYOUTS)
-        _agree(study, "fairness", f"{name}: 5th percentile (Mbit/s)", low_mbps, ours, error, 0.01)
+        allowed = _tolerance(resampled.std(), layouts, _FAIR_LAYOUTS, 0.01)
+        matches = abs(ours.mean - low_mbps) <= allowed
+        study.claim("fairness", f"{name}: 5th percentile (Mbit/s)", low_mbps, ours, matches, f"within {allowed:.2g}")
     with study.figure("fairness", "Proportional fairness over 500 slots") as axes:
         for name, rates in played.items():
             axes.ecdf(rates.ravel(), label=name)

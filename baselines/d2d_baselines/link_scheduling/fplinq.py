@@ -57,8 +57,9 @@ def relaxed_shares(links: Links, rounds: int) -> Array:
         _mix(inr, share, audible, count, 1.0, heard)
         for link in range(size):
             signal = snr[link] * share[link]
-            worth[link] = scale * weight[link] * (1 + signal / heard[link])
-            squares[link] = worth[link] * signal / (heard[link] + signal) ** 2
+            total = heard[link] + signal
+            part = scale * weight[link] / (heard[link] * total)
+            worth[link], squares[link] = part * total * total, part * signal
         _mix(by_victim, squares, audible, count, 0.0, cost)
         for link in range(size):
             own = squares[link] * snr[link]

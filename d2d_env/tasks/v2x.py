@@ -15,72 +15,51 @@ from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Network
 from d2d_env.model.units import from_dbm
 from d2d_env.options import PLACEMENT_OPTIONS, SIZE_OPTIONS, Compact, Fading, Positive, PositiveCount, Watts
-from d2d_env.sim.kernels.observe import WIDTH, log_scale_in_place
+from d2d_env.sim.kernels.street_features import STREET_FEATURES, with_street_features
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, seated_power_w
 from d2d_env.world.street_channel import StreetChannel, street_loss_db
 from d2d_env.world.streets import drop_cars, street_layout
 
 RB_HZ = 1e6
-_RATIOS = ("enb_gain", "v2i_interference", "rival_gain", "mean_gain", "mean_enb_gain")
-_NUM_RATIOS = len(_RATIOS)
 _RATE_UNIT = 10.0
 """The bit/s/Hz that the authors' reward counts as 1."""
 
 
 @compiled
-def _observe(
-    standard: Array,
-    payload: Array,
-    gain: Array,
-    mean_gain: Array,
-    noise_w: Array,
-    budget_w: Array,
-    fixed_w: Array,
-    enb: Array,
-    rows: Array,
-    home: Array,
-) -> Array:
-    """The `standard` features, then `_RATIOS`, then `payload[network, row]`. From `noise_w` on, networks may share."""
-    size, num_rows, num_rbs, _ = standard.shape
-    out = np.empty((size, num_rows, num_rbs, WIDTH + _NUM_RATIOS + 1), np.float32)
-    ratios, stride = np.empty((num_rows, num_rbs, _NUM_RATIOS), np.float32), int(gain.shape[3] > 1)
-    flat = ratios.reshape(-1)
-    for b in range(size):
-        noises, budgets, fixeds, enbs = b % len(noise_w), b % len(budget_w), b % len(fixed_w), b % len(enb)
-        for row, link in enumerate(rows):
-            own, station, own_w = home[link], enb[enbs, link], budget_w[budgets, link]
-            for rb in range(num_rbs):
-                v2i_w = rivals_w = 0.0
-                for other in range(gain.shape[1]):
-                    v2i_w += fixed_w[fixeds, other, rb] * gain[b, other, own, rb * stride]
-                for other in rows:
-                    rivals_w += (other != link) * budget_w[budgets, other] * gain[b, other, own, rb * stride]
-                at_car, at_enb = 1 / noise_w[noises, own, rb], (station >= 0) * own_w / noise_w[noises, station, rb]
-                ratios[row, rb, 0] = gain[b, link, station, rb * stride] * at_enb
-                ratios[row, rb, 1] = 1 + v2i_w * at_car
-                ratios[row, rb, 2] = rivals_w * at_car
-                ratios[row, rb, 3] = mean_gain[b, link, own] * own_w * at_car
-                ratios[row, rb, 4] = mean_gain[b, link, station] * at_enb
-        log_scale_in_place(flat)
-        for row in range(num_rows):
-            for rb in range(num_rbs):
-                for feature in range(WIDTH):
-                    out[b, row, rb, feature] = standard[b, row, rb, feature]
-                for feature in range(_NUM_RATIOS):
-                    out[b, row, rb, WIDTH + feature] = ratios[row, rb, feature]
-                out[b, row, rb, WIDTH + _NUM_RATIOS] = payload[b, row]
-    return out
+def _delivered(rate: Array, left: Array, rows: Array) -> Array:
+    """[network, case] from `rate[network, case, link]`. In NumPy, this and the next two take a third of a step."""
+    count = np.zeros(rate.shape[:2])
+    for b in range(len(rate)):
+        for case in range(rate.shape[1]):
+            for row, link in enumerate(rows):
+                count[b, case] += rate[b, case, link] >= left[b, row]
+    return count / rows.size
 
 
-def _v2i_links(batch: Batch) -> Array:
-    """[link]: 1 for a link that no agent owns."""
-    return (batch.roster.row_of_link < 0).astype(np.float64)
+@compiled
+def _reward(rate: Array, left: Array, row_of_link: Array, v2i_weight: float) -> Array:
+    reward, num_rows = np.zeros(len(rate)), left.shape[1]
+    per_v2i, per_v2v = v2i_weight / max(row_of_link.size - num_rows, 1), (1 - v2i_weight) / num_rows
+    for b in range(len(rate)):
+        for link, row in enumerate(row_of_link):
+            if row < 0:
+                reward[b] += per_v2i * rate[b, link] / _RATE_UNIT
+            else:
+                reward[b] += per_v2v * (1 if rate[b, link] >= left[b, row] else rate[b, link] / _RATE_UNIT)
+    return reward
 
 
-def _mean(values: Array) -> Array:
-    """Over the last axis. On a short one, this is several times as fast as `mean`."""
-    return np.einsum("...i->...", values.astype(np.float64, copy=False)) / values.shape[-1]
+@compiled
+def _send(rate: Array, row_of_link: Array, left: Array, active: Array, v2i_sum: Array, steps: Array) -> None:
+    for b in range(len(rate)):
+        steps[b] += 1
+        for link, row in enumerate(row_of_link):
+            if row < 0:
+                v2i_sum[b] += rate[b, link]
+            else:
+                left[b, row] = max(left[b, row] - rate[b, link], 0.0)
+                active[b, link] = left[b, row] > 0
 
 
 class V2X(Task):
@@ -92,7 +71,7 @@ class V2X(Task):
     reference_policy = "max-v2v"
     default_policies = ("random", reference_policy, "local-rule", "central")
     metric_names: ClassVar[dict[str, str]] = {"v2i_mbps": "V2I rate (Mbit/s)"}
-    extra_features = (*_RATIOS, "payload")
+    extra_features = STREET_FEATURES
     channel_class = StreetChannel
     levels_db = (0.0, 8.0, 18.0, 123.0)
     """23, 15, 5 and -100 dBm."""
@@ -167,31 +146,28 @@ class V2X(Task):
         }
 
     def advance_state(self, measured: Measurements, streams: Streams) -> None:
-        state, rows = measured.state, measured.batch.roster.rows
-        np.maximum(state["left"] - measured.rate[:, rows], 0, out=state["left"])
-        state["active"][:, rows] = state["left"] > 0
-        state["v2i_sum"] += np.einsum("bi,i->b", measured.rate, _v2i_links(measured.batch))
-        state["steps"] += 1
+        state, row_of_link = measured.state, measured.batch.roster.row_of_link
+        _send(measured.rate, row_of_link, state["left"], state["active"], state["v2i_sum"], state["steps"])
 
     def score(self, outcome: Outcome) -> Array:
         """The share of V2V links that have delivered once this step is over."""
-        return _mean(outcome.rate[..., outcome.batch.roster.rows] >= outcome.state["left"])
+        (size, *cases, links), rows = outcome.rate.shape, outcome.batch.roster.rows
+        rate, left = outcome.rate.reshape(size, -1, links), outcome.state["left"].reshape(size, -1)
+        return _delivered(rate, left, rows).reshape(size, *cases)
 
     def episode_score(self, score: Array, state: dict[str, Array]) -> Array:
-        return _mean(state["left"] == 0)
+        return (state["left"] == 0).mean(axis=1)
 
     def episode_metrics(self, state: dict[str, Array]) -> dict[str, Array]:
         return {"v2i_mbps": state["v2i_sum"] / np.maximum(state["steps"], 1) * (RB_HZ / 1e6)}
 
     def paper_reward(self, measured: Measurements) -> Array:
         """The authors' shared reward. A V2V link earns its rate, and 1 from the step in which it delivers."""
-        rate, v2i = measured.rate[:, measured.batch.roster.rows], _v2i_links(measured.batch)
-        v2v = _mean(np.where(rate >= measured.state["left"], 1, rate / _RATE_UNIT))
-        v2i_rate = np.einsum("bi,i->b", measured.rate, v2i) / max(v2i.sum(), 1)
-        return self.v2i_weight * v2i_rate / _RATE_UNIT + (1 - self.v2i_weight) * v2v
+        return _reward(measured.rate, measured.state["left"], measured.batch.roster.row_of_link, self.v2i_weight)
 
     def observe(self, measured: Measurements, rows: Array) -> Array:
         batch, roster = measured.batch, measured.batch.roster
         gains = map(batch.stacked, ("stored_gain", "mean_gain"))
         shared = map(batch.compact, ("noise_w", "max_power_w", "fixed_power_w", "layout.serving_enb"))
-        return _observe(rows, measured.state["left"] / self.payload, *gains, *shared, roster.rows, roster.home)
+        payload = measured.state["left"] / self.payload
+        return with_street_features(rows, payload, *gains, *shared, roster.rows, roster.home)

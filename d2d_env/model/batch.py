@@ -16,6 +16,8 @@ _AXES = {"stored_gain": 3, "gain": 3, "periods_m": 2, "tx_position_m": 2, "rx_po
     ("mean_gain", "noise_w", "mask_w", "limit_w", "fixed_power_w", "neighbours", "rb_power_w"), 2
 )
 """How many axes a field has in one network, if more than one."""
+_LASTING: set[Any] = {*(field.name for field in dataclasses.fields(Network)), "layout.serving_enb"} - {"stored_gain"}
+"""What a batch keeps when only the fast fading changes."""
 
 
 def _is_stacked(name: str, value: Any) -> bool:
@@ -55,6 +57,12 @@ class Snapshots(Sequence[Network]):
         return self._made[index]
 
 
+def outlasts_fading(function: Callable[["Batch"], Array]) -> Callable[["Batch"], Array]:
+    """Mark a function for `Batch.derived` that reads no `gain`, so that `Batch.faded` keeps its result."""
+    _LASTING.add(function)
+    return function
+
+
 class Batch:
     """Every array has the network as its first axis, and is read-only."""
 
@@ -85,6 +93,14 @@ class Batch:
     def replace(self, **arrays: Array) -> "Batch":
         """The same networks with other values `[network, ...]` in some fields."""
         return Batch(self._source, self.roster, self._replaced | arrays)
+
+    def faded(self, networks: Sequence[Network]) -> "Batch":
+        """The batch of `networks`, which differ from these in `stored_gain` alone."""
+        batch = Batch(networks, self.roster)
+        batch._kept = {key: array for key, array in self._kept.items() if key in _LASTING}
+        batch._stacked = {key: array for key, array in self._stacked.items() if key in _LASTING}
+        batch.limited = self.limited
+        return batch
 
     def parts(self) -> Iterator[tuple[int | slice, Network]]:
         """The whole stack if there is one, and otherwise each network, with its index in the batch."""

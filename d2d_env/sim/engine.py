@@ -4,7 +4,7 @@ import numpy as np
 
 from d2d_env.base.arrays import Array, constant, frozen
 from d2d_env.base.threads import run_shares
-from d2d_env.model.batch import Batch
+from d2d_env.model.batch import Batch, outlasts_fading
 from d2d_env.model.lte_power import ALPHA, closed_loop_power_w, open_loop_power_w
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.sim.actions import log_span
@@ -13,16 +13,19 @@ from d2d_env.sim.kernels.absence import without_each
 from d2d_env.sim.kernels.records import Rules, State, Tables, make_scratch
 
 
+@outlasts_fading
 def link_spans(batch: Batch) -> Array:
     """[network or 1, link]: the range of each link's action scale."""
     return log_span(batch.compact("max_power_w"), batch.compact("min_power_w"))
 
 
+@outlasts_fading
 def row_spans(batch: Batch) -> Array:
     """[network or 1, row]"""
     return np.ascontiguousarray(batch.derived(link_spans)[:, batch.roster.rows])
 
 
+@outlasts_fading
 def _caps_w(batch: Batch) -> Array:
     return batch.compact("rb_power_w" if batch.has("rule_power_w") else "mask_w")
 
@@ -51,8 +54,8 @@ def _tables(batch: Batch, rules: Rules) -> Tables:
 
 def _varies_over_rbs(tables: Tables) -> bool:
     """Whether the gain or limit feature may differ between RBs."""
-    same = all((table == table[..., :1]).all() for table in (tables.noise_w, tables.cap_w))
-    return tables.gain.shape[3] > 1 or tables.limited.size > 0 or not same
+    uneven = ((table != table[..., :1]).any() for table in (tables.noise_w, tables.cap_w))
+    return tables.gain.shape[3] > 1 or tables.limited.size > 0 or any(uneven)
 
 
 class Engine:

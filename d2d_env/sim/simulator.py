@@ -224,8 +224,9 @@ class Simulator(Sealed):
             self.__dict__.pop(name, None)
 
     def _next_batch(self) -> Batch:
-        self._world.advance()
-        return Batch(self._world.networks, self.roster)
+        world = self._world
+        world.advance()
+        return self.batch.faded(world.networks) if world.only_faded else Batch(world.networks, self.roster)
 
     @property
     def _progress(self) -> float:

@@ -20,7 +20,8 @@ class Channel:
 
     `given` holds each network's deployment if the user gave any. A task with a channel of its own kind sets
     `Task.channel_class` to a subclass. The world reads only `layout`, and calls `gains`, then `move` and `gains` in
-    turn. It keeps what they return, so they must make new arrays.
+    turn. It keeps what they return, so they must make new arrays. The very same `layout` and `mean_gain` say that only
+    the fast fading has changed: the task's `equip` may then not be called again.
     """
 
     def __init__(self, task: Task, given: Sequence[Deployment], num_rbs: int, streams: Streams) -> None:

@@ -49,7 +49,9 @@ class World:
 
     def __init__(self, task: Task, own: Sequence[Network | Deployment], num_rbs: int, streams: Streams) -> None:
         self.task = task
-        self.networks: Sequence[Network]
+        self.networks: Sequence[Network] = ()
+        self.only_faded = False
+        """The latest step changed nothing but the fast fading."""
         self._given = given = [each for each in own if isinstance(each, Deployment)]
         if len(given) < len(own):
             self.networks = [finish(task, each) for each in own if isinstance(each, Network)]
@@ -68,6 +70,11 @@ class World:
     def _draw(self) -> None:
         task, given, layout = self.task, self._given, self._channel.layout
         mean_gain, gain = self._channel.gains()
+        last = self.networks.stack if isinstance(self.networks, Snapshots) else None
+        self.only_faded = last is not None and last.mean_gain is mean_gain and last.layout is layout
+        if last is not None and self.only_faded:
+            self.networks = Snapshots(dataclasses.replace(last, stored_gain=gain), len(gain))
+            return
         noise_w = constant((len(layout.is_enb), self._channel.num_rbs), task.noise_w)
         max_power_w = np.where(layout.is_cellular, task.cellular_power_w, task.d2d_power_w)
         stack = Network.plain(layout, gain, mean_gain, noise_w, max_power_w)

@@ -9,6 +9,8 @@ from d2d_env import InputError, Network
 from d2d_env.model.deployment import Deployment, Trace
 from d2d_env.model.units import from_db, from_dbm
 from d2d_env.render.picture import Frame, draw_frame
+from d2d_env.sim.simulator import Simulator
+from d2d_env.tasks.v2x import V2X
 from d2d_env.world.streets import street_layout
 
 
@@ -59,6 +61,22 @@ def test_an_episode_follows_the_authors_bookkeeping(seed, cars, rbs, weight):
         assert env.score == infos["d2d_0"]["score"] == pytest.approx(np.mean(bits == 0))
         np.testing.assert_allclose(env.join(observations)[:, 0, -1], bits / 4000, atol=1e-6)
     assert env.simulator.episode_metrics()["v2i_mbps"] == pytest.approx(np.mean(v2i_mbps))
+
+
+@pytest.mark.parametrize("delay_steps", [0, 1])
+def test_reusing_what_fading_leaves_alone_changes_no_result(delay_steps):
+    class EquippedEveryStep(V2X):
+        def equip(self, network):
+            return super().equip(network)
+
+    fast, plain = (
+        Simulator(kind(delay_steps=delay_steps, reward="difference", payload_bytes=600), 3)
+        for kind in (V2X, EquippedEveryStep)
+    )
+    np.testing.assert_array_equal(fast.reset(0), plain.reset(0))
+    for actions in np.random.default_rng(0).uniform(-1, 1, (5, 3, 4, 4)):
+        np.testing.assert_equal(fast.step(actions), plain.step(actions))
+    assert (fast._world.only_faded, plain._world.only_faded) == (True, False)
 
 
 @pytest.mark.parametrize("error_db", [0, 3])

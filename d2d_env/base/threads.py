@@ -52,6 +52,8 @@ class _Helper(threading.Thread):
             _linger(self._posted, taken)
 
     def post(self, function: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+        if not self._jobs.empty():  # It has fallen behind, and waiting jobs would keep their arrays alive.
+            return
         if sys.platform == "linux" and (core := _libc().sched_getcpu()) != self._avoided:
             # Linux tends to wake a thread on its waker's core, where the two would take turns.
             self._avoided, allowed = core, os.sched_getaffinity(0)
@@ -105,7 +107,9 @@ def run_shares(
     own = [()] * threads if isinstance(threads, int) else threads
     work = _unclaimed(size, len(own)).copy()
     for thread in range(1, len(own)):
-        _helper(os.getpid(), thread).post(function, (thread, work, *own[thread], *common))
+        # Views, so that a late thread still finds the arrays writable after the caller has frozen them.
+        views = [each.view() if type(each) is np.ndarray else each for each in common]
+        _helper(os.getpid(), thread).post(function, (thread, work, *own[thread], *views))
     function(0, work, *own[0], *common)
 
 

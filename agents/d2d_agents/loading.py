@@ -41,6 +41,8 @@ class LearnedPolicy:
             raise InputError(f"The agent does not fit {type(task).__name__}: it was trained for {homes}.")
         if own.power != task.power:
             raise InputError(f'The agent was trained with power="{own.power}", not "{task.power}".')
+        if task.interface != "standard":
+            raise InputError('An agent of d2d train reads the standard observations: drop interface="compact".')
         if task.actions != "continuous":
             raise InputError(
                 'A trained agent plays through continuous actions, whatever it learned on: drop actions="discrete".'

@@ -15,7 +15,7 @@ from d2d_agents.loading import policy_files
 from d2d_agents.sb3 import LinkVecEnv
 from d2d_env import InputError
 from d2d_env.registry import make_task
-from d2d_train.evaluation import play_episode
+from d2d_train.evaluation import Scenario, evaluate, play_episode
 
 SMALL = {"num_cells": 2, "num_rbs": 4, "cellular_per_cell": 2, "d2d_per_cell": 3}
 SHORT = SMALL | {"max_cycles": 3}
@@ -93,6 +93,21 @@ def test_a_policy_class_of_the_users_own_is_played(tmp_path, algorithm, actions,
     model = algorithm(Mine, links_of(actions=actions), seed=0, **more)
     model.save(tmp_path / "model.zip")
     assert our_score(tmp_path / "model.zip", actions=actions) == own_score(model, actions=actions)
+
+
+@pytest.mark.parametrize("task", ["Multicell-v0", "Overlay-v0"])
+def test_a_model_of_the_compact_interface_is_played_through_it(tmp_path, task):
+    path, options = tmp_path / "model.zip", SHORT | {"interface": "compact"}
+    model = PPO("MlpPolicy", links_of(task, interface="compact"), seed=0)
+    model.save(path)
+    results = evaluate(
+        Scenario(task=task, options=options, policies=[str(path)], episodes=1, controls=False),
+        paired=False,
+        progress=False,
+    )
+    assert 0 < results.scores(str(path))[0] == own_score(model, task=task, interface="compact")
+    with pytest.raises(InputError, match="interface="):
+        mean_score(d2d_env.parallel_env(task, **SHORT), load_policy(path, task), 1)
 
 
 def test_a_recurrent_policy_keeps_its_memory_through_an_episode(tmp_path):

@@ -68,6 +68,8 @@ def test_an_agents_action_depends_on_its_own_observation_alone(task):
 def test_an_agent_that_does_not_fit_says_so():
     with pytest.raises(InputError, match="trained for Multicell-v0"):
         load_policy(PRETRAINED / "Multicell-v0", "Overlay-v0")
+    with pytest.raises(InputError, match="standard observations"):
+        load_policy("pretrained", d2d_env.parallel_env("Overlay-v0", interface="compact").task)
     env = d2d_env.parallel_env("ModeSelection-v0", modes="direct")
     env.reset(seed=0)
     with pytest.raises(InputError, match="modes per link"):

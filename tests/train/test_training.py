@@ -174,6 +174,7 @@ def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path, how):
         ({"algo": "dqn", "buffer_size": 10**9, "steps": 10**9}, "Lower train.buffer_size"),
         ({"algo": "sac", "batch_size": 10**8}, "Lower train.batch_size"),
         ({"offsets_db": [0, 1e9]}, "offsets_db"),
+        ({"sizes": SMALL | {"interface": "compact"}}, "standard observations"),
     ],
 )
 def test_bad_settings_are_refused_before_anything_is_written(tmp_path, settings, message):

@@ -88,6 +88,15 @@ def test_positions_are_held_out_only_if_the_task_draws_channels(d2d):
     assert "trained on this very channel" in remarks(site, make_task("Multicell-v0"), "still")
 
 
+def test_a_recording_is_split_in_time(d2d):
+    np.save("campaign.npy", np.concatenate([GAINS, 1.5 * GAINS]))
+    notes = d2d(f"train Mobility-v0 --network campaign.npy --set network.axes=time,link,receiver,rb {QUICK}")
+    hint = notes.partition(": d2d ")[2] + " --no-controls --episodes 9 --reference random"
+    assert "network.split=test" in hint
+    assert "trained on" not in d2d(hint)
+    assert "so this is not a held-out score" in d2d(hint.replace("split=test", "split=train"))
+
+
 def test_too_few_drops_get_a_warning(d2d):
     np.save("two.npy", GAINS[:2])
     assert "Warning: Too few drops to hold any out (2)" in d2d(f"train Overlay-v0 --network two.npy {QUICK}")

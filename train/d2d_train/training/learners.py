@@ -32,6 +32,8 @@ def _check_pathwise(task: Task) -> None:
 
 
 def make_env(task: Task, network: Any, settings: Settings, training: bool = True) -> HeadEnv:
+    if task.interface != "standard":
+        raise InputError('d2d train builds its own inputs from the standard observations: drop interface="compact".')
     options: dict[str, Any] = {
         "actions": "discrete" if settings.algo == "dqn" else "continuous",
         "max_cycles": settings.episode_steps,

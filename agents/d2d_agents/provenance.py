@@ -9,11 +9,10 @@ import numpy as np
 from pydantic import BaseModel
 
 from d2d_env import InputError, Task
-from d2d_env.features import DB_PER_UNIT, FEATURES
 from d2d_env.registry import make_task
-from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
-from d2d_env.world.sources import checked_sources
+from d2d_env.world.episodes import Episodes
+from d2d_env.world.sources import checked_sources, own_snr_db
 from d2d_env.world.split import Drop, digest, draws_channels
 
 _SAMPLED = 4
@@ -35,12 +34,12 @@ class TrainedOn(BaseModel):
 
     @classmethod
     def of(cls, task: Task, train: Sequence[Drop] | None, validation: Sequence[Drop] = ()) -> "TrainedOn":
-        low_db, high_db = np.percentile(_own_snr_db(task, train), [5, 95]).round(1).tolist()
+        snr_db = _own_snr_db(task, train)
         return cls(
             train=" ".join(map(digest, train or ())),
             validation=" ".join(map(digest, validation)),
             fresh_channels=not train or draws_channels(task, train[0]),
-            snr_db=(low_db, high_db),
+            snr_db=np.percentile(snr_db, [5, 95]).round(1).tolist() if snr_db.size else None,
         )
 
 
@@ -87,9 +86,9 @@ class Provenance(BaseModel):
             options = {key: value for key, value in self.recipe.get("options", {}).items() if ":" not in str(value)}
             with suppress(InputError):
                 known = TrainedOn.of(make_task(self.recipe["task"], **options), None)
-        if known is None or known.snr_db is None:
+        if known is None or known.snr_db is None or not (snr_db := _own_snr_db(task, drops)).size:
             return None
-        (low_db, high_db), here_db = known.snr_db, float(np.median(_own_snr_db(task, drops)))
+        (low_db, high_db), here_db = known.snr_db, float(np.median(snr_db))
         if low_db - _SNR_MARGIN_DB <= here_db <= high_db + _SNR_MARGIN_DB:
             return None
         return (
@@ -99,7 +98,8 @@ class Provenance(BaseModel):
 
 
 def _own_snr_db(task: Task, drops: Sequence[Drop] | None) -> np.ndarray:
-    """Of every row and RB of a few networks, at full power."""
-    plain = task.model_copy(update={"observation": None, "reward": "score"})
-    simulator = Simulator(plain, 1, drops and list(drops[:_SAMPLED]))
-    return DB_PER_UNIT * np.array([simulator.reset(0, each)[..., FEATURES.index("gain")] for each in range(_SAMPLED)])
+    """Of the links that are present in a few networks, at full power."""
+    episodes = Episodes(task, drops and list(drops[:_SAMPLED]))
+    sources: Sequence[Any] = episodes.own or [None] * _SAMPLED
+    snr_db = np.concatenate([own_snr_db(episodes.network(0, each), source) for each, source in enumerate(sources)])
+    return snr_db[~np.isnan(snr_db)].clip(-150, 150)

@@ -90,7 +90,9 @@ def test_positions_are_held_out_only_if_the_task_draws_channels(d2d):
 
 def test_a_recording_is_split_in_time(d2d):
     np.save("campaign.npy", np.concatenate([GAINS, 1.5 * GAINS]))
-    notes = d2d(f"train Mobility-v0 --network campaign.npy --set network.axes=time,link,receiver,rb {QUICK}")
+    notes = d2d(
+        f"train Mobility-v0 --algo pathwise --network campaign.npy --set network.axes=time,link,receiver,rb {QUICK}"
+    )
     hint = notes.partition(": d2d ")[2] + " --no-controls --episodes 9 --reference random"
     assert "network.split=test" in hint
     assert "trained on" not in d2d(hint)

@@ -112,6 +112,7 @@ class TrainingRun:
             if not resumed:
                 self._save(folder)
                 if self.teacher is not None:
+                    note(f"First imitating {settings.warm_start} for {settings.warm_start_steps:,} decisions.")
                     imitate(model, self.env, self.teacher, settings, self.recipe.seed)
                     self._save(folder)
             every = _Every(settings.checkpoint_s, lambda: self._save(folder))

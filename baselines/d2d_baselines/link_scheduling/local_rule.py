@@ -50,13 +50,23 @@ _GUESSES: dict[tuple[str, bool, bool], Guess] = {
     ),
 }
 """By `power`, `sounding` and `fairness`. Each is from a cross-entropy search on training networks of default size."""
+_SHADOWED = _GUESSES | {
+    ("fixed", False, False): Guess(-1.18, 0.61, -0.47, 0.63, 7.54, (0.85, 0.77)),
+    ("agent", False, False): Guess(0.13, 0.31, -0.36, 0.73, 3.0, (0.96, 0.71), power=(-1.16, 0.11, -0.38, 0.0)),
+    ("fixed", True, False): Guess(0.22, 0.72, -0.71, 2.51, 11.83, (0.9, 0.82), (0.04, 0.91)),
+    ("agent", True, False): Guess(
+        -0.9, -0.05, -0.16, -0.41, 2.93, (0.99, 0.95), (2.44, 1.05), (-0.33, 0.03, -0.09, -0.99)
+    ),
+}
+"""Under shadowing, what a link hears says less about whom it harms. These are tuned with the authors' fading."""
 
 
 @rule("local-rule", problems=PROBLEMS, decides="rb")
 def weigh_rate_against_harm(seen: Seen, *, caution: Factor = 1.0) -> Array:
     """Turn on while the own rate exceeds `caution` times the guessed harm to others."""
     task, own, fair = seen.task, sense(seen), "mean_rate" in seen.features
-    guess, on = _GUESSES[task.power, task.sounding, fair], own.power > 0
+    guesses = _SHADOWED if task.shadowing_db or task.channel == "3gpp" else _GUESSES
+    guess, on = guesses[task.power, task.sounding, fair], own.power > 0
     snr, rise = np.log(own.gain / _USUAL_SNR), np.log(own.rise / _USUAL_RISE)
     price = np.maximum(price_of(seen, own, 0.0), 1e-15) if task.sounding else np.ones(1)
     level, per_snr, per_rise, per_price = guess.power

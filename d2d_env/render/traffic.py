@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from d2d_env.render.picture import Frame, draw_network, draw_task
 from d2d_env.tasks.traffic import Traffic
 
-_MAP, _QUEUES = (0, 0.37, 1, 0.63), (0, -0.13, 1, 0.2)
+_MAP, _QUEUES = (0, 0.32, 1, 0.68), (0, -0.15, 1, 0.19)
 """Left, bottom, width and height, as shares of the given axes."""
 _LEAST_HEIGHT = 10
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from d2d_baselines.algorithm import Solution
+from d2d_baselines.central.effort import Effort
 from d2d_baselines.stepwise import Now, scheduler
-from d2d_baselines.traffic.search import Refills, Worth, best_powers_w
+from d2d_baselines.traffic.search import Worth, best_powers_w
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import kernel
 
@@ -34,7 +35,7 @@ def _add_up_worths(waiting: Array, sent: Array, pace: Array, total: Array) -> No
 
 
 @scheduler("central", problems=("traffic",), summary="A search for the step's most urgent service, on the true gains")
-def central(now: Now, *, refills: Refills = 40) -> Solution:
+def central(now: Now, *, effort: Effort = 1.0) -> Solution:
     """Maximise the packets sent in this step, each weighted by the chance that this saves one from its deadline."""
     network, state, own = now.network, now.simulator.task_state, now.network.receiver
     waiting, queued, sent = state["waiting"][0], state["queued"][0], state["sent"][0]
@@ -43,4 +44,4 @@ def central(now: Now, *, refills: Refills = 40) -> Solution:
     pace = _PACE * rbs * np.log2(1 + snr / rbs) / now.simulator.task.packet_rate
     total = np.zeros((network.num_links, queued.max() + 2))
     _add_up_worths(waiting, sent, pace, total)
-    return Solution(best_powers_w(now, network, Worth(total, queued, sent, waiting[:, -1].copy()), refills))
+    return Solution(best_powers_w(now, network, Worth(total, queued, sent, waiting[:, -1].copy()), effort))

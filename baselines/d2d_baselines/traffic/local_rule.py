@@ -15,8 +15,9 @@ from d2d_env.features import BOUND, DB_PER_UNIT, FEATURES
 from d2d_env.options import Decibels
 from d2d_env.world.queue_features import QUEUE_FEATURES, RATE_PER_UNIT
 
-_GAIN, _RISE, _POWER, _BACKLOG, _HEAD, _NEED, _AGE, _ENB = map(
-    (FEATURES + QUEUE_FEATURES).index, ("gain", "interference", "power", "backlog", "head", "need", "age", "enb_gain")
+_GAIN, _RISE, _PRICE, _POWER = map(FEATURES.index, ("gain", "interference", "price", "power"))
+_BACKLOG, _HEAD, _NEED, _AGE, _ENB = map(
+    (FEATURES + QUEUE_FEATURES).index, ("backlog", "head", "need", "age", "enb_gain")
 )
 _PER_DB = np.log(10) / 10
 _PER_UNIT = DB_PER_UNIT * _PER_DB
@@ -63,6 +64,9 @@ class Habits(NamedTuple):
     toll_per_power: float
     toll_per_enb: float
     toll_per_rise: float
+    power_per_harm: float
+    toll_of_harm: float
+    """With sounding, harm is ln(1 + the rate that the price puts on the power). This much of it adds to the toll."""
 
 
 _TUNED = {
@@ -92,6 +96,8 @@ _TUNED = {
     "toll_per_power": (0.39, 0.44),
     "toll_per_enb": (-0.58, 0.15),
     "toll_per_rise": (0.54, 0.17),
+    "power_per_harm": (-0.30, -0.50),
+    "toll_of_harm": (1.20, 0.70),
 }
 """For cellular users, then for pairs. docs/tasks/traffic.md says how they were found."""
 CELLULAR, PAIR = (Habits(**{name: both[kind] for name, both in _TUNED.items()}) for kind in range(2))
@@ -106,6 +112,11 @@ def _remember(seen: Array, habits: Habits, started: bool, means: Array) -> None:
         means[1, rb] += 0.15 * ((seen[rb, _POWER] > -BOUND) - means[1, rb])
         snr += seen[rb, _GAIN] * _PER_UNIT / len(seen)
     means[2, 0] += (snr - means[2, 0]) * (0.3 if started else 1.0)
+
+
+@inlined
+def _harm(price: float, power: float) -> float:
+    return np.log1p(price * np.exp(power)) if price > 0 else 0.0
 
 
 @inlined
@@ -124,6 +135,8 @@ def _offer(seen: Array, habits: Habits, means: Array, most: float, share: Array,
         held, fading = seen[rb, _POWER] > -BOUND, habits.trust * (seen[rb, _GAIN] * _PER_UNIT - snr)
         rise = means[0, rb] + habits.latest * (seen[rb, _RISE] * _PER_UNIT - means[0, rb])
         power = wanted + habits.power_per_fading * fading + habits.power_per_rise * (rise - _INTERFERENCE)
+        price = np.exp(seen[rb, _PRICE] * _PER_UNIT) if seen[rb, _PRICE] > -BOUND else 0.0
+        power += habits.power_per_harm * _harm(price, power)
         power += held * habits.inertia * (seen[rb, _POWER] * _PER_UNIT - power)
         power = min(power, enough - (snr + fading - rise), most)
         rate = np.log2(1 + np.exp(snr + fading - rise + power - habits.caution))
@@ -132,7 +145,8 @@ def _offer(seen: Array, habits: Habits, means: Array, most: float, share: Array,
         toll = habits.toll + habits.toll_per_power * (power - _SHARE) + habits.toll_per_enb * enb
         toll += habits.toll_per_rise * (rise - _INTERFERENCE)
         share[rb] = np.exp(power)
-        value[rb] = worth * useful * (1 + habits.loyalty * held + habits.habit * means[1, rb]) - np.exp(toll)
+        value[rb] = worth * useful * (1 + habits.loyalty * held + habits.habit * means[1, rb])
+        value[rb] -= np.exp(toll) + habits.toll_of_harm * _harm(price, power)
 
 
 @kernel

@@ -8,7 +8,6 @@ from pydantic import Field
 from d2d_baselines.rules.moves import Share, movers, seat
 from d2d_baselines.stepwise import Seen, rule
 from d2d_env.base.arrays import Array
-from d2d_env.model.lte_power import ALPHA
 from d2d_env.model.units import from_db
 from d2d_env.options import Decibels
 from d2d_env.world.queue_features import RATE_PER_UNIT
@@ -59,10 +58,10 @@ class _Links:
 def proportional_fair(
     seen: Seen,
     *,
-    cellular_db: Decibels = 25.0,
-    pair_db: Decibels = 15.0,
-    alpha: Share = ALPHA,
-    window: Steps = 50.0,
+    cellular_db: Decibels = 30.0,
+    pair_db: Decibels = 35.0,
+    alpha: Share = 0.6,
+    window: Steps = 500.0,
     move: Share = 0.5,
 ) -> Array:
     """Each eNB maximises the sum of its users' rates over their means in the last `window` steps.
@@ -83,12 +82,12 @@ def proportional_fair(
 def semi_persistent(
     seen: Seen,
     *,
-    cellular_db: Decibels = 25.0,
-    pair_db: Decibels = 15.0,
-    alpha: Share = ALPHA,
-    window: Steps = 50.0,
+    cellular_db: Decibels = 30.0,
+    pair_db: Decibels = 45.0,
+    alpha: Share = 0.4,
+    window: Steps = 500.0,
     keep: Share = 0.0,
-    sensing: Steps = 5.0,
+    sensing: Steps = 1.0,
 ) -> Array:
     """A pair draws its RB from the fifth with the least mean interference in the last `sensing` steps.
 

@@ -56,24 +56,24 @@ def _solved(now: Now, cellular_db: float, pair_db: float, *stages: Callable[[Net
 
 
 @scheduler("queued-bra", problems=("traffic",), reads="own observations", source="Belleschi")
-def queued_bra(now: Now, *, cellular_db: Decibels = 25.0, pair_db: Decibels = 15.0) -> Solution:
+def queued_bra(now: Now, *, cellular_db: Decibels = 35.0, pair_db: Decibels = 40.0) -> Solution:
     """`bra+ofpc` on the links that have packets."""
     return _solved(now, cellular_db, pair_db, balanced_random)
 
 
 @scheduler("queued-mininterf", problems=("traffic",), source="Belleschi")
-def queued_mininterf(now: Now, *, cellular_db: Decibels = 25.0, pair_db: Decibels = 15.0) -> Solution:
+def queued_mininterf(now: Now, *, cellular_db: Decibels = 35.0, pair_db: Decibels = 35.0) -> Solution:
     """`mininterf+ofpc` on the links that have packets."""
     return _solved(now, cellular_db, pair_db, min_interference)
 
 
 @scheduler("queued-best-response", problems=("traffic",), reads="sounding", source="Katsinis")
-def queued_best_response(now: Now, *, cellular_db: Decibels = 15.0, pair_db: Decibels = 10.0) -> Solution:
+def queued_best_response(now: Now, *, cellular_db: Decibels = 15.0, pair_db: Decibels = 20.0) -> Solution:
     """`best-response+foschini-miljanic` on the links that have packets."""
     return _solved(now, cellular_db, pair_db, best_response, partial(foschini_miljanic, tolerance=0.01))
 
 
 @scheduler("queued-tremp", problems=("traffic",), reads="sounding", source="Della Penda")
-def queued_tremp(now: Now, *, cellular_db: Decibels = 25.0, pair_db: Decibels = 15.0) -> Solution:
+def queued_tremp(now: Now, *, cellular_db: Decibels = 30.0, pair_db: Decibels = 25.0) -> Solution:
     """`tremp` on the links that have packets, each weighted by the rate that it needs."""
     return _solved(now, cellular_db, pair_db, tremp)

@@ -3,16 +3,15 @@
 A link has one *seat* for each RB that it may use. Service is counted in packets.
 """
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from d2d_baselines.stepwise import Now
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 from d2d_env.base.intrinsics import bits_of, float_of
-from d2d_env.base.jit import compiled, inlined, kernel
+from d2d_env.base.jit import inlined, kernel
 from d2d_env.model.radio import LN2
 
 _HEADROOM, _COARSE, _LEAST_SINR = 2.0, 0.25, 0.25
@@ -21,7 +20,8 @@ _SAFETY = 1 - 1e-4
 """Service is planned this much too low, so that rounding the actions to float32 leaves no packet just short."""
 _SHUFFLE = 6.0
 """How far a refill strays from taking the most valuable packets first."""
-Refills = Annotated[int, Field(ge=0, le=10_000)]
+_REFILLS = 40
+_ANY, _NONE = -1, -2
 _SQRT_HALF_BITS = 0x3F3504F3
 
 
@@ -135,9 +135,9 @@ def _after_harm(plan: _Plan, worth: Worth, link: int, rb: int, power_w: float, a
     return added
 
 
-@kernel
+@inlined
 def _respond(plan: _Plan, worth: Worth, seat: int, only: int) -> None:
-    """Move a seat to the RB and power that add the most to the total, or empty it. `only` names one RB, or is -1."""
+    """Move a seat to the RB and power that add the most to the total, or empty it. `only` names one RB, or is _ANY."""
     link, best_rb, best_w, best_sinr, best = plan.link[seat], -1, 0.0, 0.0, 1e-6
     if plan.rb[seat] >= 0:
         _seat(plan, worth, seat, plan.rb[seat], 0.0)
@@ -147,7 +147,7 @@ def _respond(plan: _Plan, worth: Worth, seat: int, only: int) -> None:
         return
     missing = worth.queued[link] - worth.sent[link] - served
     enough = np.exp(min(missing / plan.per_neper, 200.0)) * _HEADROOM
-    for rb in range(plan.crowd.size) if only < 0 else range(only, only + 1):
+    for rb in range(plan.crowd.size) if only == _ANY else range(only, only + 1):
         members, gain = plan.members[rb], plan.gain[rb * (len(plan.gain) > 1)]
         floor_w, free = plan.noise_w[receiver, rb], True
         for place in range(plan.crowd[rb]):
@@ -177,63 +177,56 @@ def _respond(plan: _Plan, worth: Worth, seat: int, only: int) -> None:
     _seat(plan, worth, seat, best_rb, best_w)
 
 
-@kernel
+@inlined
 def _restore(plan: _Plan, worth: Worth, rb: Array, power_w: Array) -> None:
+    """Seat everyone as given."""
     for seat in range(rb.size):
         if plan.rb[seat] >= 0 and (plan.rb[seat] != rb[seat] or plan.power_w[seat] != power_w[seat]):
             _seat(plan, worth, seat, plan.rb[seat], 0.0)
-    for seat in range(rb.size):
         if plan.rb[seat] != rb[seat]:
             _seat(plan, worth, seat, rb[seat], power_w[seat])
 
 
+@inlined
+def _may_try(turn: int, now_rb: int, old_rb: int, rb: int, vacated: int) -> int:
+    """The RB that a seat tries in a turn of refilling `rb`, or _ANY or _NONE.
+
+    Empty seats try to join. Then those on the RB revise their powers. Last, those left out look elsewhere.
+    """
+    if turn < 2:
+        return rb if now_rb == (rb if turn else -1) else _NONE
+    return _NONE if now_rb >= 0 else _ANY if old_rb == rb else vacated if vacated >= 0 else _NONE
+
+
 @kernel
-def _refill(plan: _Plan, worth: Worth, order: Array, mover: int, rb: int, kept_rb: Array) -> None:
-    """Clear an RB and fill it anew, `mover` first. Who is left out may go elsewhere."""
-    if plan.rb[mover] >= 0:
-        _seat(plan, worth, mover, plan.rb[mover], 0.0)
-    while plan.crowd[rb]:
-        _seat(plan, worth, plan.members[rb, 0], rb, 0.0)
-    _respond(plan, worth, mover, rb)
-    for seat in order:
-        if plan.rb[seat] < 0:
-            _respond(plan, worth, seat, rb)
-    for seat in order:
-        if plan.rb[seat] == rb:
-            _respond(plan, worth, seat, rb)
-    for seat in order:
-        if plan.rb[seat] < 0 and kept_rb[seat] == rb:
-            _respond(plan, worth, seat, -1)
-        elif plan.rb[seat] < 0 and kept_rb[mover] >= 0:
-            _respond(plan, worth, seat, kept_rb[mover])
+def _search(plan: _Plan, worth: Worth, orders: Array, movers: Array, kept_rb: Array, kept_w: Array) -> None:
+    """Improve `kept_rb[seat]` and `kept_w[seat]`. `orders[trial, place]` lists the seats in each trial.
 
-
-@compiled
-def _search(plan: _Plan, worth: Worth, start_w: Array, orders: Array, movers: Array) -> None:
-    """`orders[1 + refill, place]` list the seats for the first responses, then for each refill."""
-    for link in range(plan.value.size):
-        plan.value[link] = _worth(worth, link, 0.0)
-    for seat, link in enumerate(plan.link):
-        rb = start_w[link].argmax()
-        if start_w[link, rb] > 0:
-            _seat(plan, worth, seat, rb, start_w[link, rb])
-            start_w[link, rb] = 0.0
-    for _ in range(2):
-        for seat in orders[0]:
-            _respond(plan, worth, seat, -1)
-    best, kept_rb, kept_w = plan.value.sum(), plan.rb.copy(), plan.power_w.copy()
-    for refill, mover in enumerate(movers):
-        order = orders[1 + refill]
-        _refill(plan, worth, order, mover, refill % plan.crowd.size, kept_rb)
-        if plan.value.sum() > best:
-            best = plan.value.sum()
-            for seat in order:
+    In trial 0 all seats respond. Each later one clears an RB and refills it, with `movers[trial]` first.
+    """
+    best = -1.0
+    for trial in range(len(orders)):
+        _restore(plan, worth, kept_rb, kept_w)
+        mover, rb = movers[trial], trial % plan.crowd.size
+        for seat in range(kept_rb.size if trial else 0):
+            if plan.rb[seat] == rb or (seat == mover and plan.rb[seat] >= 0):
+                _seat(plan, worth, seat, plan.rb[seat], 0.0)
+        for turn in range(3 if trial else 2):
+            for place in range(-1 if trial and not turn else 0, kept_rb.size):
+                seat = mover if place < 0 else orders[trial, place]
+                only = _may_try(turn, plan.rb[seat], kept_rb[seat], rb, kept_rb[mover]) if trial else _ANY
+                if only != _NONE:
+                    _respond(plan, worth, seat, only)
+        total = 0.0
+        for value in plan.value:
+            total += value
+        if total > best:
+            best = total
+            for seat in range(kept_rb.size):
                 kept_rb[seat], kept_w[seat] = plan.rb[seat], plan.power_w[seat]
-        else:
-            _restore(plan, worth, kept_rb, kept_w)
 
 
-def best_powers_w(now: Now, network: Network, worth: Worth, refills: int) -> Array:
+def best_powers_w(now: Now, network: Network, worth: Worth, effort: float) -> Array:
     """[link, rb]: from the last step's result, seats respond in turn, and then RBs are refilled, keeping what helps."""
     num_links, num_rbs = network.num_links, network.num_rbs
     link = np.arange(num_links).repeat(np.minimum(network.quota, num_rbs) * ((worth.queued > 0) & ~network.is_fixed))
@@ -257,19 +250,20 @@ def best_powers_w(now: Now, network: Network, worth: Worth, refills: int) -> Arr
         floor_w,
         service,
         served=np.zeros(num_links),
-        value=np.zeros(num_links),
+        value=worth.total[:, 1] * worth.sent * (worth.whole == 0),
         spent_w=np.zeros(num_links),
         members=np.zeros((num_rbs, link.size), np.int64),
         crowd=np.zeros(num_rbs, np.int64),
     )
-    shuffles = 1 + _SHUFFLE * now.rng.random((1 + refills, link.size))
+    last_w, nth = now.memory.get("power_w", power_w)[link], np.arange(link.size) - np.searchsorted(link, link)
+    rb = np.argsort(-last_w, kind="stable")[np.arange(link.size), nth]
+    sent_w = last_w[np.arange(link.size), rb]
+    rb[sent_w == 0] = -1
+    trials = 1 + round(_REFILLS * effort)
+    shuffles = 1 + _SHUFFLE * now.rng.random((trials, link.size))
     shuffles[0] = 1
-    orders, movers = (
-        np.argsort(-worth.total[link, 1] * shuffles, kind="stable"),
-        now.rng.integers(link.size, size=refills),
-    )
-    _search(plan, worth, now.memory.get("power_w", power_w).copy(), orders, movers)
-    used = plan.rb >= 0
-    power_w[link[used], plan.rb[used]] = seat_power_w[used]
+    orders = np.argsort(-worth.total[link, 1] * shuffles, kind="stable")
+    _search(plan, worth, orders, now.rng.integers(link.size, size=trials), rb, sent_w)
+    power_w[link[rb >= 0], rb[rb >= 0]] = sent_w[rb >= 0]
     now.memory["power_w"] = power_w
     return power_w

@@ -13,7 +13,7 @@ from d2d_env.base.jit import compiled
 
 _MOST_ROUNDS, _WORK = 400, 1e7
 """A round's work is about the square of the links, times the links on an RB."""
-_HOT, _COLD = 0.1, 0.01
+_HOT, _COLD = 0.2, 0.02
 """The blur's first and last scale, as a share of the mean weighted rate of a link on an RB."""
 
 

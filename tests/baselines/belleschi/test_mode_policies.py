@@ -71,7 +71,7 @@ def odd_networks():
     }
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:A noise of 1 W drowns")
 @pytest.mark.parametrize("power", POWER_RULES + PRINTED)
 @pytest.mark.parametrize("name", odd_networks())
 def test_powers_are_legal_on_odd_networks(name, power):

@@ -19,6 +19,7 @@ from d2d_env.world.streets import BLOCK_M, ENB_M, LANE_M
 
 _INK, _WAITING, _STREET, _BLOCK = "#222222", "#999999", "#c9ced4", "#f4f6f8"
 _MOST_NUMBERS = 24
+_PLATE = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
 _KEYS: dict[str, dict[str, Any]] = {
     "eNB": {"marker": "^", "color": _INK, "linestyle": ""},
     "car": {"marker": "o", "color": _INK, "markerfacecolor": "white", "linestyle": ""},
@@ -58,7 +59,7 @@ def _draw_map(axes: Axes, layout: Layout, rows: Array, colours: Array) -> None:
     for row, link in enumerate(rows):
         axes.add_patch(FancyArrowPatch(*ends_m[link], color=colours[link], lw=1.8 if few else 1, **style))
         if few and not layout.link_names:
-            axes.annotate(str(row), tx_m[link], (5, 5), textcoords="offset points", size=8, zorder=7)
+            axes.annotate(str(row), tx_m[link], (5, 5), textcoords="offset points", size=8, zorder=7, bbox=_PLATE)
     cars_m = np.concatenate([tx_m, rx_m[~layout.is_enb]])
     axes.scatter(*cars_m.T, s=24 if few else 8, c="white", edgecolors=_INK, linewidths=0.8, zorder=3)
     axes.scatter(*rx_m[layout.is_enb].T, s=90, marker="^", color=_INK, edgecolors="white", zorder=5)

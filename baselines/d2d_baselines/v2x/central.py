@@ -6,14 +6,15 @@ import numpy as np
 
 from d2d_baselines.algorithm import Solution
 from d2d_baselines.stepwise import Now, scheduler
-from d2d_baselines.v2x.search import ExactLinks, best_powers_w
+from d2d_baselines.v2x.search import EXACT_LINKS, ExactLinks, best_powers_w
 from d2d_baselines.v2x.urgency import V2IPrice, urgency
 from d2d_env.base.arrays import Array
 from d2d_env.model.batch import Batch
 from d2d_env.model.units import from_db
 
 _SHARES = from_db(-np.array([0.0, 4, 8, 13, 18, 25, 35]))
-_EFFICIENCY, _TAILS = 0.95, (1.0, 3.0)
+_EFFICIENCY, _TAILS = 0.95, (1.0, 2.0)
+_V2I_PRICE = 5e-5
 
 
 def best_lone_rates(batch: Batch) -> Array:
@@ -26,7 +27,12 @@ def best_lone_rates(batch: Batch) -> Array:
 
 
 def central_powers_w(
-    batch: Batch, left: Array, steps: int, memory: dict[str, Any], v2i_price: float, exact_links: int
+    batch: Batch,
+    left: Array,
+    steps: int,
+    memory: dict[str, Any],
+    v2i_price: float = _V2I_PRICE,
+    exact_links: int = EXACT_LINKS,
 ) -> Array:
     """[network, link, rb], for links that have `left[network, row]` to send within `steps`."""
     rows, shape = batch.roster.rows, (len(batch), batch.roster.home.size)
@@ -39,7 +45,7 @@ def central_powers_w(
 @scheduler(
     "central", problems=("v2x",), summary="Each step, the RBs and powers that add most to the chances of delivery"
 )
-def central(now: Now, *, v2i_price: V2IPrice = 7e-5, exact_links: ExactLinks = 8) -> Solution:
+def central(now: Now, *, v2i_price: V2IPrice = _V2I_PRICE, exact_links: ExactLinks = EXACT_LINKS) -> Solution:
     simulator = now.simulator
     batch, steps = Batch([now.network], simulator.roster), simulator.horizon - simulator.time
     return Solution(central_powers_w(batch, simulator.task_state["left"], steps, now.memory, v2i_price, exact_links)[0])

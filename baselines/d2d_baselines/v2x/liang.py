@@ -4,7 +4,7 @@ import numpy as np
 
 from d2d_baselines.algorithm import Solution
 from d2d_baselines.stepwise import Now, scheduler
-from d2d_baselines.v2x.search import ExactLinks, best_powers_w
+from d2d_baselines.v2x.search import EXACT_LINKS, ExactLinks, best_powers_w
 from d2d_env.base.arrays import Array
 from d2d_env.model.batch import Batch
 from d2d_env.model.units import from_db
@@ -25,14 +25,14 @@ def random_levels(now: Now) -> Solution:
     return Solution(power_w)
 
 
-def max_v2v_powers_w(batch: Batch, active: Array, exact_links: int = 8) -> Array:
+def max_v2v_powers_w(batch: Batch, active: Array, exact_links: int = EXACT_LINKS) -> Array:
     """[network, link, rb], given which links are `active[network, link]`."""
     weight = (active & (batch.roster.row_of_link >= 0)).astype(np.float64)
     return best_powers_w(batch, weight, np.full(weight.shape, np.inf), np.ones(1), False, exact_links)
 
 
 @scheduler("max-v2v", problems=("v2x",), decides="rb", source="Liang")
-def max_v2v(now: Now, *, exact_links: ExactLinks = 8) -> Solution:
+def max_v2v(now: Now, *, exact_links: ExactLinks = EXACT_LINKS) -> Solution:
     """The RBs with the largest V2V sum rate at full power, each step.
 
     It is exact while at most `exact_links` links have something to send. Until then, links move one at a time.

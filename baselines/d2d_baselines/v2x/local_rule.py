@@ -29,7 +29,7 @@ def _running_mean(seen: Seen, name: str, value: Array) -> Array:
 
 
 @rule("local-rule", problems=("v2x",), summary="The RB and power that add most to the link's own chance of delivery")
-def local_rule(seen: Seen, *, v2i_price: V2IPrice = 2.4e-4) -> Array:
+def local_rule(seen: Seen, *, v2i_price: V2IPrice = 1e-4) -> Array:
     """Each link weighs its rate by its urgency, and pays for its harm to the V2I link. It may do best to stay silent.
 
     The V2I interference on an RB is certain, but other V2V links may move. Theirs only discounts the RB's rate, mostly

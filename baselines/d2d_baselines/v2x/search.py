@@ -11,6 +11,7 @@ from d2d_env.model.batch import Batch
 
 ExactLinks = Annotated[int, Field(ge=0, le=12)]
 """The most links for which every assignment is compared. The work grows as RBs x 3^links."""
+EXACT_LINKS = 8
 _MOST_SWEEPS = 20
 
 

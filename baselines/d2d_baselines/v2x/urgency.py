@@ -22,7 +22,7 @@ def urgency(memory: dict[str, Any], rate: Array, left: Array, steps: int, tails:
     total = memory["total"] = memory.get("total", 0) + rate
     squares = memory["squares"] = memory.get("squares", 0) + rate * rate
     mean, later = total / count, max(steps - 1, 0)
-    variance = (np.maximum(squares - total * mean, 0) + 1) / count  # The 1 is a prior, for the first steps.
+    variance = (np.maximum(squares - total * mean, 0) + np.minimum(mean, 1) ** 2) / count  # With a prior.
     deviation = np.sqrt(np.maximum(variance * later * (1 + later / count), 1))
     surplus = (rate + later * mean - left) / deviation
     tail = np.where(surplus > 0, *tails)

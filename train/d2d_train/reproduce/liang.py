@@ -6,9 +6,10 @@ import numpy as np
 
 from d2d_baselines import make
 from d2d_baselines.stepwise import Seen
+from d2d_baselines.v2x.central import best_lone_rates, central_powers_w
 from d2d_baselines.v2x.liang import max_v2v_powers_w
 from d2d_env.base.arrays import Array
-from d2d_env.sim.actions import power_to_wish
+from d2d_env.tasks.v2x import V2X
 from d2d_env.views.vector import VectorEnv
 from d2d_train.intervals import mean_interval
 from d2d_train.reproduce.study import Study
@@ -33,10 +34,15 @@ def _actions(name: str, envs: VectorEnv, seen: Seen) -> Array:
     simulator, (size, links, rbs, _) = envs.simulator, seen.rows.shape
     if name == "random":
         return seen.rng.integers(simulator.actions.num_choices, size=(size, links))
-    if name == "max-v2v":
-        power_w = max_v2v_powers_w(simulator.batch, simulator.task_state["active"])[:, simulator.roster.rows]
-        return power_to_wish(power_w / envs.task.d2d_power_w, seen.span[..., None])
+    if name in ("max-v2v", "central"):
+        batch, state, steps = simulator.batch, simulator.task_state, simulator.horizon - simulator.time
+        if name == "central":
+            power_w = central_powers_w(batch, state["left"], steps, seen.memory)
+        else:
+            power_w = max_v2v_powers_w(batch, state["active"])
+        return seen.actions(power_w[:, simulator.roster.rows] / envs.task.d2d_power_w)
     if name == "no V2V":
+        seen.memory["alone"] = seen.memory.get("alone", 0) + best_lone_rates(simulator.batch)
         return seen.actions(np.zeros((size, links, rbs)))
     best = (seen["gain"] - seen["interference"]).argmax(axis=2)
     rb = seen.memory["rb"] = np.where(seen.rng.random(best.shape) < 0.5, best, seen.memory.get("rb", best))
@@ -44,12 +50,15 @@ def _actions(name: str, envs: VectorEnv, seen: Seen) -> Array:
 
 
 def _play(seed: int, size: int, job: tuple[str, int, int]) -> Array:
-    """[quantity, drop], for a policy, a payload and the first of `size` episodes."""
+    """[quantity, drop], for a policy, a payload and the first of `size` episodes.
+
+    "no V2V" bounds both: it gives the V2I rate under silence, and the share that would deliver as the only V2V link.
+    """
     name, payload_bytes, first = job
     envs = VectorEnv(
         "V2X-v0", size, payload_bytes=payload_bytes, actions="discrete" if name == "random" else "continuous"
     )
-    simulator, policy = envs.simulator, None if name in AUTHORS else make(name)
+    simulator, policy = envs.simulator, make(name) if name == "local-rule" else None
     observations, _ = envs.reset(seed=seed, options={"episode": first})
     seen = Seen.at_start(simulator, np.random.default_rng([seed, first]))
     if policy:
@@ -58,7 +67,9 @@ def _play(seed: int, size: int, job: tuple[str, int, int]) -> Array:
         seen.rows = observations.reshape(*seen.span.shape, simulator.num_rbs, -1)
         actions = policy.act(observations) if policy else _actions(name, envs, seen)
         observations = envs.step(actions.reshape(envs.action_space.shape or ()))[0]
-    return np.array([simulator.episode_metrics()["v2i_mbps"], simulator.episode_score])
+    most = seen.memory.get("alone")
+    score = simulator.episode_score if most is None else (most >= V2X(payload_bytes=payload_bytes).payload).mean(axis=1)
+    return np.array([simulator.episode_metrics()["v2i_mbps"], score])
 
 
 def _compare(study: Study, name: str, payload: int, quantity: int, values: Array) -> None:
@@ -73,11 +84,28 @@ def _compare(study: Study, name: str, payload: int, quantity: int, values: Array
     study.claim(where, f"{name}, {title}", theirs, mean_interval(values), matches, criterion)
 
 
+def _label(name: str) -> str:
+    return "upper bound" if name == "no V2V" else name
+
+
+def _plot(study: Study, names: list[str], results: dict[tuple[str, int], Array]) -> None:
+    with study.figure("payloads", "Fresh drops: this package (lines) and the authors' code (circles)", 1, 2) as panels:
+        for quantity, (axes, (title, _)) in enumerate(zip(panels, _QUANTITIES, strict=True)):
+            for name in names:
+                means = [results[name, payload][quantity].mean() for payload in PAYLOADS_BYTES]
+                (line,) = axes.plot(PAYLOADS_BYTES, means, "--" if name == "no V2V" else "-", label=_label(name))
+                theirs = AUTHORS.get(name, ((), ()))[quantity]
+                axes.plot(PAYLOADS_BYTES[: len(theirs)], theirs, "o", color=line.get_color(), fillstyle="none")
+            axes.plot(PAYLOADS_BYTES, SHIPPED_AGENT[quantity], "ko", fillstyle="none", label="their shipped agent")
+            axes.set(xlabel="payload (bytes)", ylabel=title, xticks=PAYLOADS_BYTES)
+        panels[1].legend(fontsize=8, loc="center right")
+
+
 def reproduce(study: Study) -> None:
     study.source = "authors' code"
-    drops = study.size(2000, 200)
-    size, names = min(drops, _BATCH), [*AUTHORS, "local-rule"]
-    cases = [(name, payload) for name in names for payload in PAYLOADS_BYTES[: 1 if name == "no V2V" else None]]
+    drops = study.size(2000, 100)
+    size, names = min(drops, _BATCH), [*AUTHORS, "local-rule", "central"]
+    cases = [(name, payload) for name in names for payload in PAYLOADS_BYTES]
     jobs = [(*case, first) for case in cases for first in range(0, drops, size)]
     played = np.array(study.map(partial(_play, study.seed, size), jobs)).reshape(len(cases), -1, 2, size)
     results = dict(zip(cases, played.swapaxes(1, 2).reshape(len(cases), 2, drops), strict=True))
@@ -85,16 +113,7 @@ def reproduce(study: Study) -> None:
         for quantity, column in enumerate(columns):
             for payload in range(len(column)):
                 _compare(study, name, payload, quantity, results[name, PAYLOADS_BYTES[payload]][quantity])
-    with study.figure("payloads", "Fresh drops: ours (lines), and the authors' code (circles)", 1, 2) as panels:
-        for quantity, (axes, (title, _)) in enumerate(zip(panels, _QUANTITIES, strict=True)):
-            for name in (name for name in names if name != "no V2V"):
-                means = [results[name, payload][quantity].mean() for payload in PAYLOADS_BYTES]
-                (line,) = axes.plot(PAYLOADS_BYTES, means, label=name)
-                if name in AUTHORS:
-                    axes.plot(PAYLOADS_BYTES, AUTHORS[name][quantity], "o", color=line.get_color(), fillstyle="none")
-            axes.plot(
-                PAYLOADS_BYTES, SHIPPED_AGENT[quantity], "ko", fillstyle="none", label="the authors' shipped agent"
-            )
-            axes.set(xlabel="payload (bytes)", ylabel=title, xticks=PAYLOADS_BYTES)
-        panels[0].axhline(results["no V2V", PAYLOADS_BYTES[0]][0].mean(), color="grey", linestyle="--", label="no V2V")
-        panels[0].legend(fontsize=8)
+    for name, payload in cases[-3 * len(PAYLOADS_BYTES) :]:
+        for (title, _), values in list(zip(_QUANTITIES, results[name, payload], strict=True))[name == "no V2V" :]:
+            study.claim(f"{payload} bytes", f"{_label(name)}, {title}", "", mean_interval(values), None)
+    _plot(study, names, results)

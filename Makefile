@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 DEMO = runs/demo
 
-.PHONY: run test test-heavy bench pretrained leaderboard
+.PHONY: docs pictures run test test-heavy bench pretrained leaderboard
 
 run: $(VENV)/.train
 	$(BIN)/d2d train Multicell-v0 --out $(DEMO)/agent --resume
@@ -22,6 +22,17 @@ test: $(VENV)/.all
 # RLlib, TorchRL, and installs from a wheel and a git URL. These need environments of their own.
 test-heavy: .venv-heavy/.installed
 	.venv-heavy/bin/pytest -q tests_heavy
+
+# The manual as a site: open site/index.html.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
+# The pictures of the README and the tasks' pages.
+pictures: $(VENV)/.train
+	for page in multicell overlay underlay hetnet mode-selection admission mobility link-scheduling v2x traffic; do \
+		$(BIN)/d2d render $$(sed -n '1s/^# //p' docs/tasks/$$page.md) --policy local-rule \
+			--out docs/pictures/$$page.png || exit 1; done
+	$(BIN)/d2d render Multicell-v0 --policy local-rule --set max_cycles=24 --out docs/pictures/episode.gif
 
 bench: $(VENV)/.all
 	$(BIN)/d2d bench
@@ -48,6 +59,11 @@ $(VENV)/.train: pyproject.toml constraints.txt
 
 $(VENV)/.all: $(VENV)/.train
 	$(BIN)/pip install -q -c constraints.txt -e ".[train,ray,bench,dev]"
+	touch $@
+
+$(VENV)/.docs: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -c constraints.txt -e ".[docs]"
 	touch $@
 
 .venv-heavy/.installed: pyproject.toml constraints.txt examples/heavy/requirements.txt

@@ -16,7 +16,10 @@ PAGES = {
 
 @pytest.mark.parametrize("page", [page for page, text in PAGES.items() if "```python" in text])
 def test_a_pages_code_runs(page, run_program):
-    run_program("\n".join(re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL)))
+    code = "\n".join(re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL))
+    if page == "docs/tutorial.md":  # The same code, with less training and fewer networks.
+        code = code.replace("learn(500_000)", "learn(1)").replace("episodes=50", "episodes=2")
+    run_program(code)
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from d2d_env import InputError
 from d2d_env.registry import tasks
 from d2d_train.dependencies import project_fingerprint
 from d2d_train.evaluation import Results, tables
+from d2d_train.leaderboard.picture import save_picture
 from d2d_train.leaderboard.summary import HEAD, summary_row
 from d2d_train.markdown import escape, markdown_table
 from d2d_train.records import hardware, versions, write_text
@@ -20,6 +22,8 @@ _PAGE = """\
 
 `d2d leaderboard` generates this page. Each task has its default options. Its policies play the same networks, which
 training never draws.
+
+![Each task's scores as shares of central's]({picture})
 
 {summary}
 
@@ -107,7 +111,8 @@ def update_page(page: Path, results: Results, runs: list[str], command: str) -> 
     parts = _parts(page) | {escape(results.scenario.task): (summary_row(results), _section(results, runs, command))}
     parts = {name: parts[name] for name in [*map(escape, tasks()), *parts] if name in parts}
     sections = "\n\n".join(section for _, section in parts.values())
-    write_text(page, _PAGE.format(summary=_summary(parts), sections=sections))
+    picture = quote(save_picture([row for row, _ in parts.values()], page))
+    write_text(page, _PAGE.format(picture=picture, summary=_summary(parts), sections=sections))
 
 
 def text_with_summary(file: Path, page: Path) -> str:

@@ -75,6 +75,8 @@ class Admission(Task):
     antenna_gain_db: Decibels = 14.0
     d2d_antenna_gain_db: Decibels = 0.0
     """The eNB's antenna gain towards D2D transmitters. Table 2 implies 14; 0 is fitted."""
+    cellular_interference: bool = True
+    """False is Eq. 3 as printed: no cellular user disturbs a D2D receiver, although it may still be its neighbour."""
 
     @model_validator(mode="after")
     def _one_user_per_rb(self) -> Self:
@@ -102,6 +104,10 @@ class Admission(Task):
         self._check_fixed_powers(network)
         if network.neighbours is None:
             network = dataclasses.replace(network, neighbours=self._neighbours(network))
+        if not self.cellular_interference:
+            heard = ~network.layout.is_cellular[:, None] | network.layout.is_enb
+            gain, mean_gain = network.stored_gain * heard[..., None], network.mean_gain * heard
+            network = dataclasses.replace(network, stored_gain=gain, mean_gain=mean_gain)
         return dataclasses.replace(network, limit_w=self._limit_w(network))
 
     @staticmethod

@@ -1,6 +1,9 @@
 """ModeSelection-v0: Belleschi et al. Each D2D candidate sends directly or to its eNB, on one RB, at some power."""
 
+from typing import Literal, Self
+
 import numpy as np
+from pydantic import model_validator
 
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
@@ -12,6 +15,7 @@ from d2d_env.model.units import from_dbm
 from d2d_env.options import Count, Decibels, Exponent, NonNegative, PositiveCount, Spacing, Spread, Watts
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, with_targets
+from d2d_env.tasks.objectives import by_objective
 
 
 def _serving_enb(batch: Batch) -> Array:
@@ -31,7 +35,7 @@ class ModeSelection(Task):
     """Maximise the sum of log rates less the weighted power, choosing modes too."""
 
     problem = "modes"
-    score_name = "utility"
+    score_name = by_objective("utility", **{"sum-rate": "sum rate (bit/s/Hz)"})
     paper = "belleschi"
     reference_policy = "bra+ofpc"
     default_policies = (
@@ -63,6 +67,17 @@ class ModeSelection(Task):
     omega: NonNegative = 1.0
     """The utility lost per watt."""
     modes: Modes = "adaptive"
+    objective: Literal["utility", "sum-rate"] = "utility"
+
+    @model_validator(mode="after")
+    def _problem_3_has_given_powers(self) -> Self:
+        if self.objective == "sum-rate" and self.power == "agent":
+            if "power" in self.model_fields_set:
+                raise InputError(
+                    'objective="sum-rate" takes the powers as given: leave power out, or name a power rule'
+                )
+            vars(self)["power"] = "ofpc"
+        return self
 
     @stackable
     def equip(self, network: Network) -> Network:
@@ -80,7 +95,12 @@ class ModeSelection(Task):
         return with_targets(network, self.target_db, min_power_w=min_power_w, modes=self.modes, power_cost=self.omega)
 
     def score(self, outcome: Outcome) -> Array:
-        """Eq. 7 with u = ln and rates in bit/s/Hz. Only a difference reward has silent links, which add nothing."""
+        """Eq. 7 with u = ln and rates in bit/s/Hz. Only a difference reward has silent links, which add nothing.
+
+        The sum rate is Problem III (Eq. 32) in one cell. With several, it also counts the interference between them.
+        """
+        if self.objective == "sum-rate":
+            return outcome.rate.sum(axis=-1)
         utility = np.log(np.where(outcome.total_power_w > 0, np.maximum(outcome.rate, 1e-300), 1))
         return (utility - self.omega * outcome.total_power_w).sum(axis=-1)
 

@@ -1,15 +1,41 @@
 """Multicell-v0: Katsinis, Tsiropoulou and Papavassiliou. eNBs and D2D receivers pick one RB and a power per link."""
 
-import numpy as np
+from typing import Annotated, Any, Literal, Self
 
-from d2d_env.base.arrays import Array
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from d2d_env.base.arrays import Array, constant
+from d2d_env.base.errors import InputError
 from d2d_env.base.jit import compiled
+from d2d_env.model import geometry
 from d2d_env.model.batch import Batch
+from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Measurements, Outcome, least_sinr
 from d2d_env.model.network import Network
-from d2d_env.options import Compact, Count, Decibels, Exponent, NonNegative, Positive, PositiveCount, Spread, Watts
+from d2d_env.model.units import to_db
+from d2d_env.options import (
+    Compact,
+    Count,
+    Decibels,
+    Exponent,
+    NonNegative,
+    Positive,
+    PositiveCount,
+    Spacing,
+    Spread,
+    Watts,
+)
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, with_targets
+from d2d_env.tasks.objectives import by_objective
+
+
+def _listed(counts: Any) -> Any:
+    return counts.split(",") if isinstance(counts, str) else [counts] if isinstance(counts, int) else counts
+
+
+ByCell = Annotated[tuple[Annotated[Count, Field(le=10**9)], ...], BeforeValidator(_listed), Field(min_length=1)]
 
 
 @compiled
@@ -52,6 +78,17 @@ def _noise_terms_w(batch: Batch) -> Array:
     return np.full((len(batch), noise_w.shape[1]), 2 * noise_w)
 
 
+def _total_interference_w(outcome: Outcome) -> Array:
+    """[...]: the objective of Eq. 2. What a link senses on its one RB is its signal over its SINR, less the noise."""
+    batch, sends = outcome.batch, outcome.sinr > 0
+    each = np.arange(len(batch)).reshape(-1, *[1] * (sends.ndim - 1))
+    gain, home, rb = batch.stacked("stored_gain"), batch.roster.home, np.maximum(outcome.rb, 0).astype(np.int64)
+    signal_w = outcome.total_power_w * gain[each, np.arange(home.size), home, rb % gain.shape[-1]]
+    sensed_w = signal_w / np.where(sends, outcome.sinr, 1) - batch.stacked("noise_w")[each, home, rb]
+    noise_w = batch.derived(_noise_terms_w).sum(axis=1) / 2
+    return (np.maximum(sensed_w, 0) * sends).sum(axis=-1) + noise_w.reshape(each.shape[:-1])
+
+
 @compiled
 def _count_satisfied(sinr: Array, least_sinr: Array) -> Array:
     """[network, case] from `sinr[network, case, link]`. In NumPy, this and the next take as long as a small step."""
@@ -86,7 +123,7 @@ class Multicell(Task):
     """Meet as many SINR targets as possible in three cells that share all RBs."""
 
     problem = "targets"
-    score_name = "users satisfied"
+    score_name = by_objective("users satisfied", interference="-interference (dBW) - cost of misses")
     paper = "katsinis"
     reference_policy = "best-response+foschini-miljanic"
     default_policies = (
@@ -99,6 +136,7 @@ class Multicell(Task):
         "central",
     )
     one_rb_each = True
+    layout_options = ("cellular_by_cell", "d2d_by_cell", "users_uniform_in", "enb_spacing_m")
     compact = Compact("needed", offsets_db=(1.0, 0.1, 4.0))
 
     num_cells: PositiveCount = 3
@@ -114,6 +152,72 @@ class Multicell(Task):
     d2d_power_w: Watts = 0.1
     level_range_db: Spread = 48.0
     target_db: Decibels = 10.0
+    cellular_by_cell: ByCell | None = None
+    """Each cell's number of cellular users, in place of `cellular_per_cell`."""
+    d2d_by_cell: ByCell | None = None
+    users_uniform_in: Spacing = "area"
+    """With "distance" and eNBs 420 m apart, this is the second placement that was fitted to the paper."""
+    enb_spacing_m: Positive | None = None
+    """None lets hexagonal cells touch."""
+    objective: Literal["satisfied", "interference"] = "satisfied"
+    miss_cost_db: Annotated[float, Field(ge=0, le=1e4)] = 200.0
+    """What a missed target takes from the "interference" score. By default, more than that score can vary."""
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        """`num_cells` follows the lists of counts, and `cell_shape` follows `users_uniform_in`, unless they are set."""
+        for kind in ("cellular", "d2d"):
+            if (counts := getattr(self, f"{kind}_by_cell")) is None:
+                continue
+            if f"{kind}_per_cell" in self.model_fields_set:
+                raise InputError(f"set either {kind}_per_cell or {kind}_by_cell")
+            if "num_cells" not in self.model_fields_set:
+                vars(self)["num_cells"] = len(self.cellular_by_cell or counts)
+            if len(counts) != self.num_cells:
+                raise InputError(f"{kind}_by_cell has {len(counts)} counts, but there are {self.num_cells} cells")
+        if self.users_uniform_in == "distance" and self.cell_shape != "disc":
+            if "cell_shape" in self.model_fields_set:
+                raise InputError('users_uniform_in="distance" needs cell_shape="disc"')
+            vars(self)["cell_shape"] = "disc"
+        if self.wrap_around and not self._has_usual_layout:
+            raise InputError(f"wrap_around cannot go with any of {', '.join(Multicell.layout_options)}")
+        if self.objective != "interference" and self.miss_cost_db != type(self).model_fields["miss_cost_db"].default:
+            raise InputError('miss_cost_db has no effect unless objective="interference"')
+        return self
+
+    @property
+    def _has_usual_layout(self) -> bool:
+        return self.users_uniform_in == "area" and not (self.cellular_by_cell or self.d2d_by_cell or self.enb_spacing_m)
+
+    def _count(self, by_cell: tuple[int, ...] | None, per_cell: int) -> int:
+        return sum(by_cell) if by_cell else self.num_cells * per_cell
+
+    def size(self) -> tuple[int, int]:
+        pairs = self._count(self.d2d_by_cell, self.d2d_per_cell)
+        cellular = self._count(self.cellular_by_cell, self.cellular_per_cell) * self.has_cellular_links
+        return cellular + pairs, self.num_cells + pairs
+
+    @stackable
+    def place(self, rng: np.random.Generator) -> Layout:
+        if self._has_usual_layout:
+            return super().place(rng)
+        cells, hexagonal, radius_m = np.arange(self.num_cells), self.cell_shape == "hexagon", self.cell_radius_m
+        counts = self.cellular_by_cell or self.cellular_per_cell, self.d2d_by_cell or self.d2d_per_cell
+        cell = np.concatenate([cells.repeat(count) for count in counts])
+        centres = geometry.hexagonal_grid(
+            self.num_cells, self.enb_spacing_m / 3**0.5 if self.enb_spacing_m else radius_m
+        )
+        by_area = self.users_uniform_in == "area"
+        offsets = (
+            geometry.in_hexagon(rng, cell.size) if hexagonal else geometry.in_ring(rng, cell.size, by_area=by_area)
+        )
+        transmitters, radii_m = centres[cell] + radius_m * offsets, constant((self.num_cells,), radius_m)
+        return geometry.cellular_layout(centres, radii_m, cell, transmitters, self.pair_offsets(rng), hexagonal)
+
+    @stackable
+    def pair_offsets(self, rng: np.random.Generator) -> Array:
+        count = self._count(self.d2d_by_cell, self.d2d_per_cell)
+        return geometry.in_ring(rng, count, self.d2d_min_m, self.d2d_max_m, self.d2d_uniform_in == "area")
 
     @stackable
     def equip(self, network: Network) -> Network:
@@ -121,10 +225,12 @@ class Multicell(Task):
         return with_targets(network, self.target_db)
 
     def score(self, outcome: Outcome) -> Array:
-        sinr, shape = outcome.sinr, outcome.sinr.shape
-        return _count_satisfied(sinr.reshape(shape[0], -1, shape[-1]), outcome.batch.derived(least_sinr)).reshape(
-            shape[:-1]
-        )
+        """The links that meet their target; or Eq. 2 in dB, with a cost for each breach of constraint 2c."""
+        shape, least = outcome.sinr.shape, outcome.batch.derived(least_sinr)
+        satisfied = _count_satisfied(outcome.sinr.reshape(shape[0], -1, shape[-1]), least).reshape(shape[:-1])
+        if self.objective != "interference":
+            return satisfied
+        return -to_db(_total_interference_w(outcome)) - self.miss_cost_db * (shape[-1] - satisfied)
 
     def paper_reward(self, measured: Measurements) -> Array:
         """Eq. 7, in watts: minus the interference that an agent's links sense and cause.

@@ -111,3 +111,16 @@ def test_fixed_powers_must_give_each_user_an_rb_of_its_own(users_w):
     network = Network.from_gains(np.ones((3, 2, 2)), receiver=[0, 0, 1], fixed_power_w=[*users_w, [0, 0]])
     with pytest.raises(InputError, match="fixed_power_w"):
         d2d_env.parallel_env("Admission-v0", network=network)
+
+
+def test_the_printed_eq_3_leaves_out_only_the_cellular_users_interference():
+    usual, printed = (
+        d2d_env.drop("Admission-v0", 1, num_rbs=1, d2d_per_cell=3, cellular_interference=each) for each in (True, False)
+    )
+    power_w = usual.max_power_w[:, None]
+    received_w = (usual.gain[..., 0] * power_w)[1:, 1:]
+    eq_3 = received_w.diagonal() / (usual.noise_w[0, 0] + (received_w * (1 - np.eye(3))).sum(axis=0))
+    np.testing.assert_allclose(printed.sinr(power_w)[:, 0], [usual.sinr(power_w)[0, 0], *eq_3])
+    assert (usual.sinr(power_w)[1:, 0] < eq_3).all()
+    assert usual.neighbours[0].any()
+    np.testing.assert_array_equal(printed.neighbours, usual.neighbours)

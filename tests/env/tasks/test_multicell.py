@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import kstest
 
 import d2d_env
-from d2d_env import Allocation
+from d2d_env import Allocation, InputError
 
 seeded = settings(derandomize=True, deadline=None, max_examples=25)
 seeds = st.integers(0, 10**6)
@@ -75,3 +76,56 @@ def test_the_default_network_is_table_1():
     np.testing.assert_allclose(own_m[24:], 30)
     np.testing.assert_allclose(network.gain[..., 7], np.maximum(distance_m, 1) ** -3.0)
     np.testing.assert_allclose(network.target_sinr, 10)
+
+
+@seeded
+@given(seeds, st.sampled_from(["none", "rayleigh"]))
+def test_the_interference_score_and_its_difference_rewards_are_eq_2(seed, fading):
+    env = started(seed, objective="interference", miss_cost_db=7, fading=fading, reward="difference")
+    network = env.network
+
+    def eq_2(power_w):
+        total_w = interactions_w(network, power_w).sum() + network.num_receivers * 1e-13
+        return -10 * np.log10(total_w) - 7 * (~network.satisfied(power_w)).sum()
+
+    rewards = rewards_of(env, env.allocation.power_w * np.random.default_rng(seed).choice([0, 0.01, 1], (10, 1)))
+    power_w = env.allocation.power_w
+    assert env.score == pytest.approx(eq_2(power_w))
+    without = [eq_2(power_w * (network.receiver != agent)[:, None]) for agent in range(network.num_receivers)]
+    np.testing.assert_allclose(rewards, env.score - np.array(without), atol=1e-3)
+
+
+def test_cells_may_have_unequal_numbers_of_users():
+    env = d2d_env.parallel_env("Multicell-v0", cellular_by_cell="5,0,2,1", d2d_by_cell=[0, 3, 1, 2])
+    env.reset(seed=0)
+    layout = env.network.layout
+    assert np.bincount(layout.serving_enb[layout.is_cellular]).tolist() == [5, 0, 2, 1]
+    assert np.bincount(layout.serving_enb[~layout.is_cellular]).tolist() == [0, 3, 1, 2]
+    assert (layout.distance_m()[:, :4].argmin(axis=1) == layout.serving_enb).all()
+    assert len(rewards_of(env, env.allocation.power_w)) == 3 + 6
+
+
+def test_the_second_placement_is_uniform_in_distance():
+    layout = d2d_env.drop("Multicell-v0", d2d_per_cell=200, users_uniform_in="distance", enb_spacing_m=420).layout
+    enbs = layout.rx_position_m[:3]
+    np.testing.assert_allclose(np.linalg.norm(enbs - np.roll(enbs, 1, axis=0), axis=1), 420)
+    distance_m = np.linalg.norm(layout.tx_position_m - enbs[layout.serving_enb], axis=1)
+    assert kstest(distance_m, "uniform", (0, 300)).pvalue > 0.01
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"cellular_by_cell": [1, 2], "num_cells": 3}, "2 counts, but there are 3 cells"),
+        ({"cellular_by_cell": [1, 2], "d2d_by_cell": [1]}, "1 counts, but there are 2 cells"),
+        ({"cellular_by_cell": [11, 2]}, "11 cellular users"),
+        ({"d2d_by_cell": [1, -2]}, "d2d_by_cell"),
+        ({"d2d_by_cell": [1], "d2d_per_cell": 1}, "either"),
+        ({"users_uniform_in": "distance", "cell_shape": "hexagon"}, "disc"),
+        ({"enb_spacing_m": 420, "wrap_around": True}, "wrap_around"),
+        ({"miss_cost_db": 3}, "no effect"),
+    ],
+)
+def test_options_that_contradict_each_other_are_refused(options, cause):
+    with pytest.raises(InputError, match=cause):
+        d2d_env.parallel_env("Multicell-v0", **options)

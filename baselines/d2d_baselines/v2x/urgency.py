@@ -17,6 +17,7 @@ def urgency(memory: dict[str, Any], rate: Array, left: Array, steps: int, tails:
     `rate` is what the link could get now, and the mean of these is what it expects later. The result is a bell curve of
     the expected surplus, as wide as the fading to come and the error of that mean. It falls as a power, by `tails` for
     a surplus and for a shortfall, so that a link that seems safe or lost still takes what comes cheaply.
+    Finishing has a worth of its own, which grows to 1 at the deadline, so that a last few bits are not left unsent.
     """
     count = memory["count"] = memory.get("count", 0) + 1
     total = memory["total"] = memory.get("total", 0) + rate
@@ -26,4 +27,5 @@ def urgency(memory: dict[str, Any], rate: Array, left: Array, steps: int, tails:
     deviation = np.sqrt(np.maximum(variance * later * (1 + later / count), 1))
     surplus = (rate + later * mean - left) / deviation
     tail = np.where(surplus > 0, *tails)
-    return (left > 0) * (1 + surplus**2 / (2 * tail)) ** -tail / deviation
+    finishing = (rate >= left) / ((1 + later) ** 2 * np.maximum(left, 1e-3))
+    return (left > 0) * ((1 + surplus**2 / (2 * tail)) ** -tail / deviation + finishing)

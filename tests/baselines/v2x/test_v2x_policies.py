@@ -96,3 +96,15 @@ def test_the_local_rule_of_one_link_ignores_the_observations_of_the_others():
         actions.append(policy.act(observations).reshape(50, 4, -1))
     np.testing.assert_array_equal(actions[0][:, 0], actions[1][:, 0])
     assert not np.array_equal(*actions)
+
+
+@pytest.mark.parametrize("spec", ["central:v2i_price=0.01", "local-rule:v2i_price=0.01"])
+def test_the_controls_send_the_last_few_bits(spec):
+    env, policy = d2d_env.parallel_env("V2X-v0", max_cycles=6), make(spec)
+    env.reset(seed=0)
+    env.simulator.task_state["left"][:] = 1e-4
+    observations = env.split(env.simulator.observations[0])
+    policy.reset(env)
+    while env.agents:
+        observations = env.step(policy.act(observations))[0]
+    assert env.score == 1

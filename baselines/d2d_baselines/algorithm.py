@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import Field
 
+from d2d_baselines.signalling import Signalling
 from d2d_env import Allocation, InputError, Task
 from d2d_env.options import PositiveCount
 
@@ -36,6 +37,8 @@ class Solution(Allocation):
     """Figures for tables, such as "messages" or "gap". A bound reports its value as "bound"."""
     memory: Any = None
     """What the algorithm needs to go on from here, such as its multipliers."""
+    signalling: Signalling | None = None
+    """What this call sent. None leaves the count to the algorithm's `reads` and `rounds`."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class Run:
     """Stop after this many rounds, converged or not. None leaves it to the algorithm."""
     task: Task | None = None
     """The task being played, if there is one."""
+    cut_later: bool = False
+    """The eNBs will cut the powers to their limits on another channel than the given one."""
 
     def rounds(self, most: int) -> int:
         """The rounds to allow, given the algorithm's own limit."""

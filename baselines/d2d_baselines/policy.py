@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from d2d_baselines.algorithm import ALGORITHMS, Algorithm, Reads, Run, Solution, observation_level
+from d2d_baselines.signalling import Signalling, signalling_of
 from d2d_baselines.stepwise import Now, Seen
 from d2d_env import Allocation, InputError, Network, Task
 from d2d_env.base.arrays import Array
@@ -30,6 +31,13 @@ class Stage:
             return observation_level(task)
         return "all gains" if self.options.get(self.algorithm.compares, 1) > 1 else self.algorithm.reads
 
+    def counted(self, solution: Solution, network: Network, task: Task | None) -> Solution:
+        """One of its results, with its signalling."""
+        reads = self.reads(task)
+        if solution.signalling is None or reads == "all gains":
+            return dataclasses.replace(solution, signalling=signalling_of(reads, network, solution.rounds))
+        return solution
+
 
 Variant = tuple[Algorithm, Stage | InputError]
 """What a name stands for in some tasks, with the given options or with why it refuses them."""
@@ -48,6 +56,10 @@ def _stage_for(variants: Sequence[Variant], task: Task, changes: bool) -> Stage:
     return stage
 
 
+def _spent(results: Sequence[Solution]) -> Signalling:
+    return sum((result.signalling for result in results if result.signalling), Signalling())
+
+
 def _chained(results: list[Solution]) -> Solution:
     """The last stage's result, with the rounds and details of all."""
     return dataclasses.replace(
@@ -55,6 +67,7 @@ def _chained(results: list[Solution]) -> Solution:
         rounds=sum(result.rounds for result in results),
         converged=all(result.converged for result in results),
         details={key: value for result in results for key, value in result.details.items()},
+        signalling=_spent(results),
     )
 
 
@@ -74,6 +87,8 @@ class Policy:
         self._task: Task | None = None
         self.solution: Solution | None = None
         """What the latest `act` asked for. Its `rounds` count the whole episode's."""
+        self.signalling = Signalling()
+        """What its decisions have cost in this episode."""
         self._env: Any = None
 
     @property
@@ -128,9 +143,13 @@ class Policy:
     def solve(self, network: Network, seed: int | np.random.Generator = 0) -> Solution:
         """Run to the end on one network."""
         self._require_solver()
-        rng, results = np.random.default_rng(seed), list[Solution]()
+        return self._solve(network, np.random.default_rng(seed))
+
+    def _solve(self, network: Network, rng: np.random.Generator, cut_later: bool = False) -> Solution:
+        results = list[Solution]()
         for stage in self.stages:
-            results.append(stage(network, Run(rng, results[-1] if results else None), self._task))
+            run = Run(rng, results[-1] if results else None, cut_later=cut_later)
+            results.append(stage.counted(stage(network, run, self._task), network, self._task))
         return _chained(results)
 
     def improve(self, network: Network, allocation: Allocation, rng: np.random.Generator) -> Allocation:
@@ -167,7 +186,10 @@ class Policy:
             self._seen = Seen.at_start(simulator, self._rng)
         self._results: list[Solution] = []
         self._actions: dict[str, Array] | None = None
-        self.solution = None
+        self.solution, self.signalling = None, Signalling()
+        task = simulator.task
+        self._cut_later = task.enforce_limits and task.moves and task.delay_steps > 0 and not self._instant
+        self._each_step = signalling_of(self.reads, simulator.networks[0])
 
     def act(self, observations: Any = None) -> Any:
         """Every agent's action. Only a rule reads `observations`; the others read the network, as `reads` says."""
@@ -175,19 +197,29 @@ class Policy:
             raise InputError("Call policy.reset(env) first.")
         simulator = self._env.simulator
         if self._kind == "rule":
+            self.signalling += self._each_step
             return self._follow_rule(observations)
         if self._kind == "scheduler":
             now, stage = Now(simulator, self._network(), self._rng, self._memory), self.stages[0]
             self.solution = stage.algorithm.function(now, **stage.options)
+            self._pay(stage.counted(self.solution, now.network, self._task))
             return self._env.actions_for(self.solution)
         finished = self.solution is not None and not simulator.changes and (not self._online or self._settled())
         if self._actions is None or not finished:
             network = self._network()
             earlier = self.solution.rounds if self.solution else 0
-            solution = self._round(network, simulator.changes) if self._online else self.solve(network, self._rng)
+            if self._online:
+                solution = self._round(network, simulator.changes)
+            else:
+                solution = self._solve(network, self._rng, self._cut_later)
+            self._pay(solution)
             self.solution = dataclasses.replace(solution, rounds=earlier + (1 if self._online else solution.rounds))
             self._actions = self._env.actions_for(self.solution)
         return dict(self._actions)
+
+    def _pay(self, solution: Solution) -> None:
+        """Whoever is told the coming channel has been told all gains."""
+        self.signalling += self._each_step if self.instant else _spent([solution])
 
     def _network(self) -> Network:
         simulator = self._env.simulator
@@ -210,7 +242,7 @@ class Policy:
 
     def _round(self, network: Network, changes: bool) -> Solution:
         """One round of the first unfinished stage; where the problem changes, one round of every stage."""
-        results = self._results
+        results, fresh = self._results, list[Solution]()
         for index, stage in enumerate(self.stages):
             own = results[index] if index < len(results) else None
             if own is not None and own.converged and not changes:
@@ -220,10 +252,12 @@ class Policy:
                 run = Run(self._rng, own, own.memory, max_rounds=1)
             else:
                 run = Run(self._rng, given, max_rounds=1)
-            results[index : index + 1] = [stage(network, run, self._task)]
+            results[index : index + 1] = [stage.counted(stage(network, run, self._task), network, self._task)]
+            if changes or own is None or stage.reads(self._task) != "all gains":  # Still gains are collected once.
+                fresh.append(results[index])
             if not changes:
                 break
-        return _chained(results)
+        return dataclasses.replace(_chained(results), signalling=_spent(fresh))
 
 
 def _same_rbs(first: Allocation, second: Allocation) -> bool:

@@ -3,7 +3,7 @@
 from d2d_baselines.abrardo.better_response import Damping
 from d2d_baselines.abrardo.game import SlackDb, Smoothing, game_of
 from d2d_baselines.abrardo.outcome import PROBLEMS, Tolerance
-from d2d_baselines.abrardo.runs import Resume, in_turns
+from d2d_baselines.abrardo.runs import Order, Resume, in_turns
 from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_env import Network
 from d2d_env.options import NonNegative
@@ -28,6 +28,7 @@ def iadrmp(
     resume: Resume = "asked",
     smoothing: Smoothing = 0.0,
     slack_db: SlackDb = 0.0,
+    order: Order = "agents",
 ) -> Solution:
     """Links take turns at water-filling against the price of the rate that the others lose (Eq. 9).
 
@@ -35,4 +36,4 @@ def iadrmp(
     threshold is a relative `tolerance` here.
     """
     game = game_of(network, smoothing, slack_db)
-    return in_turns(network, run, game, rounds, tolerance, pricing=pricing, damping=damping, resume=resume)
+    return in_turns(network, run, game, rounds, tolerance, pricing=pricing, damping=damping, resume=resume, order=order)

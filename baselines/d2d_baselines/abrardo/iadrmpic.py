@@ -1,22 +1,24 @@
 """IADRMP under the eNBs' interference constraints."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from d2d_baselines.abrardo.better_response import Damping, take_turns
-from d2d_baselines.abrardo.game import SlackDb, Smoothing, game_of, load_of, toll_of
+from d2d_baselines.abrardo.game import Game, SlackDb, Smoothing, game_of, load_of, toll_of
 from d2d_baselines.abrardo.outcome import PROBLEMS, Tolerance, solution
-from d2d_baselines.abrardo.runs import Resume, first_w, resumed_w
+from d2d_baselines.abrardo.runs import Order, Resume, first_w, resumed_w
 from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 from d2d_env.options import NonNegative, Positive
 
+STEP = 0.5
+
 
 class Progress(NamedTuple):
-    """The algorithm's memory. The arrays after the first are [limited eNB, rb]."""
+    """The algorithm's memory. The three arrays after the first are [limited eNB, rb]."""
 
     power_w: Array
     """[rb, link], before any cut."""
@@ -26,6 +28,13 @@ class Progress(NamedTuple):
     """Interference / Q - 1 at the last update: minus the subgradient of Eq. 16, over Q."""
     waited: int
     """Rounds since that update."""
+    players: Array | None = None
+    """The order of play, if it is not the links' own."""
+
+    @classmethod
+    def at_start(cls, game: Game, power_w: Array, step: float, players: Array | None = None) -> Self:
+        zeros = np.zeros(game.exposure.shape[:2])
+        return cls(power_w, zeros, zeros + step, zeros, 0, players)
 
 
 @baseline(
@@ -40,7 +49,7 @@ def iadrmpic(
     network: Network,
     run: Run,
     *,
-    step: Positive = 0.5,
+    step: Positive = STEP,
     step_decay: Annotated[float, Field(gt=0, le=1)] = 0.8,
     inner_rounds: Rounds | None = None,
     rounds: Rounds = 1000,
@@ -50,6 +59,7 @@ def iadrmpic(
     resume: Resume = "asked",
     smoothing: Smoothing = 0.0,
     slack_db: SlackDb = 0.0,
+    order: Order = "agents",
 ) -> Solution:
     """IADRMP with a toll on interference (Eq. 14), which each eNB raises while its limit is exceeded (Eq. 20).
 
@@ -59,13 +69,15 @@ def iadrmpic(
     complementary slackness hold, not when powers stand still; and what excess remains is cut.
     """
     game = game_of(network, smoothing, slack_db)
-    zeros, unit = np.zeros(game.exposure.shape[:2]), float(network.weight.mean())
-    power_w, multipliers, steps, excess, waited = run.memory or (first_w(game, run), zeros, zeros + step, zeros, 0)
+    progress, unit = run.memory or Progress.at_start(game, first_w(game, run), step), float(network.weight.mean())
+    power_w, multipliers, steps, excess, waited, players = progress
+    players = game.players if players is None else players
     power_w = resumed_w(network, power_w, resume) if run.memory else power_w
     converged, trace = False, list[float]()
     for _ in range(run.rounds(rounds)):
         toll = toll_of(game, multipliers)
-        rates, calm = take_turns(game, power_w, toll, game.players, pricing, damping, 1, tolerance)
+        turns = run.rng.permutation(players) if order == "random" else players
+        rates, calm = take_turns(game, power_w, toll, turns, pricing, damping, 1, tolerance)
         trace += rates[bool(trace) :].tolist()
         waited += 1
         if calm if inner_rounds is None else waited >= inner_rounds:
@@ -76,4 +88,5 @@ def iadrmpic(
             converged = calm and bool(excess.max(initial=0) <= 10 * tolerance and slackness <= tolerance * trace[-1])
             if converged:
                 break
-    return solution(network, run, power_w, trace, converged, Progress(power_w, multipliers, steps, excess, waited))
+    progress = Progress(power_w, multipliers, steps, excess, waited, players)
+    return solution(network, run, power_w, trace, converged, progress, players.size)

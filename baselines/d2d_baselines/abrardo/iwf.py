@@ -3,7 +3,7 @@
 from d2d_baselines.abrardo.better_response import Damping
 from d2d_baselines.abrardo.game import SlackDb, Smoothing, game_of
 from d2d_baselines.abrardo.outcome import PROBLEMS, Tolerance
-from d2d_baselines.abrardo.runs import Resume, in_turns
+from d2d_baselines.abrardo.runs import Order, Resume, in_turns
 from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_env import Network
 
@@ -26,7 +26,8 @@ def iwf(
     resume: Resume = "asked",
     smoothing: Smoothing = 0.0,
     slack_db: SlackDb = 0.0,
+    order: Order = "agents",
 ) -> Solution:
     """Links take turns at maximising their own rates: IADRMP with no price. It need not converge."""
     game = game_of(network, smoothing, slack_db)
-    return in_turns(network, run, game, rounds, tolerance, pricing=0.0, damping=damping, resume=resume)
+    return in_turns(network, run, game, rounds, tolerance, pricing=0.0, damping=damping, resume=resume, order=order)

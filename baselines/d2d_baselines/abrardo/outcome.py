@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from d2d_baselines.algorithm import Run, Solution
+from d2d_baselines.signalling import signalling_in_turns
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import compiled
@@ -42,19 +43,24 @@ def legal(network: Network, power_w: Array) -> Array:
     return power_w
 
 
-def solution(network: Network, run: Run, power_w: Array, trace: Any, converged: bool, memory: Any = None) -> Solution:
-    """A finished run is legal. A run of a given number of rounds leaves the cut to the channel that it will meet."""
-    sent_w = legal(network, power_w) if run.max_rounds is None else requested(network, power_w)
-    return Solution(
-        sent_w, trace=tuple(np.asarray(trace).tolist()), rounds=len(trace) - 1, converged=converged, memory=memory
-    )
+def solution(
+    network: Network, run: Run, power_w: Array, trace: Any, converged: bool, memory: Any = None, turns: int = 0
+) -> Solution:
+    """A finished run is legal, unless its powers will meet another channel: they are then cut on that one alone.
+
+    `turns` is the number of links that sound one after another in each round, if they do.
+    """
+    sent_w = legal(network, power_w) if run.max_rounds is None and not run.cut_later else requested(network, power_w)
+    trace, rounds = tuple(np.asarray(trace).tolist()), len(trace) - 1
+    signalling = signalling_in_turns(network, rounds, turns) if turns else None
+    return Solution(sent_w, None, trace, rounds, converged, memory=memory, signalling=signalling)
 
 
 def best_solution(
-    network: Network, run: Run, powers_w: list[Array], results: list[tuple[Array, bool]], memory: Any
+    network: Network, run: Run, powers_w: list[Array], results: list[tuple[Array, bool]], memory: Any, turns: int = 0
 ) -> Solution:
     """Of several starts, the one whose legal powers score best. It has converged if all have."""
     best = 0
     if len(powers_w) > 1:
         best = int(np.argmax([network.weight @ network.rate(legal(network, each)) for each in powers_w]))
-    return solution(network, run, powers_w[best], results[best][0], all(done for _, done in results), memory)
+    return solution(network, run, powers_w[best], results[best][0], all(done for _, done in results), memory, turns)

@@ -13,6 +13,8 @@ from d2d_env import Network
 from d2d_env.base.arrays import Array
 
 Resume = Literal["asked", "sent"]
+Order = Literal["agents", "random"]
+"""The links' own order of play, or a new random one in every round (Sections III-B and V)."""
 
 
 def resumed_w(network: Network, power_w: Array, resume: Resume) -> Array:
@@ -46,19 +48,28 @@ def in_turns(
     pricing: float = 1.0,
     damping: float = 0.0,
     resume: Resume = "asked",
+    order: Order = "agents",
 ) -> Solution:
-    """Better responses in the links' own order and, for each further start, in a random order from silence."""
+    """Better responses in that `order` and, for each further start, in a random order from silence."""
     if run.memory is None:
         orders = [game.players, *(run.rng.permutation(game.players) for _ in range(starts - 1))]
         powers_w = [first_w(game, run), *(game.fixed_w.copy() for _ in range(starts - 1))]
     else:
         orders, powers_w = run.memory[0], [resumed_w(network, each, resume) for each in run.memory[1]]
-    no_toll = np.zeros(game.fixed_w.shape)
-    results = [
-        take_turns(game, power_w, no_toll, order, pricing, damping, run.rounds(rounds), tolerance)
-        for power_w, order in zip(powers_w, orders, strict=True)
-    ]
-    return best_solution(network, run, powers_w, results, (orders, powers_w))
+    no_toll, rounds = np.zeros(game.fixed_w.shape), run.rounds(rounds)
+
+    def play(power_w: Array, players: Array) -> tuple[Array, bool]:
+        if order == "agents":
+            return take_turns(game, power_w, no_toll, players, pricing, damping, rounds, tolerance)
+        trace, calm = list[float](), False
+        while not calm and len(trace) <= rounds:
+            players = run.rng.permutation(players)
+            rates, calm = take_turns(game, power_w, no_toll, players, pricing, damping, 1, tolerance)
+            trace += rates[bool(trace) :].tolist()
+        return np.array(trace), calm
+
+    results = [play(*each) for each in zip(powers_w, orders, strict=True)]
+    return best_solution(network, run, powers_w, results, (orders, powers_w), game.players.size * (pricing > 0))
 
 
 def in_parallel(

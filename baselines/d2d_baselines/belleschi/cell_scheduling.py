@@ -33,19 +33,26 @@ ReuseCost = Callable[[Cell, int], Array]
 """From a full cell and a D2D link to a cost `[rb]` of reusing each RB."""
 
 
-def schedule_cells(network: Network, run: Run, reuse_cost: ReuseCost) -> Solution:
+def check_modes(network: Network) -> None:
+    """Refuse a network in which some link that must send to an eNB cannot have an RB of its own there."""
+    layout = network.layout
+    if network.modes == "cellular" and not layout.is_enb.any():
+        raise InputError('modes="cellular" needs an eNB, and this network has none: set modes="direct".')
+    require_room(network, network.receiver)
+    if network.modes == "cellular":
+        require_room(network, layout.serving_enb, 'cellular users and D2D candidates under modes="cellular"')
+
+
+def schedule_cells(network: Network, run: Run, reuse_cost: ReuseCost | None) -> Solution:
     """Give cellular users random orthogonal RBs, then each D2D candidate in turn a mode and one RB.
 
     While an RB is free in its cell, a candidate takes it, and goes to the eNB if that gain is the larger and
     `network.modes` allows it. After that it sends directly on the RB of least `reuse_cost`. Ties are broken at random.
     Called again on a moving channel, it repeats its random draws, so that only a change of gains moves a link.
+    With no `reuse_cost`, nobody tells the candidates which RBs are free: each sends directly on a random one.
     """
     layout, receiver = network.layout, network.receiver.copy()
-    if network.modes == "cellular" and not layout.is_enb.any():
-        raise InputError('modes="cellular" needs an eNB, and this network has none: set modes="direct".')
-    require_room(network, receiver)
-    if network.modes == "cellular":
-        require_room(network, layout.serving_enb, 'cellular users and D2D candidates under modes="cellular"')
+    check_modes(network)
     draws = run.rng.random((network.num_links, network.num_rbs)) if run.memory is None else run.memory
     fixed_w = np.zeros(draws.shape) if network.fixed_power_w is None else network.fixed_power_w
     used, via_enb, is_fixed, is_cellular = fixed_w > 0, _prefers_enb(network), network.is_fixed, layout.is_cellular
@@ -56,18 +63,18 @@ def schedule_cells(network: Network, run: Run, reuse_cost: ReuseCost) -> Solutio
             link = links[member]
             if is_fixed[link]:
                 continue
-            cost = cell.used.any(axis=0)
-            if not cost.all():
+            cost, needs_enb = cell.used.any(axis=0), is_cellular[link] or network.modes == "cellular"
+            if not cost.all() and (needs_enb or reuse_cost):
                 cell.receiver[member] = enb if via_enb[link] else receiver[link]
-            elif is_cellular[link] or network.modes == "cellular":  # Only fixed links can have filled the cell.
+            elif needs_enb:  # Only fixed links can have filled the cell.
                 cost, cell.receiver[member] = cell.used[cell.receiver == enb].any(axis=0), enb
                 if cost.all():
                     raise InputError(f"Links with fixed powers leave link {link} no RB of its own at its eNB.")
             else:
-                cost = reuse_cost(cell, link)
+                cost = reuse_cost(cell, link) if reuse_cost else np.zeros(cost.size)
             cell.used[member, np.lexsort((draws[link], cost))[0]] = True
         used[links], receiver[links] = cell.used, cell.receiver
-    power_w = np.where(is_fixed[:, None], fixed_w, used * _rb_power_w(network, receiver))
+    power_w = np.where(is_fixed[:, None], fixed_w, used * rb_power_w(network, receiver))
     return Solution(power_w, receiver, memory=draws)
 
 
@@ -79,7 +86,7 @@ def _prefers_enb(network: Network) -> Array:
     return (enb >= 0) & (network.mean_gain[links, enb] > network.mean_gain[links, network.receiver])
 
 
-def _rb_power_w(network: Network, receiver: Array) -> Array:
+def rb_power_w(network: Network, receiver: Array) -> Array:
     """[link, rb]: the network's own powers. Under an LTE rule, a pair in cellular mode aims at its eNB."""
     if network.rule_power_w is None:
         return network.rb_power_w

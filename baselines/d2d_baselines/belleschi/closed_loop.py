@@ -6,6 +6,7 @@ import numpy as np
 
 from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_baselines.belleschi.grants import Grants
+from d2d_baselines.signalling import Signalling, deciding_links
 from d2d_env import Network
 from d2d_env.model.lte_power import closed_loop_power_w, target_or_default
 from d2d_env.model.radio import sinr_of
@@ -50,4 +51,6 @@ def closed_loop(network: Network, run: Run, *, steps: Rounds = 100) -> Solution:
         if step < rounds:
             power_w[looped] = closed_loop_power_w(sent_w, sinr, target, least_w, most_w)
     converged = taken + rounds == steps and trace[-1] <= BAND_DB
-    return Solution(power_w, grants.receiver, tuple(trace), rounds, converged, memory=_Memory(network, taken + rounds))
+    signalling = Signalling(deciding_links(network) * (taken == 0) + rounds * int(looped.any(axis=1).sum()))
+    memory = _Memory(network, taken + rounds)
+    return Solution(power_w, grants.receiver, tuple(trace), rounds, converged, {}, memory, signalling)

@@ -1,9 +1,12 @@
 """Cellular Protection Allocation."""
 
+import dataclasses
+
 import numpy as np
 
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.belleschi.cell_scheduling import Cell, schedule_cells
+from d2d_baselines.signalling import Signalling, deciding_links
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 
@@ -26,4 +29,5 @@ def cellular_protection(network: Network, run: Run) -> Solution:
         to_enb = network.mean_gain[cell.links, cell.receiver] * network.layout.is_enb[cell.receiver]
         return np.where(cell.least_used(), -(to_enb @ cell.used), np.inf)
 
-    return schedule_cells(network, run, weakness)
+    reports_and_grants = Signalling(2 * deciding_links(network))
+    return dataclasses.replace(schedule_cells(network, run, weakness), signalling=reports_and_grants)

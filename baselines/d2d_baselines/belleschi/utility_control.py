@@ -9,6 +9,7 @@ from pydantic import Field
 from d2d_baselines.algorithm import Run, Solution
 from d2d_baselines.belleschi.grants import Grants
 from d2d_baselines.belleschi.utility_loops import Links, LoopState, run_loops
+from d2d_baselines.signalling import Signalling
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 from d2d_env.model.radio import LN2
@@ -65,7 +66,7 @@ def maximise_utility(network: Network, run: Run, grants: Grants, players: Array,
     state[0] = np.where(playing, np.clip(state[0], least_w, most_w), least_w)
     background_w = np.where(playing, 0.0, least_w)
 
-    allowed, rounds = run.rounds(outer - done), 0
+    allowed, rounds, link_rounds = run.rounds(outer - done), 0, 0
     trace, part = np.zeros(allowed + 1), np.empty(allowed + 1)
     for rb in range(network.num_rbs):
         members = np.flatnonzero(playing[:, rb])
@@ -79,11 +80,12 @@ def maximise_utility(network: Network, run: Run, grants: Grants, players: Array,
         state[:, members, rb], part[ran:] = own, part[ran]
         settled[rb] |= converged
         trace += part
-        rounds = max(rounds, ran)
+        rounds, link_rounds = max(rounds, ran), link_rounds + ran * members.size
     memory = _Memory(network, done + rounds, state, settled)
-    return Solution(
-        state[0].copy(), receiver, tuple(trace[: rounds + 1].tolist()), rounds, bool(settled.all()), memory=memory
-    )
+    measurements = inner + safeguarded  # In each round and direction. The safeguards take one more.
+    signalling = Signalling(link_rounds, rounds) * measurements + Signalling(int((~players & ~network.is_fixed).sum()))
+    course = tuple(trace[: rounds + 1].tolist())
+    return Solution(state[0].copy(), receiver, course, rounds, bool(settled.all()), {}, memory, signalling)
 
 
 def _resume(network: Network, memory: _Memory | None, step: float) -> tuple[int, Array, Array]:

@@ -9,6 +9,7 @@ from d2d_baselines.common.assignment import best_rbs, cheapest_assignment
 from d2d_baselines.common.message_passing import pass_messages
 from d2d_baselines.common.random import random_rbs
 from d2d_baselines.common.rb_game import INTERFERENCE, OWN_RATE, Game, adopt, new_game, rb_values
+from d2d_baselines.signalling import Signalling
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import compiled
@@ -115,9 +116,12 @@ def _play(game: Game, run: Run, response: Response, order: Order) -> Solution:
         messages.append(np.empty(size, np.int64))
         converged = not _play_round(game, turns.order, response, objective[-1], messages[-1])
         trace.append(float(objective[-1][-1]))
+    rounds, users = len(trace) - 1, np.diff(game.starts)[turns.order]
+    passed = np.reshape(messages[1:], (rounds, size)) @ (2 * users * (users > 1) * (response.method == MESSAGES))
+    signalling = Signalling(rounds * game.links.size + int(passed.sum()), rounds * size)
     turns = Turns(turns.order, np.concatenate(objective), np.concatenate(messages).cumsum())
     details = {"messages": float(turns.messages[-1])} if response.method == MESSAGES else {}
-    return Solution(game.allocated_w, None, tuple(trace), len(trace) - 1, converged, details, turns)
+    return Solution(game.allocated_w, None, tuple(trace), rounds, converged, details, turns, signalling)
 
 
 def play_for_one_rb(network: Network, run: Run, utility: int) -> Solution:

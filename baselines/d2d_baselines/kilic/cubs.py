@@ -2,7 +2,7 @@
 
 from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_baselines.kilic.greedy import rb_by_rb
-from d2d_baselines.kilic.rounds import ROUNDS, iterate
+from d2d_baselines.kilic.rounds import ROUNDS, Stop, iterate
 from d2d_env import Network
 
 
@@ -14,9 +14,9 @@ from d2d_env import Network
     source="Kılıç, Section 4.4",
     summary="Fill one RB after another with the pairs that interfere least",
 )
-def cubs(network: Network, run: Run, *, rounds: Rounds = ROUNDS) -> Solution:
+def cubs(network: Network, run: Run, *, rounds: Rounds = ROUNDS, stop: Stop = "repeat") -> Solution:
     """Fill one RB after another with the pairs that interfere least, keeping neighbours apart.
 
     Each of at most `rounds` rounds runs this rule, then the power control of Section 5.
     """
-    return iterate(network, run, rb_by_rb, rounds)
+    return iterate(network, run, rb_by_rb, rounds, stop)

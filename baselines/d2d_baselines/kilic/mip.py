@@ -9,7 +9,7 @@ from d2d_baselines.kilic.greedy import least_interference_first, least_weighted_
 from d2d_baselines.kilic.knowledge import Knowledge
 from d2d_baselines.kilic.pairs import NO_RB
 from d2d_baselines.kilic.program import Block, Nodes, Result, clique_rows, most_pairs
-from d2d_baselines.kilic.rounds import ROUNDS, iterate
+from d2d_baselines.kilic.rounds import ROUNDS, Stop, iterate
 from d2d_env import Network
 from d2d_env.base.arrays import Array
 from d2d_env.options import NonNegative
@@ -49,6 +49,7 @@ def mip(
     run: Run,
     *,
     rounds: Rounds = ROUNDS,
+    stop: Stop = "repeat",
     time_limit_s: NonNegative | None = None,
     node_limit: Nodes | None = None,
 ) -> Solution:
@@ -62,4 +63,5 @@ def mip(
         run,
         partial(most_admitted, time_limit_s=time_limit_s, node_limit=node_limit),
         rounds,
+        stop,
     )

@@ -2,7 +2,7 @@
 
 from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_baselines.kilic.greedy import least_weighted_interference_first
-from d2d_baselines.kilic.rounds import ROUNDS, iterate
+from d2d_baselines.kilic.rounds import ROUNDS, Stop, iterate
 from d2d_env import Network
 
 
@@ -14,9 +14,9 @@ from d2d_env import Network
     source="Kılıç, Section 4.3",
     summary="iaca, favouring pairs with few neighbours",
 )
-def w_iaca(network: Network, run: Run, *, rounds: Rounds = ROUNDS) -> Solution:
+def w_iaca(network: Network, run: Run, *, rounds: Rounds = ROUNDS, stop: Stop = "repeat") -> Solution:
     """As IACA, with each pair's interference divided by the number of pairs that are not its neighbours.
 
     Each of at most `rounds` rounds runs this rule, then the power control of Section 5.
     """
-    return iterate(network, run, least_weighted_interference_first, rounds)
+    return iterate(network, run, least_weighted_interference_first, rounds, stop)

@@ -181,3 +181,16 @@ def test_what_a_network_lacks_is_named(missing, fields):
 def test_bad_options_are_refused(spec):
     with pytest.raises(InputError, match=spec.partition(":")[2].partition("=")[0]):
         make(spec)
+
+
+def test_the_printed_stopping_rule_ends_at_the_first_round_without_a_gain():
+    lengths = set()
+    for seed in range(8):
+        network = d2d_env.drop("Admission-v0", seed)
+        usual, printed = (make(spec).solve(network) for spec in ("iaca", "iaca:stop=no-gain"))
+        gains = np.diff(printed.trace)
+        assert printed.trace == usual.trace[: len(printed.trace)]
+        assert (gains[:-1] > 0).all()
+        assert gains[-1] == 0
+        lengths.add(usual.rounds - printed.rounds)
+    assert max(lengths) > 0

@@ -15,6 +15,7 @@ from d2d_env.model.metrics import metrics
 from d2d_env.views.parallel import ParallelEnv
 from d2d_env.world.episodes import POLICY, episode_rng
 from d2d_train.evaluation.clock import working_seconds
+from d2d_train.evaluation.signalling import signalling_metrics
 from d2d_train.evaluation.specs import is_bound
 
 _MOST_CURVE_POINTS = 512
@@ -90,7 +91,7 @@ def play_episode(
     solution = solution if isinstance(solution, d2d_baselines.Solution) else None
     if solution:
         figures |= {"rounds": float(solution.rounds), "converged": float(solution.converged)}
-    figures["decision_s"] = seconds
+    figures |= {"decision_s": seconds, **signalling_metrics(policy, env)}
     online = solution is not first_solution  # The trace then holds only the last round.
     trace = solution.trace if solution and not online else ()
     kept = _samples(env, scores, trace) if samples else {}

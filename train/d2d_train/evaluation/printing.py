@@ -48,6 +48,8 @@ def show_results(results: Results) -> None:
         lines = [] if _show_scores(scores) else _reads(scores)
     if not results.scenario.sweep:
         show_table(*tables.metric_table(results))
+        if (signalling := tables.signalling_table(results)).rows:
+            show_table(*signalling)
         lines += tables.details(results)
     for line in [*lines, *[""] * bool(lines), *tables.legend(results), *tables.cautions(results)]:
         show(line)

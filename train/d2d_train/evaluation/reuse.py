@@ -15,7 +15,7 @@ from d2d_train.terminal import note
 
 _PLAYING_CODE = (
     *("d2d_env", "d2d_baselines", "d2d_train/scenario.py"),
-    *(f"d2d_train/evaluation/{name}.py" for name in ("arena", "episode", "specs")),
+    *(f"d2d_train/evaluation/{name}.py" for name in ("arena", "episode", "signalling", "specs")),
 )
 
 

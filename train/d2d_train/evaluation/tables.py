@@ -10,6 +10,7 @@ from d2d_train.intervals import Difference, Interval
 from d2d_train.terminal import printable
 
 ABSENT = "-"
+SIGNALS = ("messages", "soundings")
 
 
 class Table(NamedTuple):
@@ -125,6 +126,16 @@ def metric_table(results: Results) -> Table:
         for summary in results.ranking().values()
     ]
     return Table(["policy", *(title for title, _ in _METRICS.values())], rows, range(1, 1 + len(_METRICS)))
+
+
+def signalling_table(results: Results) -> Table:
+    """A row for each policy whose signalling is known."""
+    rows = [
+        [printable(summary.name), *(f"{summary.metrics[name]:,.0f}" for name in SIGNALS)]
+        for summary in results.ranking().values()
+        if SIGNALS[0] in summary.metrics
+    ]
+    return Table(["policy", *(f"{name}\n/episode" for name in SIGNALS)], rows, range(1, 3))
 
 
 def sweep_table(results: Results) -> Table:

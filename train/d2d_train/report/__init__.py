@@ -54,6 +54,7 @@ def write_report(results: Results, out: Path) -> None:
         sweep=tables.sweep_table(results) if results.scenario.sweep else None,
         scores=tables.score_table(results),
         metrics=tables.metric_table(results),
+        signalling=tables.signalling_table(results),
         legend=tables.legend(results),
         details=tables.details(results),
         read=tables.read_lines(results),

@@ -1,7 +1,7 @@
 """The report's figures. Each is narrow enough for a phone, or for one column of a paper."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from d2d_env.render.frame import Frame
 from d2d_env.render.picture import draw_frame, fitted
 from d2d_train.evaluation import Results
 from d2d_train.evaluation.arena import Arena
+from d2d_train.evaluation.tables import SIGNALS
 from d2d_train.intervals import Interval
 from d2d_train.terminal import printable
 
@@ -26,6 +27,7 @@ _GROUPS = {"cellular": "cellular users", "d2d": "D2D pairs"}
 _FILES = {"sinr": "sinr", "rate": "rate", "power_w": "power"}
 NAMES = (
     *("sweep", "sweep-differences", "scores", "differences", "steps", "rounds", "topology-best", "topology-reference"),
+    *SIGNALS,
     *(f"{file}-{group}" for file in _FILES.values() for group in _GROUPS),
 )
 """Every figure that a report may have."""
@@ -55,9 +57,17 @@ def _axes(height_in: float, **labels: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _curves(results: Results, curves: dict[str, tuple[Any, Any]], **labels: str) -> tuple[Figure, Axes]:
+def _mark(results: Results, spec: str) -> dict[str, Any]:
+    """The policy's style as a lone point. Hollow marks show each other through."""
+    marker = "osD^vPX"[list(results.entrants).index(spec) % 7]
+    return _style(results, spec) | {"linestyle": "none", "marker": marker, "fillstyle": "none", "markeredgewidth": 1.4}
+
+
+def _curves(
+    results: Results, curves: dict[str, tuple[Any, Any]], style: Callable[..., Any] = _style, **labels: str
+) -> tuple[Figure, Axes]:
     figure, axes = _axes(2.8 + 0.18 * ((len(curves) + 1) // 2), **labels)
-    lines = [axes.plot(*curve, linewidth=1.4, **_style(results, spec))[0] for spec, curve in curves.items()]
+    lines = [axes.plot(*curve, linewidth=1.4, **style(results, spec))[0] for spec, curve in curves.items()]
     legend = figure.legend(lines, ["x"] * len(lines), loc="outside lower center", ncols=2, fontsize=7.5, frameon=False)
     for text, spec in zip(legend.get_texts(), curves, strict=True):  # A legend would drop a label that starts with _.
         text.set_text(_label(results, spec) + " (bound)" * results.entrants[spec].is_bound)
@@ -85,6 +95,20 @@ def _scores(results: Results) -> Iterator[Plot]:
         axes.plot([each.median for each in differences.values()], range(len(differences)), "x", ms=5, color="black")
         axes.axvline(0, color="grey", linewidth=0.8, zorder=1)
         yield Plot("scores", "differences", f"Paired differences to {_reference(results)}", figure)
+
+
+def _signalling(results: Results) -> Iterator[Plot]:
+    for name in SIGNALS:
+        known = {spec: each for spec, each in results.ranking().items() if name in each.metrics}
+        if most := max((each.metrics[name] for each in known.values()), default=0):
+            points = {spec: ([each.metrics[name]], [each.score.mean]) for spec, each in known.items()}
+            figure, axes = _curves(results, points, _mark, xlabel=f"{name} per episode", ylabel=results.task.score_name)
+            for spec, each in known.items():
+                axes.vlines(each.metrics[name], each.score.low, each.score.high, _style(results, spec)["color"], lw=0.8)
+            least = 10 ** np.floor(np.log10(min(cost for (cost,), _ in points.values() if cost)))
+            axes.set_xscale("symlog", linthresh=least, linscale=0.4)
+            axes.set_xlim(-0.3 * least, 2 * most)
+            yield Plot("signalling", name, f"Score against {name}, with 95% intervals", figure)
 
 
 def _reference(results: Results) -> str:
@@ -209,5 +233,5 @@ def _topologies(results: Results) -> Iterator[Plot]:
 
 
 def plots(results: Results) -> Iterator[Plot]:
-    for section in (_sweep, _scores, _distributions, _convergence, _topologies):
+    for section in (_sweep, _scores, _signalling, _distributions, _convergence, _topologies):
         yield from section(results)

@@ -1,0 +1,40 @@
+"""What a policy's decisions cost in control traffic. docs/signalling.md states the method."""
+
+from dataclasses import dataclass
+
+from d2d_env import Network
+
+
+@dataclass(frozen=True)
+class Signalling:
+    messages: int = 0
+    """Each carries one number per RB from one device to another."""
+    soundings: int = 0
+    """Each is a time slot in which some devices send a test signal, and the others measure what arrives."""
+
+    def __add__(self, other: "Signalling") -> "Signalling":
+        return Signalling(self.messages + other.messages, self.soundings + other.soundings)
+
+    def __mul__(self, times: int) -> "Signalling":
+        return Signalling(self.messages * times, self.soundings * times)
+
+
+def deciding_links(network: Network) -> int:
+    return network.num_links - int(network.is_fixed.sum())
+
+
+def signalling_of(reads: str, network: Network, rounds: int = 1) -> Signalling:
+    """The cost of `rounds` rounds at one level of `Reads`, for a method that does not count its own.
+
+    Gains are collected once, however many rounds the centre then computes.
+    """
+    links = deciding_links(network)
+    if reads.startswith("all gains"):
+        return Signalling(network.num_links * network.num_receivers + links, network.num_links)
+    each = {"nothing": (0, 0), "own observations": (links, 0), "sounding": (links, 1), "neighbours": (2 * links,) * 2}
+    return Signalling(*each[reads]) * rounds
+
+
+def signalling_in_turns(network: Network, rounds: int, players: int) -> Signalling:
+    """Players who move one after another need the prices afresh before every turn."""
+    return Signalling(deciding_links(network), players) * rounds

@@ -75,7 +75,7 @@ class V2X(Task):
     channel_class = StreetChannel
     levels_db = (0.0, 8.0, 18.0, 123.0)
     """23, 15, 5 and -100 dBm."""
-    compact = Compact(offsets_db=(0.0, -8.0, -18.0), per_link=("mean_gain", "mean_enb_gain", "payload"))
+    compact = Compact(offsets_db=(0.0, -8.0, -18.0), per_link=("mean_gain", "mean_enb_gain", "payload"), reward="paper")
     layout_options = ("num_vehicles",)
     unused_options = (
         *SIZE_OPTIONS,

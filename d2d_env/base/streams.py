@@ -1,6 +1,6 @@
 """Random numbers for a batch: one stream per network, so that no result depends on the batch's size."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,12 +12,14 @@ from d2d_env.base.jit import kernel
 from d2d_env.base.threads import next_network, run_shares
 
 Result = TypeVar("Result")
+Seed = int | tuple[int, ...]
+"""One for a batch, or one for each network."""
 Shape = int | tuple[int, ...]
 _UNIFORM, _UNIFORM32, _NORMAL, _EXPONENTIAL = range(4)
 _DRAWS_PER_THREAD = 20_000
 
 
-def episode_rng(seed: int, episode: int, stream: int = 0, training: bool = False) -> np.random.Generator:
+def episode_rng(seed: Seed, episode: int, stream: int = 0, training: bool = False) -> np.random.Generator:
     """A stream that depends on these four values alone. Training episodes are apart from all others, at any seed."""
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(training, episode, stream))))
 
@@ -48,12 +50,15 @@ def _words(rng: np.random.Generator) -> list[int]:
 class Streams:
     """`episode_rng` for each of `episodes`. The methods are NumPy's, and return `[network, *size]`."""
 
-    def __init__(self, seed: int, episodes: range, stream: int, training: bool = False, threads: int = 1) -> None:
+    def __init__(
+        self, seed: Seed, episodes: Sequence[int], stream: int, training: bool = False, threads: int = 1
+    ) -> None:
         self.threads = threads
         self.states: Array
         """[network, word]. Compiled code draws from it with `d2d_env.base.pcg`."""
-        if seed >= 2**128 or episodes.stop > 2**32:
-            self.states = np.array([_words(episode_rng(seed, each, stream, training)) for each in episodes], np.uint64)
+        if isinstance(seed, tuple) or seed >= 2**128 or not isinstance(episodes, range) or episodes.stop > 2**32:
+            pairs = zip(seed if isinstance(seed, tuple) else [seed] * len(episodes), episodes, strict=True)
+            self.states = np.array([_words(episode_rng(*pair, stream, training)) for pair in pairs], np.uint64)
             return
         entropy = np.empty((len(episodes), 7), np.int64)
         entropy[:] = [*(seed >> shift & 0xFFFFFFFF for shift in range(0, 128, 32)), bool(training), 0, stream]

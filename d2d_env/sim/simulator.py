@@ -11,7 +11,7 @@ from gymnasium import spaces
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.base.pickling import Sealed
-from d2d_env.base.streams import Streams
+from d2d_env.base.streams import Seed, Streams
 from d2d_env.base.threads import available_cores
 from d2d_env.features import FEATURES
 from d2d_env.model.batch import Batch
@@ -81,7 +81,7 @@ class Simulator(Sealed):
         self.threads = min(self.num_networks, worthwhile if threads is None else _whole("threads", threads, 1))
         self.features = FEATURES + task.extra_features
         self.num_features = len(self.features)
-        self.seed: int | None = None
+        self.seed: Seed | None = None
         self.episode = self.time = 0
         """The episode of the first network, and the steps taken in it."""
         self._engine: Engine | None = None
@@ -189,16 +189,21 @@ class Simulator(Sealed):
     def state(self) -> Array:
         return observer.global_state(self.observations, self.batch)
 
-    def reset(self, seed: int | None = None, episode: int | None = None) -> Array:
-        """Start the first episodes of `seed`, or without one the next episodes. `episode` names the first instead."""
+    def reset(self, seed: Any = None, episode: int | None = None) -> Array:
+        """Start the first episodes of `seed`, or without one the next episodes. `episode` names the first instead.
+
+        With a list of seeds, each network goes through the episodes of its own seed.
+        """
         first = None if episode is None else _whole("episode", episode, 0)
         if seed is not None or self.seed is None:
-            self.seed = int(np.random.default_rng().integers(2**63)) if seed is None else _whole("seed", seed, 0)
-            self.episode = first or 0
+            self.seed, self.episode = self._checked(seed), first or 0
+        elif first is None:
+            self.episode += 1 if isinstance(self.seed, tuple) else self.num_networks
         else:
-            self.episode = self.episode + self.num_networks if first is None else first
+            self.episode = first
         self._release()
-        task, episodes = self.task, range(self.episode, self.episode + self.num_networks)
+        task, start, size = self.task, self.episode, self.num_networks
+        episodes = [start] * size if isinstance(self.seed, tuple) else range(start, start + size)
         streams = partial(Streams, self.seed, episodes, training=self.training, threads=self.threads)
         self._world = self.episodes.world(self.seed, episodes, self.training, self.threads)
         batch = Batch(self._world.networks, self.roster)
@@ -213,6 +218,18 @@ class Simulator(Sealed):
         self._upcoming = self._next_batch() if task.moves and task.delay_steps else None
         self.moving = self._turns.draw()
         return observations
+
+    def _checked(self, seed: Any) -> Seed:
+        def one(seed: Any) -> int:
+            return int(np.random.default_rng().integers(2**63)) if seed is None else _whole("seed", seed, 0)
+
+        if not isinstance(seed, list | tuple | np.ndarray) or getattr(seed, "ndim", 1) == 0:
+            return one(seed)
+        if len(seed) != self.num_networks:
+            raise InputError(
+                f"A list of seeds needs one for each of {self.num_networks} environments, not {len(seed)}."
+            )
+        return tuple(map(one, seed)) if len(seed) > 1 else one(seed[0])
 
     def _release(self) -> None:
         """Let go of the last episodes' gains before drawing the next."""

@@ -12,7 +12,7 @@ from d2d_env.model.batch import Batch
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Modes, Network
 from d2d_env.model.units import from_dbm
-from d2d_env.options import Count, Decibels, Exponent, NonNegative, PositiveCount, Spacing, Spread, Watts
+from d2d_env.options import Compact, Count, Decibels, Exponent, NonNegative, PositiveCount, Spacing, Spread, Watts
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, with_targets
 from d2d_env.tasks.objectives import by_objective
@@ -50,6 +50,7 @@ class ModeSelection(Task):
     one_rb_each = True
     may_be_silent = False
     extra_features = ("enb_gain", "enb_interference", "enb_busy", "via_enb", "budget_cost")
+    compact = Compact(per_link=("budget_cost",))
 
     num_cells: PositiveCount = 7
     cellular_per_cell: Count = 6

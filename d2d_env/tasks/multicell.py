@@ -137,7 +137,7 @@ class Multicell(Task):
     )
     one_rb_each = True
     layout_options = ("cellular_by_cell", "d2d_by_cell", "users_uniform_in", "enb_spacing_m")
-    compact = Compact("needed", offsets_db=(1.0, 0.1, 4.0))
+    compact = Compact("needed", offsets_db=(2.0, 1.0))
 
     num_cells: PositiveCount = 3
     num_rbs: PositiveCount = 10

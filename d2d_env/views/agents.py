@@ -1,7 +1,7 @@
 """What the multi-agent views share: per-agent spaces, and the split of rows among agents."""
 
 from contextlib import suppress
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,9 @@ class AgentView(View):
         self.agents: list[str] = []
         self._slices, self._most_rows = players.slices, int(players.sizes.max())
         self._first_rows = players.starts[:-1]
+        self._first_single = int(np.flatnonzero(players.sizes > 1).max(initial=-1)) + 1
+        """From this agent on, all have one link."""
+        self._cut = itemgetter(*self._slices.values(), slice(0))  # The spare one makes a tuple even of one agent.
         self._padded, self._row_shape = players.flat and not players.compact, players.action_shape
         self.observation_spaces: dict[str, spaces.Space[Any]] = {}
         self.action_spaces: dict[str, spaces.Space[Any]] = {}
@@ -62,7 +65,7 @@ class AgentView(View):
         if self.players.compact:
             return dict(zip(self._slices, rows, strict=True))
         if not self._padded:
-            return {agent: rows[own] for agent, own in self._slices.items()}
+            return dict(zip(self._slices, self._cut(rows), strict=False))
         return dict(zip(self._slices, self._pad(rows).reshape(len(self._slices), -1), strict=True))
 
     def _pad(self, rows: Array) -> Array:
@@ -90,6 +93,8 @@ class AgentView(View):
 
     def _in_order(self, actions: Any) -> list[Any]:
         """The values of a dict of actions, in the order of the agents."""
+        if type(actions) is dict and list(actions) == self.players.agents:
+            return list(actions.values())
         if not hasattr(actions, "keys"):
             raise InputError(f"step() takes a dict with an action for each agent, not this {type(actions).__name__}.")
         if actions.keys() != self._slices.keys():
@@ -100,22 +105,24 @@ class AgentView(View):
             )
         return list(map(actions.__getitem__, self._slices))
 
-    def _are_exact(self, parts: list[Any]) -> bool:
+    @staticmethod
+    def _are_exact(parts: list[Any], shapes: list[Any]) -> bool:
         """Arrays of the right shape and kind need no check one by one."""
         try:
-            return list(map(_SHAPE, parts)) == self._space_shapes and all(
-                dtype.kind in "iuf" for dtype in set(map(_DTYPE, parts))
-            )
+            return list(map(_SHAPE, parts)) == shapes and all(dtype.kind in "iuf" for dtype in set(map(_DTYPE, parts)))
         except AttributeError:
             return False
 
     def _gather(self, actions: Any) -> Array:
         """[1, row, ...] from a dict of actions."""
         parts = self._in_order(actions)
-        if self.players.compact and set(map(type, parts)) <= _WHOLE:
-            with suppress(OverflowError):
-                return np.array([parts], np.int64)
-        if not self._padded and self._are_exact(parts):
+        if not self._padded and not self._row_shape:
+            first = self._first_single
+            singles, several = parts[first:], parts[:first]
+            if set(map(type, singles)) <= _WHOLE and self._are_exact(several, self._space_shapes[:first]):
+                with suppress(OverflowError):  # NumPy would concatenate scalars five times as slowly.
+                    return np.concatenate([*several, np.array(singles, np.int64)])[None]
+        if not self._padded and self._are_exact(parts, self._space_shapes):
             return np.concatenate(parts, axis=0 if self._row_shape else None)[None]
         return np.concatenate(list(map(self._rows_of, self._slices, parts)))[None]
 
@@ -123,5 +130,6 @@ class AgentView(View):
         if step is None:
             score = self.score
             return {agent: {"repairs": 0, "score": score} for agent in self._slices}
-        score, repairs = float(step.score[0]), np.add.reduceat(step.repairs[0], self._first_rows).tolist()
-        return {agent: {"repairs": repairs[index], "score": score} for index, agent in enumerate(self._slices)}
+        score, repairs = float(step.score[0]), step.repairs[0]
+        repairs = (np.add.reduceat(repairs, self._first_rows) if self._first_single else repairs).tolist()
+        return {agent: {"repairs": own, "score": score} for agent, own in zip(self._slices, repairs, strict=True)}

@@ -36,6 +36,7 @@ class GymnasiumView(View):
         else:
             observations = super()._start(seed, options)
             if seed is not None:
-                self._np_random, self._np_random_seed = seeding.np_random(int(np.ravel(seed)[0]))
+                used: Any = self.simulator.seed
+                self._np_random, self._np_random_seed = seeding.np_random(used[0] if isinstance(used, tuple) else used)
         self._followed = self.np_random
         return observations

@@ -1,9 +1,10 @@
 """Which network an episode gets: the task's random drops, or the user's own."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from d2d_env.base.errors import InputError
-from d2d_env.base.streams import Streams
+from d2d_env.base.streams import Seed, Streams
 from d2d_env.base.streams import episode_rng as episode_rng
 from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
@@ -37,7 +38,7 @@ class Episodes:
         stored = (rbs if task.fading == "rayleigh" else 1) if gain is None else gain.shape[2]
         return len(first.layout.receiver), len(first.layout.is_enb), rbs, stored
 
-    def world(self, seed: int, episodes: range, training: bool = False, threads: int = 1) -> World:
+    def world(self, seed: Seed, episodes: Sequence[int], training: bool = False, threads: int = 1) -> World:
         """Those episodes, at their start."""
         own = [self.own[drop_of(self.own, each, training)] for each in episodes] if self.own else []
         return World(self.task, own, self.size()[2], Streams(seed, episodes, CHANNEL, training, threads))

@@ -51,6 +51,18 @@ def test_same_step_autoreset_is_that_of_gymnasiums_own_vector():
     assert "autoreset_mode" not in d2d_env.parallel_env("Overlay-v0", **SMALL).metadata
 
 
+def test_a_list_of_seeds_gives_what_gymnasiums_own_vector_gives():
+    options = SMALL | {"update_probability": 0.5, "measurement_error_db": 1}
+    ours, theirs = (gymnasium.make_vec("d2d/Mobility-v0", 3, mode, **options) for mode in (None, "sync"))
+    assert data_equivalence(ours.reset(seed=[7, 2, 7]), theirs.reset(seed=[7, 2, 7]))
+    for _ in range(6):
+        actions = ours.action_space.sample()
+        assert data_equivalence(ours.step(actions), theirs.step(actions), exact=True)
+    assert np.ptp(ours.reset(seed=[None, None, 1])[0], axis=0).any()
+    with pytest.raises(InputError, match="each of 3"):
+        ours.reset(seed=[1, 2])
+
+
 def test_without_autoreset_a_step_after_the_end_is_refused():
     envs = gymnasium.make_vec("d2d/Overlay-v0", 2, autoreset_mode="Disabled", **SMALL | {"max_cycles": 1})
     envs.reset(seed=0)

@@ -204,7 +204,7 @@ def test_in_turns_an_enb_moves_after_its_last_link():
     assert sending == [0, 2, 2, 4, 5, 6, 7, 8, 9, 10]
 
 
-@pytest.mark.parametrize("bad", [-1, 14, 10**30, 0.5, np.nan, True, "1", [1, 2]])
+@pytest.mark.parametrize("bad", [-1, 10, 10**30, 0.5, np.nan, True, "1", [1, 2]])
 def test_a_malformed_choice_names_its_agent(bad):
     env = compact("Multicell-v0", **SMALL)
     env.reset(seed=0)

@@ -64,7 +64,7 @@ def _power(b: int, row: int, option: int, level: int, setup: Setup, rows: Array,
     mode = int(option >= rows.shape[1])
     rb = option - mode * rows.shape[1]
     holds = rows[row, rb, POWER] > OFF and (slate.held[b, row] >= rows.shape[1]) == mode
-    _, reference, room, _, _, _, _ = appraise(setup, rows, row, mode, rb, holds)
+    reference, room, _, _, _, _ = appraise(setup, rows, row, mode, rb, holds)
     return rb, min(reference + setup.offsets[level], room)
 
 

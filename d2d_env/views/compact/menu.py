@@ -36,10 +36,11 @@ def _setup(simulator: Simulator, names: tuple[str, ...]) -> Setup:
         orthogonal=rules.orthogonal,
         first_mode=int(rules.force_cellular),
         num_modes=1 + has_modes,
-        ceiling=column(compact.ceiling) if compact.ceiling and rules.agents_set_power else LIMIT,
+        ceiling=np.uint64(column(compact.ceiling) if compact.ceiling and rules.agents_set_power else LIMIT),
         priority=column(compact.priority) if compact.priority else -1,
         via_enb=at_enb[3],
-        columns=whole([[GAIN, RISE, BUSY], at_enb[:3]]),
+        direct=tuple(np.array([GAIN, RISE, BUSY], np.uint64)),
+        at_enb=tuple(np.array(at_enb[:3], np.uint64)),
         hints=whole([column(name) for name in compact.hints_db]),
         hint_octaves=np.array([OCTAVES_PER_DB * each for each in compact.hints_db.values()], np.float32),
         per_offer=whole([column(name) for name in shown]),
@@ -48,7 +49,7 @@ def _setup(simulator: Simulator, names: tuple[str, ...]) -> Setup:
         * np.array(compact.offsets_db if rules.agents_set_power else [0], np.float32),
         starts=whole(roster.starts),
         quota=quota,
-        most=np.minimum(1 - np.log2(quota), 0).astype(np.float32),
+        highest=np.minimum(1 - np.log2(quota), 0).astype(np.float32),
         is_pair=~roster.is_enb[roster.home[roster.rows]],
     )
 
@@ -86,13 +87,16 @@ class Menu:
             holder=np.zeros((size, options), np.int32),
             seat=np.zeros((size, rows), np.int32),
         )
+        self._scratch = [
+            (np.zeros((4, rows * options), np.float32), np.zeros(options, np.int64)) for _ in range(self._threads)
+        ]
         self._order = np.arange(rows)[None].copy()
 
     def observe(self, observations: Array) -> Array:
         """[network, row, value] for `observations[network, row, rb, feature]`, which must then stay unchanged."""
         self._observations = observations = np.ascontiguousarray(observations, np.float32)
         out = np.empty((*observations.shape[:2], len(self.features)), np.float32)
-        run_shares(make_offers, len(out), self._threads, self._setup, observations, self._slate, out)
+        run_shares(make_offers, len(out), self._scratch, self._setup, observations, self._slate, out)
         return out
 
     def request(self, choices: Array, spans: Array) -> Array:

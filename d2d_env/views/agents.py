@@ -127,9 +127,15 @@ class AgentView(View):
         return np.concatenate(list(map(self._rows_of, self._slices, parts)))[None]
 
     def _infos(self, step: Step | None) -> dict[str, dict[str, Any]]:
+        """Their keys never change, which TorchRL relies on."""
         if step is None:
-            score = self.score
-            return {agent: {"repairs": 0, "score": score} for agent in self._slices}
-        score, repairs = float(step.score[0]), step.repairs[0]
-        repairs = (np.add.reduceat(repairs, self._first_rows) if self._first_single else repairs).tolist()
-        return {agent: {"repairs": own, "score": score} for agent, own in zip(self._slices, repairs, strict=True)}
+            score, repairs = self.score, [0] * len(self._slices)
+        else:
+            score, counts = float(step.score[0]), step.repairs[0]
+            repairs = (np.add.reduceat(counts, self._first_rows) if self._first_single else counts).tolist()
+        infos = {agent: {"repairs": own, "score": score} for agent, own in zip(self._slices, repairs, strict=True)}
+        if self.simulator.has_state:
+            results = {"episode_score": self.score} | self.metrics
+            for info in infos.values():
+                info |= results
+        return infos

@@ -75,11 +75,23 @@ class View(Sealed):
         """[network]: every episode's score so far."""
         return self.simulator.episode_score
 
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """The task's own figures for the episode so far. Most tasks have none."""
+        return {name: float(values[0]) for name, values in self.simulator.episode_metrics().items()}
+
+    def _results(self) -> dict[str, Array]:
+        """[network] each: what an info says of the episodes so far."""
+        return {"episode_score": self.scores} | self.simulator.episode_metrics()
+
     def of_each(self, name: str) -> tuple[Any, ...]:
         """An attribute for each network."""
         simulator = self.simulator
         if name == "score":
             return tuple(self.scores.tolist())
+        if name == "metrics":
+            by_name = simulator.episode_metrics().items()
+            return tuple({key: float(each[index]) for key, each in by_name} for index in range(simulator.num_networks))
         if name == "network":
             return tuple(simulator.networks)
         if name == "allocation":

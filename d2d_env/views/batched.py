@@ -51,6 +51,11 @@ class BatchedEnv(AgentView, pettingzoo.ParallelEnv):
         """[env]: the episodes' scores so far."""
         return self.scores
 
+    @property
+    def metrics(self) -> dict[str, Array]:
+        """[env] each: the task's own figures so far."""
+        return self.simulator.episode_metrics()
+
     def state(self) -> Array:
         return self.simulator.state()
 
@@ -108,7 +113,7 @@ class BatchedEnv(AgentView, pettingzoo.ParallelEnv):
         step, agents = self.simulator.step(self._gather(actions)), self.possible_agents
         scores = {"score": step.score}
         if step.truncated:
-            self.agents, scores["episode_score"] = [], self.scores
+            self.agents, scores = [], scores | self._results()
         self._show()
         shape = (len(agents), self.num_envs)
         rewards, terminations, truncations = (

@@ -45,7 +45,7 @@ class CentralEnv(GymnasiumView, gymnasium.Env[Array, Any]):  # type: ignore[misc
         self._show()
         info = {"repairs": int(step.repairs.sum()), "score": float(step.score[0])}
         if step.truncated:
-            info["episode_score"] = self.score
+            info |= {"episode_score": self.score} | self.metrics
         observation = step.observations.reshape(self.observation_space.shape or ())
         return observation, float(step.rewards.mean()), False, step.truncated, info
 

@@ -82,6 +82,8 @@ class LinkVecEnv(VecEnv):
                 }
                 for last, score, total in zip(observations, self.get_attr("score"), self._returns.tolist(), strict=True)
             ]
+            for info, metrics in zip(infos, self.get_attr("metrics"), strict=True):
+                info |= metrics
             observations = self._start(None, {})
         return observations, rewards.astype(np.float32), np.full(self.num_envs, step.truncated), infos
 

@@ -20,7 +20,7 @@ def sample(envs):
 
 def of_one(value, index):
     if isinstance(value, dict):
-        return {key: of_one(each, index) for key, each in value.items() if key != "episode_score"}
+        return {key: of_one(each, index) for key, each in value.items()}
     return value[index]
 
 
@@ -36,7 +36,10 @@ def test_each_environment_is_a_parallel_env(task, kind):
     for seed, episode in ((4, 2), (None, 5)):
         results, alone = envs.reset(seed=seed), single.reset(seed=4, options={"episode": episode})
         while True:
-            np.testing.assert_equal([of_one(each, 2) for each in results], list(alone))
+            *values, infos = (of_one(each, 2) for each in results)
+            np.testing.assert_equal(values, list(alone[:-1]))
+            for agent, info in infos.items():
+                assert all(info[key] == alone[-1][agent][key] for key in ("score", "repairs"))
             np.testing.assert_array_equal(envs.state()[2], single.state())
             np.testing.assert_array_equal(envs.join(results[0])[2], single.join(alone[0]))
             assert all(envs.observation_space(agent).contains(seen) for agent, seen in results[0].items())
@@ -45,6 +48,7 @@ def test_each_environment_is_a_parallel_env(task, kind):
             actions = sample(envs)
             results, alone = envs.step(actions), single.step(of_one(actions, 2))
         assert not single.agents
+        assert of_one(envs.metrics, 2) == single.metrics == {key: info[key] for key in single.task.metric_names}
         assert envs.score[2] == results[4][envs.possible_agents[0]]["episode_score"][2] == single.score
     assert envs.state_space.contains(envs.state())
     assert all(envs.single_action_space(agent) == single.action_space(agent) for agent in envs.possible_agents)

@@ -108,6 +108,20 @@ def test_a_vector_gives_each_environments_attributes():
         envs.set_attr("max_cycles", [5, 6, 7])
 
 
+def test_every_views_last_info_has_a_tasks_own_figures():
+    env, central, envs = d2d_env.parallel_env("V2X-v0"), gymnasium.make("d2d/V2X-v0"), gymnasium.make_vec("d2d/V2X-v0")
+    links = LinkVecEnv("V2X-v0", 1, training=False)
+    env.reset(seed=0), central.reset(seed=0), envs.reset(seed=0), links.seed(0), links.reset()
+    central.action_space.seed(0)
+    while env.agents:
+        flat = central.action_space.sample()
+        rows = flat.reshape(links.num_envs, -1)
+        infos = env.step(env.split(rows))[4]["d2d_0"], central.step(flat)[4], envs.step(flat[None])[4]
+        last = links.step(rows)[3][0]
+    for info in (*infos, last | {"episode_score": last["score"]}):
+        assert (info["v2i_mbps"], info["episode_score"]) == (env.metrics["v2i_mbps"], env.score)
+
+
 def test_rendering_without_a_mode_warns_and_draws_nothing():
     with pytest.warns(UserWarning, match="render_mode"):
         random_demo(d2d_env.env("Overlay-v0", **SMALL))

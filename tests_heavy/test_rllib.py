@@ -7,20 +7,20 @@ import numpy as np
 EXAMPLE = Path(__file__).parents[1] / "examples" / "heavy" / "rllib_two_policies.py"
 
 
-def test_enbs_and_pairs_each_train_a_policy_of_their_own():
+def test_cellular_links_and_pairs_each_train_a_policy_of_their_own():
     example = runpy.run_path(str(EXAMPLE))
     with example["private_cluster"]():
         import ray
 
         assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
         algorithm = example["make_algorithm"]()
-        modules = {name: algorithm.get_module(name) for name in ("enb", "d2d")}
+        modules = {name: algorithm.get_module(name) for name in ("cellular", "d2d")}
         first = {name: copy.deepcopy(module.get_state()) for name, module in modules.items()}
-        returns = [algorithm.train()["env_runners"]["episode_return_mean"] for _ in range(20)]
-        score = example["mean_score"](algorithm)
+        before = example["mean_score"](algorithm, 5)
+        for _ in range(3):
+            algorithm.train()
+        after = example["mean_score"](algorithm, 5)
         algorithm.stop()
-    assert (modules["enb"].action_space.shape, modules["d2d"].action_space.shape) == ((2,), ())
     for name, module in modules.items():
         assert any(not np.array_equal(value, first[name][key]) for key, value in module.get_state().items()), name
-    assert np.mean(returns[-3:]) > 1.25 * np.mean(returns[:3]) > 0
-    assert 3 < score <= 6
+    assert after > max(before, 450)

@@ -12,15 +12,24 @@ pytestmark = pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested"
 
 
 @pytest.mark.parametrize("task", BUILT_IN)
-@pytest.mark.parametrize("actions", ["continuous", "discrete"])
-def test_every_task_meets_its_specs(task, actions):
-    env = d2d_env.parallel_env(task, actions=actions, num_cells=2, d2d_per_cell=2)
+@pytest.mark.parametrize("kind", [{}, {"actions": "discrete"}, {"interface": "compact"}], ids=str)
+def test_every_task_meets_its_specs(task, kind):
+    small = {"num_cells": 2, "d2d_per_cell": 2}
+    env = d2d_env.parallel_env(task, **kind, **{} if small.keys() & set(BUILT_IN[task].unused_options) else small)
     check_env_specs(PettingZooWrapper(env, return_state=True, seed=0))
 
 
-def test_a_few_updates_raise_the_score_on_unseen_networks():
+def test_the_stock_wrapper_plays_through_the_ends_of_episodes():
+    env = PettingZooWrapper(d2d_env.parallel_env("Overlay-v0", max_cycles=2), seed=0)
+    steps = env.rollout(5, break_when_any_done=False)
+    assert steps["next", "done"].flatten().tolist() == [False, True, False, True, False]
+    assert (steps["next", "d2d", "info", "score"] > 0).all()
+
+
+def test_a_few_updates_on_the_batched_env_raise_the_score_on_unseen_networks():
     example = runpy.run_path(str(EXAMPLE))
+    check_env_specs(example["BatchedLinks"](2, training=True))
     loss = example["make_loss"]()
-    before = example["mean_score"](loss)
-    example["train"](loss, 5)
-    assert example["mean_score"](loss) > before + 0.3
+    before = example["mean_score"](loss, 5)
+    example["train"](loss, 3)
+    assert example["mean_score"](loss, 5) > max(before, 35)

@@ -1,5 +1,6 @@
 """Katsinis, Tsiropoulou and Papavassiliou: Figures 2-12, on `Multicell-v0`."""
 
+import dataclasses
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,8 @@ POLICIES = {
     ALG_1_2: "best-response+foschini-miljanic",
     RATE_MAX_2: "rate-max+foschini-miljanic",
 }
+SATISFIED = {INITIAL: 29.15, ALG_1: 55.35, ALG_1_2: 61.19}
+SECOND_PLACEMENT = {"users_uniform_in": "distance", "enb_spacing_m": 420}
 _COLOURS = dict(zip(POLICIES, ("C7", "C0", "C1", "C2", "C3"), strict=True))
 Results = dict[str, dict[str, Array]]
 """By scheme and quantity: arrays [network], [network, link] or [network, rb]."""
@@ -32,16 +35,16 @@ def _solve(scheme: str, network: Network, seed: int, episode: int) -> Solution:
     return make(POLICIES[scheme]).solve(network, episode_rng(seed, episode, POLICY))
 
 
-def _reuse_distance_m(network: Network, rb: Array) -> float:
-    """The mean over RBs of the least distance from a transmitter to another link's D2D receiver on that RB."""
+def _reuse_distances_m(network: Network, rb: Array) -> dict[str, float]:
+    """Each RB's least distance from a transmitter to another link's D2D receiver: their mean, and their least."""
     distance_m = network.layout.distance_m()[:, network.receiver]
     reuse = (rb[:, None] == rb) & ~network.layout.is_cellular & ~np.eye(rb.size, dtype=bool)
     distance_m = np.where(reuse, distance_m, np.inf).min(axis=1)
     least_m = np.array([distance_m[rb == each].min() for each in np.unique(rb)])
-    return float(least_m[np.isfinite(least_m)].mean())
+    return {"reuse_m": float(least_m[np.isfinite(least_m)].mean()), "least_reuse_m": float(least_m.min())}
 
 
-def _measure(seed: int, options: dict[str, int], episode: int) -> dict[str, dict[str, Any]]:
+def _measure(seed: int, options: dict[str, Any], episode: int) -> dict[str, dict[str, Any]]:
     network, measured = drop("Multicell-v0", seed, episode, **options), {}
     for scheme in POLICIES:
         solution = _solve(scheme, network, seed, episode)
@@ -52,7 +55,7 @@ def _measure(seed: int, options: dict[str, int], episode: int) -> dict[str, dict
             "rate": network.rate(power_w),
             "power_w": power_w.sum(axis=1),
             "rb_power_w": power_w.sum(axis=0),
-            "reuse_m": _reuse_distance_m(network, rb),
+            **_reuse_distances_m(network, rb),
         }
         if scheme == ALG_1:
             changes = np.diff(solution.memory.objective)
@@ -61,7 +64,7 @@ def _measure(seed: int, options: dict[str, int], episode: int) -> dict[str, dict
     return measured
 
 
-def _run(study: Study, networks: int, **options: int) -> Results:
+def _run(study: Study, networks: int, **options: Any) -> Results:
     each = study.map(partial(_measure, study.seed, options), range(networks))
     return {
         scheme: {name: np.array([one[scheme][name] for one in each]) for name in names}
@@ -101,8 +104,8 @@ def _one_network(study: Study) -> None:
         axes.figure.legend(loc="outside right center", title="dashed: D2D")
 
 
-def _start_spread(seed: int, episode: int) -> float:
-    network, policy = drop("Multicell-v0", seed, episode), make(POLICIES[ALG_1])
+def _start_spread(seed: int, options: dict[str, Any], episode: int) -> float:
+    network, policy = drop("Multicell-v0", seed, episode, **options), make(POLICIES[ALG_1])
     final_w = [policy.solve(network, start).trace[-1] for start in range(10)]
     return 100 * (1 - min(final_w) / max(final_w))
 
@@ -126,18 +129,19 @@ def _per_user_figures(study: Study, results: Results, num_cellular: int) -> None
             axes.legend()
 
 
-def _rb_claims(study: Study, results: Results, num_cellular: int) -> None:
+def _rb_claims(study: Study, results: Results, num_cellular: int, options: dict[str, Any]) -> None:
     initial, game, rate_max = (results[scheme] for scheme in (INITIAL, ALG_1, RATE_MAX))
-    study.near("Fig. 2", "reuse distance, initial (m)", 15, mean_interval(initial["reuse_m"]), 0.1)
-    study.near("Fig. 3", "reuse distance after Alg. 1 (m)", 35, mean_interval(game["reuse_m"]), 0.1)
-    study.near("Fig. 3", "rise in reuse distance (%)", 133, _rise(game["reuse_m"], initial["reuse_m"]), 0.1)
+    for key, name, fitted in (("reuse_m", "reuse distance", False), ("least_reuse_m", "least reuse distance", True)):
+        study.near("Fig. 2", f"{name}, initial (m)", 15, mean_interval(initial[key]), 0.1, fitted)
+        study.near("Fig. 3", f"{name} after Alg. 1 (m)", 35, mean_interval(game[key]), 0.1, fitted)
+        study.near("Fig. 3", f"rise in {name} (%)", 133, _rise(game[key], initial[key]), 0.1, fitted)
     rises, turns = int(game["rises"].sum()), mean_interval(game["turns"])
     study.claim("Fig. 4", "turns that raise the total interference", 0, rises, rises == 0, "none")
     study.claim("Fig. 4", "turns per player", "3-4", turns, 3 <= turns.mean <= 4, "from 3 to 4", True)
     before_w, after_w, rival_w = (each["interference_w"] for each in (initial, game, rate_max))
     cut = mean_interval(100 * (1 - after_w.sum(axis=1) / before_w.sum(axis=1)))
     study.near("Fig. 4", "cut in one network's total interference (%)", 80, cut, 0.1, True)
-    spread = mean_interval(study.map(partial(_start_spread, study.seed), range(study.size(50, 5))))
+    spread = mean_interval(study.map(partial(_start_spread, study.seed, options), range(study.size(50, 5))))
     study.claim("Fig. 4", "range of that total over 10 starts (%)", "under 5", spread, spread.mean < 5, "under 5")
     cut = _cut(after_w.sum(axis=1), before_w.sum(axis=1))
     study.near("Fig. 5", "cut in mean interference (%)", 93, cut, 0.1, True)
@@ -160,43 +164,59 @@ def _power_claims(study: Study, results: Results) -> None:
     study.near("Fig. 7", "cut in one RB's total power (%)", 57, cut, 0.1)
     total_w = {scheme: each["power_w"].sum(axis=1) for scheme, each in results.items()}
     study.near("Fig. 10", "power below the initial (%)", 70, _cut(total_w[ALG_1_2], total_w[INITIAL]), 0.1)
+    cut = mean_interval(100 * (1 - results[ALG_1_2]["power_w"] / results[INITIAL]["power_w"]).mean(axis=1))
+    study.near("Fig. 10", "one user's power below the initial (%)", 70, cut, 0.1, True)
     study.near("Fig. 10", "power below Rate Max + Alg. 2 (%)", 30, _cut(total_w[ALG_1_2], total_w[RATE_MAX_2]), 0.1)
-    satisfied = {scheme: mean_interval(each["satisfied"]) for scheme, each in results.items()}
-    published = {INITIAL: 29.15, ALG_1: 55.35, ALG_1_2: 61.19}
-    for scheme, users in published.items():
-        study.near("Fig. 11", f"users satisfied, {scheme}", users, satisfied[scheme], 0.05, True)
+    for scheme, users in SATISFIED.items():
+        satisfied = mean_interval(results[scheme]["satisfied"])
+        study.near("Fig. 11", f"users satisfied, {scheme}", users, satisfied, 0.05, True)
     lead = _rise(results[ALG_1_2]["satisfied"], results[RATE_MAX_2]["satisfied"])
     study.near("Fig. 11", "users satisfied above Rate Max + Alg. 2 (%)", 12, lead, 0.1)
+
+
+def _satisfied_figure(study: Study, results: Results) -> None:
+    satisfied = {scheme: mean_interval(each["satisfied"]) for scheme, each in results.items()}
     with study.figure("fig11", "Fig. 11: users who meet their target, with 95% intervals") as axes:
         names = {scheme: scheme.replace(" + ", "\n+ ") for scheme in POLICIES}
         for scheme, each in satisfied.items():
             axes.bar(names[scheme], each.mean, yerr=each.high - each.mean, color=_COLOURS[scheme])
-        marks = [names[scheme] for scheme in published]
-        axes.plot(marks, list(published.values()), "D", color="black", markerfacecolor="white", label="published")
+        marks = [names[scheme] for scheme in SATISFIED]
+        axes.plot(marks, list(SATISFIED.values()), "D", color="black", markerfacecolor="white", label="published")
         axes.set(ylabel="users satisfied, of 72", ylim=(0, 72))
         axes.legend(loc="upper left")
 
 
-def _density(study: Study) -> None:
-    pairs = (8, 16, 24) if study.quick else (4, 8, 12, 16, 20, 24, 28, 32)
-    sweep = [_run(study, study.size(100, 10), d2d_per_cell=count) for count in pairs]
+def _density_figure(study: Study, pairs: tuple[int, ...], sweep: list[Results]) -> None:
     with study.figure("fig12", "Fig. 12: users satisfied against density, with 95% intervals") as axes:
         for scheme in POLICIES:
             mean, low, _ = np.array([mean_interval(each[scheme]["satisfied"]) for each in sweep]).T
             axes.errorbar(pairs, mean, mean - low, marker=".", color=_COLOURS[scheme], label=scheme)
         axes.set(xlabel="D2D pairs per eNB", ylabel="users satisfied", xticks=pairs)
         axes.legend()
+
+
+def _density_claim(study: Study, sweep: list[Results]) -> None:
     least = min(mean_interval(each[ALG_1_2]["satisfied"] - each[RATE_MAX_2]["satisfied"]) for each in sweep)
     quantity = "least lead over Rate Max + Alg. 2 at any density (users)"
     study.claim("Fig. 12", quantity, "positive", least, least.low > 0, "interval above 0")
 
 
 def reproduce(study: Study) -> None:
-    """A claim is `fitted` if it guided the choice of the cell shape, the noise and the D2D distance."""
+    """Every claim under both placements, and the figures under the first.
+
+    A claim is `fitted` if it guided the choice of a placement, of the noise, or of its own definition.
+    """
     num_cellular = int(drop("Multicell-v0").layout.is_cellular.sum())
-    results = _run(study, study.size(1000, 40))
-    _one_network(study)
-    _per_user_figures(study, results, num_cellular)
-    _rb_claims(study, results, num_cellular)
-    _power_claims(study, results)
-    _density(study)
+    pairs = (8, 16, 24) if study.quick else (4, 8, 12, 16, 20, 24, 28, 32)
+    for label, options in (("", {}), (", second placement", SECOND_PLACEMENT)):
+        results, part = _run(study, study.size(1000, 40), **options), dataclasses.replace(study, claims=[])
+        sweep = [_run(study, study.size(100, 10), d2d_per_cell=count, **options) for count in pairs]
+        _rb_claims(part, results, num_cellular, options)
+        _power_claims(part, results)
+        _density_claim(part, sweep)
+        study.claims += [dataclasses.replace(each, quantity=each.quantity + label) for each in part.claims]
+        if not options:
+            _one_network(study)
+            _per_user_figures(study, results, num_cellular)
+            _satisfied_figure(study, results)
+            _density_figure(study, pairs, sweep)

@@ -33,6 +33,13 @@ FIGURES = {3: (10, 20, 0.08), 4: (10, 25, 0.14), 5: (15, 20, 0.05), 6: (15, 25, 
 """The neighbour threshold and the target in dB, and the most by which IACA is said to trail the MIP with 25 users."""
 FIGURE_USERS, FIGURE_PAIRS = (5, 15, 25), (25, 30, 35, 40, 45, 50)
 ENTRY_TOLERANCE = 0.15
+READINGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "default": ("", {}),
+    "no fast fading": ("", {"fading": "none"}),
+    "printed Eq. 3": ("", {"cellular_interference": False}),
+    "printed stop": ("stop=no-gain", {}),
+}
+"""Ways to read the paper: an option of every policy, and options of the task."""
 
 Entry = tuple[str, float, Array]
 """A table entry's name, its published value and the pairs served in each network."""
@@ -60,18 +67,18 @@ class Runs:
         self.study, self.gaps = study, list[float]()
         self._served: dict[Any, Array] = {}
 
-    def _mip(self, setting: Setting) -> str:
+    def _limit(self, setting: Setting) -> str:
         """Even one node of a large program takes about a second, so a quick run keeps the solver's greedy start."""
         if self.study.quick and setting.num_rbs * setting.d2d_per_cell > 250:
-            return "mip:time_limit_s=0"
-        return f"mip:node_limit={self.study.size(100_000, 1)}"
+            return "time_limit_s=0"
+        return f"node_limit={self.study.size(100_000, 1)}"
 
-    def served(self, policy: str, setting: Setting, few: bool = False, **more: float) -> Array:
+    def served(self, policy: str, setting: Setting, few: bool = False, option: str = "", **more: Any) -> Array:
         """[network, round]"""
-        size, key = self.study.size, (policy, setting, *more.items())
+        size, key = self.study.size, (policy, setting, option, *more.items())
         count = size(100, 8) if policy != "mip" else size(10, 2) if few else size(20, 2)
         if len(self._served.get(key, ())) < count:
-            spec = self._mip(setting) if policy == "mip" else policy
+            spec = f"{policy}:{option},{self._limit(setting) if policy == 'mip' else ''}"
             solve = partial(_solve, spec, setting._asdict() | more, self.study.seed)
             rows = np.array(self.study.map(solve, range(count)))
             self._served[key] = rows[:, :-1]
@@ -184,16 +191,27 @@ def _figures(study: Study, runs: Runs) -> None:
 def _printed_readings(study: Study, runs: Runs) -> None:
     """One entry of Table 4, with each departure from Table 2 undone."""
     for option, value in (("gain_at_1m_db", -2.8), ("d2d_antenna_gain_db", 14.0)):
-        served = mean_interval(runs.served("iaca", Setting(15, 50), False, **{option: value})[:, -1])
+        served = mean_interval(runs.served("iaca", Setting(15, 50), False, "", **{option: value})[:, -1])
         quantity = f"iaca, 15 users, 50 pairs, as printed: {option}={value:g}"
         study.near("Table 2", quantity, TABLE_4[15, 50]["iaca"][-1], served, ENTRY_TOLERANCE)
 
 
+def _readings(study: Study, runs: Runs) -> None:
+    """Table 3 at 50 pairs under each reading. The one without fast fading was chosen because IACA and CUBS then tie."""
+    setting, column = Setting(20, 50), TABLE_3_PAIRS.index(50)
+    for name, (option, more) in READINGS.items():
+        where = f"Table 3, 50 pairs, {name}"
+        served = {policy: runs.served(policy, setting, True, option, **more)[:, -1] for policy in TABLE_3}
+        for policy, values in served.items():
+            study.near(where, policy, TABLE_3[policy][column], mean_interval(values), ENTRY_TOLERANCE, fitted=True)
+        lead, shortfall = mean_interval(served["iaca"] - served["cubs"]), _shortfall(served["iaca"], served["mip"])
+        study.claim(where, "iaca - cubs, pairs", 0.08, lead, abs(lead.mean - 0.08) <= 1, "within 1", "fading" in more)
+        study.claim(where, "iaca below mip, %", 10.5, shortfall, abs(shortfall.mean - 10.5) <= 3, "within 3 points")
+
+
 def reproduce(study: Study) -> None:
     runs = Runs(study)
-    _table_3(study, runs)
-    _table_4(study, runs)
-    _figures(study, runs)
-    _printed_readings(study, runs)
+    for part in (_table_3, _table_4, _figures, _printed_readings, _readings):
+        part(study, runs)
     proven = 100 * float(np.mean(np.array(runs.gaps) == 0))
     study.claim("Eq. 12-16", "mip runs with every round proven optimal, %", "not given", proven, None)

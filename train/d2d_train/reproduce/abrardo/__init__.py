@@ -7,6 +7,7 @@ from d2d_train.reproduce.study import Study
 def reproduce(study: Study) -> None:
     dedicated.table_and_networks(study)
     dedicated.convergence(study)
+    dedicated.random_order(study)
     reuse.against_the_bound(study)
     reuse.interference_over_time(study)
     reuse.budgets_and_limits(study)

@@ -96,3 +96,17 @@ def convergence(study: Study) -> None:
             )
         axes.set(xlabel="round", ylabel="sum rate (bit/s/Hz)")
         axes.legend()
+
+
+def _in_both_orders(seed: int, episode: int) -> tuple[float, float, bool]:
+    network = drop("Overlay-v0", seed, episode, num_cells=3)
+    fixed, shuffled = (make(f"iadrmp:order={order}").solve(network, episode) for order in ("agents", "random"))
+    return fixed.trace[-1], shuffled.trace[-1], shuffled.converged
+
+
+def random_order(study: Study) -> None:
+    """Section V: the links need not agree on an order of play."""
+    fixed, shuffled, settled = np.array(study.map(partial(_in_both_orders, study.seed), range(study.size(200, 6)))).T
+    share = float(settled.mean())
+    study.claim("Section V", "share of runs in a random order that converged", 1, share, share == 1, "all")
+    study.claim("Section V", "sum rate, random order / fixed order", "not given", ratio_interval(shuffled, fixed), None)

@@ -17,19 +17,25 @@ BUDGETS_W = (0.0025, 0.025, 0.25, 1.0)
 LIMITS_DBW = (-150, -140, -130, -120, -110, -100)
 
 
-def _rate_and_bound(seed: int, episode: int) -> tuple[float, float]:
+def _rate_and_bound(seed: int, episode: int) -> tuple[float, float, float]:
     network = drop("Underlay-v0", seed, episode)
-    return sum_rate("iadrmpic", network), make("dual-bound").solve(network, episode).details["bound"]
+    bound = make("dual-bound").solve(network, episode).details["bound"]
+    return sum_rate("iadrmpic", network), sum_rate("iadrmpic-ms", network, episode), bound
 
 
 def against_the_bound(study: Study) -> None:
     """Figure 6."""
-    rates, bounds = np.array(study.map(partial(_rate_and_bound, study.seed), range(study.size(100, 5)))).T
+    rates, multi, bounds = np.array(study.map(partial(_rate_and_bound, study.seed), range(study.size(100, 5)))).T
     study.near("Fig. 6", "iadrmpic sum rate", 235.9, mean_interval(rates), 0.12)
     study.near("Fig. 6", "dual bound", 240.3, mean_interval(bounds), 0.12)
     ratio, closest = ratio_interval(rates, bounds), float((rates / bounds).max())
     study.claim("Fig. 6", "iadrmpic / bound", 0.982, ratio, 0.95 <= ratio.mean <= 1, "0.95 to 1")
     study.claim("Fig. 6", "iadrmpic / bound, largest of any network", "at most 1", closest, closest <= 1, "at most 1")
+    study.claim("Fig. 6", "iadrmpic-ms / bound", "not given", ratio_interval(multi, bounds), None)
+    closest = float((multi / bounds).max())
+    study.claim(
+        "Fig. 6", "iadrmpic-ms / bound, largest of any network", "at most 1", closest, closest <= 1, "at most 1"
+    )
     with study.figure("figure-6", "Fig. 6: reuse mode against its bound, B = 1") as axes:
         networks = np.arange(1, len(rates[:20]) + 1)
         axes.plot(networks, bounds[:20] / 8, marker="o", fillstyle="none", linewidth=0.8, label="dual-bound")

@@ -5,6 +5,7 @@ The paper prints distributions and describes them in words. Here "low SINR" is t
 """
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,9 +20,11 @@ from d2d_train.reproduce.belleschi.samples import (
     LTE_RULES,
     OFPC,
     OMEGAS,
+    RB_RULES,
     SCENARIOS,
     Samples,
     hybrid,
+    one_cell_rates,
     scenario,
     utility,
 )
@@ -194,7 +197,21 @@ def _printed_schedule(judge: Judge) -> None:
         judge.study.claim("Table 1", quantity, "not given", reached, None)
 
 
+def _without_rho(judge: Judge) -> None:
+    for what in ("cellular SINR", "D2D SINR"):
+        spec, expected = "bra:balanced=false+ofpc", within("not significant", 1)
+        judge.gap("Footnote 5", what, 50, "BRA without rho - BRA", spec, OFPC, expected)
+
+
+def _problem_3(judge: Judge) -> None:
+    study = judge.study
+    best, *others = np.array(study.map(partial(one_cell_rates, study.seed), range(study.size(400, 10)))).T
+    for rule, rates in zip(RB_RULES, others, strict=True):
+        quantity = f"sum rate of a lone cell: {rule} / the optimum"
+        judge.record("Eq. 32", quantity, ratio_interval(rates, best), below(1, "suboptimal"))
+
+
 def judge(study: Study, samples: Samples) -> None:
     """Record every claim."""
-    for part in (_rb_rules, _power_rules, _mode_gains, _spreads, _printed_schedule):
+    for part in (_rb_rules, _power_rules, _mode_gains, _spreads, _printed_schedule, _without_rho, _problem_3):
         part(Judge(study, samples))

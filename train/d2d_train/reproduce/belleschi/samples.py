@@ -37,7 +37,7 @@ def scenario(spec: str, name: str, distance_m: int) -> str:
 
 SPECS = sorted(
     {
-        *(f"{rule}+ofpc" for rule in (*RB_RULES, "mininterf:add=linear")),
+        *(f"{rule}+ofpc" for rule in (*RB_RULES, "mininterf:add=linear", "bra:balanced=false")),
         *(utility(rb_rule=rule) for rule in RB_RULES),
         *(f"bra+{rule}" for rule in LTE_RULES),
         *(utility(omega, schedule=schedule) for omega in OMEGAS for schedule in ("safeguarded", "printed")),
@@ -97,6 +97,13 @@ def _episode(seed: int, episode: int) -> dict[str, tuple[Array, Array, Array, Ar
         power_w, sinr = solution.power_w, network.sinr(solution.power_w, solution.receiver)
         results[key] = sinr.sum(axis=1), power_w.sum(axis=1), power_w.argmax(axis=1), network.layout.is_cellular
     return results
+
+
+def one_cell_rates(seed: int, episode: int) -> list[float]:
+    """The objective of Problem III in a lone cell: at its optimum, then under each of `RB_RULES`."""
+    network = d2d_env.drop("ModeSelection-v0", seed, episode, num_cells=1, objective="sum-rate")
+    solutions = (d2d_baselines.make(rule).solve(network, episode) for rule in ("cell-optimum", *RB_RULES))
+    return [float(network.rate(each.power_w, each.receiver).sum()) for each in solutions]
 
 
 def simulate(study: Study) -> Samples:

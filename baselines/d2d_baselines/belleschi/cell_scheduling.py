@@ -63,7 +63,8 @@ def schedule_cells(network: Network, run: Run, reuse_cost: ReuseCost | None) -> 
             link = links[member]
             if is_fixed[link]:
                 continue
-            cost, needs_enb = cell.used.any(axis=0), is_cellular[link] or network.modes == "cellular"
+            cost: Array = cell.used.any(axis=0)
+            needs_enb = is_cellular[link] or network.modes == "cellular"
             if not cost.all() and (needs_enb or reuse_cost):
                 cell.receiver[member] = enb if via_enb[link] else receiver[link]
             elif needs_enb:  # Only fixed links can have filled the cell.

@@ -21,7 +21,7 @@ _BACKLOG, _HEAD, _NEED, _AGE, _ENB = map(
 )
 _PER_DB = np.log(10) / 10
 _PER_UNIT = DB_PER_UNIT * _PER_DB
-_SNR, _ENB_SNR, _INTERFERENCE, _SHARE, _QUEUE = 6.0, 4.0, 2.0, -2.0, 2.0
+_SNR, _ENB_SNR, _INTERFERENCE, _SHARE = 6.0, 4.0, 2.0, -2.0
 """Typical values. Terms are taken relative to them, so that `power` and `toll` are those of a typical link."""
 
 
@@ -30,8 +30,6 @@ class Habits(NamedTuple):
 
     memory: float
     """The share of an RB's mean interference that a new measurement leaves."""
-    latest: float
-    """How far the forecast moves from that mean to the latest measurement."""
     trust: float
     """The share of the measured fading that is expected to last."""
     caution: float
@@ -44,7 +42,6 @@ class Habits(NamedTuple):
     power_per_enb: float
     power_per_need: float
     power_per_age: float
-    power_per_backlog: float
     inertia: float
     """How far the power stays at its last value, on the same RB."""
     margin: float
@@ -70,32 +67,30 @@ class Habits(NamedTuple):
 
 
 _TUNED = {
-    "memory": (0.57, 0.58),
-    "latest": (0.41, 0.18),
-    "trust": (1.28, 0.92),
-    "caution": (1.42, 0.84),
-    "power": (1.24, -2.38),
-    "power_per_snr": (-0.11, -0.77),
-    "power_per_fading": (0.19, 0.44),
-    "power_per_rise": (-0.35, -0.25),
-    "power_per_mean_rise": (0.27, 0.23),
-    "power_per_enb": (-0.83, 0.12),
-    "power_per_need": (1.23, 1.98),
-    "power_per_age": (0.88, 2.06),
-    "power_per_backlog": (0.04, -0.67),
-    "inertia": (-0.02, 0.27),
-    "margin": (2.02, 1.13),
-    "worth_per_need": (0.38, 0.34),
-    "worth_per_age": (0.15, 0.59),
-    "worth_per_snr": (-0.08, 0.74),
-    "spare": (0.72, 0.00),
-    "hopeless": (0.95, 0.86),
-    "loyalty": (0.50, 1.21),
-    "habit": (1.08, 0.19),
-    "toll": (0.40, -0.29),
-    "toll_per_power": (0.39, 0.44),
-    "toll_per_enb": (-0.58, 0.15),
-    "toll_per_rise": (0.54, 0.17),
+    "memory": (0.37, 0.48),
+    "trust": (1.13, 1.12),
+    "caution": (1.90, -0.03),
+    "power": (0.80, -3.22),
+    "power_per_snr": (-0.12, -0.65),
+    "power_per_fading": (0.06, 0.39),
+    "power_per_rise": (-0.53, -0.31),
+    "power_per_mean_rise": (0.22, 0.43),
+    "power_per_enb": (-0.72, 0.02),
+    "power_per_need": (1.42, 1.53),
+    "power_per_age": (2.75, 1.41),
+    "inertia": (0.05, 0.36),
+    "margin": (1.94, 1.34),
+    "worth_per_need": (0.19, -0.45),
+    "worth_per_age": (0.72, 2.09),
+    "worth_per_snr": (-0.02, 0.98),
+    "spare": (0.00, 0.48),
+    "hopeless": (0.67, 1.30),
+    "loyalty": (0.57, 1.06),
+    "habit": (1.82, 0.74),
+    "toll": (0.05, 0.12),
+    "toll_per_power": (0.19, -0.09),
+    "toll_per_enb": (-0.61, 0.25),
+    "toll_per_rise": (0.68, 0.52),
     "power_per_harm": (-0.30, -0.50),
     "toll_of_harm": (1.20, 0.70),
 }
@@ -128,12 +123,11 @@ def _offer(seen: Array, habits: Habits, means: Array, most: float, share: Array,
     worth = np.exp(habits.worth_per_need * need + habits.worth_per_age * age + habits.worth_per_snr * (snr - _SNR))
     wanted = habits.power + habits.power_per_snr * (snr - _SNR) + habits.power_per_enb * enb
     wanted += habits.power_per_need * need + habits.power_per_age * (age - 0.5)
-    wanted += habits.power_per_backlog * (np.log(backlog) - _QUEUE)
     wanted += habits.power_per_mean_rise * (means[0].mean() - _INTERFERENCE)
     enough = np.log(np.expm1(backlog * np.log(2.0))) + habits.margin
     for rb in range(len(seen)):
         held, fading = seen[rb, _POWER] > -BOUND, habits.trust * (seen[rb, _GAIN] * _PER_UNIT - snr)
-        rise = means[0, rb] + habits.latest * (seen[rb, _RISE] * _PER_UNIT - means[0, rb])
+        rise = means[0, rb]
         power = wanted + habits.power_per_fading * fading + habits.power_per_rise * (rise - _INTERFERENCE)
         price = np.exp(seen[rb, _PRICE] * _PER_UNIT) if seen[rb, _PRICE] > -BOUND else 0.0
         power += habits.power_per_harm * _harm(price, power)

@@ -156,7 +156,8 @@ def _respond(plan: _Plan, worth: Worth, seat: int, only: int) -> None:
             free &= plan.receiver[other] != receiver
         per_watt = gain[link, receiver] / floor_w
         power_w = min(most_w, enough / per_watt)
-        while free and power_w * per_watt > _LEAST_SINR:
+        least_w = min(power_w, _LEAST_SINR / per_watt)
+        while free and power_w >= least_w:
             added = _worth(worth, link, served + plan.per_neper * _log(1 + power_w * per_watt)) - before
             if added <= best:
                 break

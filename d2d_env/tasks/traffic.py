@@ -53,10 +53,10 @@ class Traffic(Task):
     extra_features = QUEUE_FEATURES
     compact = Compact(offsets_db=(0.0, -6.0, -12.0, -20.0), others=2, per_link=QUEUE_FEATURES, priority="need")
     metric_names: ClassVar[dict[str, str]] = {
-        "cellular_share": "cellular in time",
-        "d2d_share": "D2D in time",
-        "delay_p50_ms": "median delay (ms)",
-        "delay_p95_ms": "95% delay (ms)",
+        "cellular_share": "cellular",
+        "d2d_share": "D2D",
+        "delay_p50_ms": "delay p50 ms",
+        "delay_p95_ms": "delay p95 ms",
     }
 
     num_cells: PositiveCount = 3

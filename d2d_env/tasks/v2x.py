@@ -38,16 +38,20 @@ def _delivered(rate: Array, left: Array, rows: Array) -> Array:
 
 
 @compiled
-def _reward(rate: Array, left: Array, row_of_link: Array, v2i_weight: float) -> Array:
-    reward, num_rows = np.zeros(len(rate)), left.shape[1]
-    per_v2i, per_v2v = v2i_weight / max(row_of_link.size - num_rows, 1), (1 - v2i_weight) / num_rows
+def _rewards(rate: Array, left: Array, row_of_link: Array, v2i_weight: float, shared: bool) -> Array:
+    """[network, row]"""
+    rewards, num_rows = np.empty(left.shape), left.shape[1]
     for b in range(len(rate)):
+        v2i = v2v = 0.0
         for link, row in enumerate(row_of_link):
             if row < 0:
-                reward[b] += per_v2i * rate[b, link] / _RATE_UNIT
+                v2i += rate[b, link] / _RATE_UNIT / (row_of_link.size - num_rows)
             else:
-                reward[b] += per_v2v * (1 if rate[b, link] >= left[b, row] else rate[b, link] / _RATE_UNIT)
-    return reward
+                rewards[b, row] = 1 if rate[b, link] >= left[b, row] else rate[b, link] / _RATE_UNIT
+                v2v += rewards[b, row] / num_rows
+        for row in range(num_rows):
+            rewards[b, row] = v2i_weight * v2i + (1 - v2i_weight) * (v2v if shared else rewards[b, row])
+    return rewards
 
 
 @compiled
@@ -89,6 +93,8 @@ class V2X(Task):
     payload_bytes: Annotated[PositiveCount, Field(le=10**12)] = 2120
     v2i_weight: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The V2I rate's weight in the reward. The authors' code trains with 0."""
+    shared_reward: bool | None = None
+    """False pays each link for its own V2V rate only. None is True, except under the compact interface."""
     max_cycles: PositiveCount = 100
     step_s: Positive = 0.001
     min_distance_m: Positive = 1e-6
@@ -162,8 +168,11 @@ class V2X(Task):
         return {"v2i_mbps": state["v2i_sum"] / np.maximum(state["steps"], 1) * (RB_HZ / 1e6)}
 
     def paper_reward(self, measured: Measurements) -> Array:
-        """The authors' shared reward. A V2V link earns its rate, and 1 from the step in which it delivers."""
-        return _reward(measured.rate, measured.state["left"], measured.batch.roster.row_of_link, self.v2i_weight)
+        """The authors' reward. A V2V link earns its rate, and 1 from the step in which it delivers."""
+        roster, left = measured.batch.roster, measured.state["left"]
+        shared = self.interface != "compact" if self.shared_reward is None else self.shared_reward
+        rewards = _rewards(measured.rate, left, roster.row_of_link, self.v2i_weight, shared)
+        return rewards if left.shape[1] == len(roster.agents) else roster.rows_per_agent(rewards)
 
     def observe(self, measured: Measurements, rows: Array) -> Array:
         batch, roster = measured.batch, measured.batch.roster

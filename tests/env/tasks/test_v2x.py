@@ -63,6 +63,16 @@ def test_an_episode_follows_the_authors_bookkeeping(seed, cars, rbs, weight):
     assert env.simulator.episode_metrics()["v2i_mbps"] == pytest.approx(np.mean(v2i_mbps))
 
 
+def test_own_rewards_are_each_links_term_of_the_shared_one():
+    rewards = []
+    for shared in (False, True):
+        simulator = Simulator(V2X(shared_reward=shared, payload_bytes=10**5))
+        simulator.reset(0)
+        rewards.append(simulator.step(2 * np.eye(4)[None] - 1).rewards[0])
+    np.testing.assert_allclose(rewards[0], simulator.measured.rate[0, 4:] / 10)
+    np.testing.assert_allclose(rewards[1], rewards[0].mean())
+
+
 @pytest.mark.parametrize("delay_steps", [0, 1])
 def test_reusing_what_fading_leaves_alone_changes_no_result(delay_steps):
     class EquippedEveryStep(V2X):

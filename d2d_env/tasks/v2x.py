@@ -47,7 +47,8 @@ def _rewards(rate: Array, left: Array, row_of_link: Array, v2i_weight: float, sh
             if row < 0:
                 v2i += rate[b, link] / _RATE_UNIT / (row_of_link.size - num_rows)
             else:
-                rewards[b, row] = 1 if rate[b, link] >= left[b, row] else rate[b, link] / _RATE_UNIT
+                unit = _RATE_UNIT if shared else 1 + rate[b, link]
+                rewards[b, row] = 1 if rate[b, link] >= left[b, row] else rate[b, link] / unit
                 v2v += rewards[b, row] / num_rows
         for row in range(num_rows):
             rewards[b, row] = v2i_weight * v2i + (1 - v2i_weight) * (v2v if shared else rewards[b, row])
@@ -94,7 +95,7 @@ class V2X(Task):
     v2i_weight: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The V2I rate's weight in the reward. The authors' code trains with 0."""
     shared_reward: bool | None = None
-    """False pays each link for its own V2V rate only. None is True, except under the compact interface."""
+    """False pays each link rate / (1 + rate) of its own. None is True, except under the compact interface."""
     max_cycles: PositiveCount = 100
     step_s: Positive = 0.001
     min_distance_m: Positive = 1e-6

@@ -63,14 +63,13 @@ def test_an_episode_follows_the_authors_bookkeeping(seed, cars, rbs, weight):
     assert env.simulator.episode_metrics()["v2i_mbps"] == pytest.approx(np.mean(v2i_mbps))
 
 
-def test_own_rewards_are_each_links_term_of_the_shared_one():
-    rewards = []
-    for shared in (False, True):
-        simulator = Simulator(V2X(shared_reward=shared, payload_bytes=10**5))
-        simulator.reset(0)
-        rewards.append(simulator.step(2 * np.eye(4)[None] - 1).rewards[0])
-    np.testing.assert_allclose(rewards[0], simulator.measured.rate[0, 4:] / 10)
-    np.testing.assert_allclose(rewards[1], rewards[0].mean())
+@pytest.mark.parametrize("options", [{"shared_reward": False}, {"interface": "compact"}])
+def test_an_unshared_reward_grows_with_the_links_own_rate_up_to_that_of_delivery(options):
+    simulator = Simulator(V2X(payload_bytes=250, **options), 20)
+    simulator.reset(0)
+    rewards, rate = simulator.step(np.tile(2 * np.eye(4) - 1, (20, 1, 1))).rewards, simulator.measured.rate[:, 4:]
+    np.testing.assert_allclose(rewards, np.where(rate >= 2, 1, rate / (1 + rate)))
+    assert 0 < (rewards == 1).mean() < 1
 
 
 @pytest.mark.parametrize("delay_steps", [0, 1])

@@ -60,9 +60,9 @@ def _draw_map(axes: Axes, layout: Layout, rows: Array, colours: Array) -> None:
         axes.add_patch(FancyArrowPatch(*ends_m[link], color=colours[link], lw=1.8 if few else 1, **style))
         if few and not layout.link_names:
             axes.annotate(str(row), tx_m[link], (5, 5), textcoords="offset points", size=8, zorder=7, bbox=_PLATE)
-    cars_m = np.concatenate([tx_m, rx_m[~layout.is_enb]])
-    axes.scatter(*cars_m.T, s=24 if few else 8, c="white", edgecolors=_INK, linewidths=0.8, zorder=3)
-    axes.scatter(*rx_m[layout.is_enb].T, s=90, marker="^", color=_INK, edgecolors="white", zorder=5)
+    cars_m, enbs_m = np.concatenate([tx_m, rx_m[~layout.is_enb]]), rx_m[layout.is_enb]
+    axes.scatter(cars_m[:, 0], cars_m[:, 1], s=24 if few else 8, c="white", edgecolors=_INK, linewidths=0.8, zorder=3)
+    axes.scatter(enbs_m[:, 0], enbs_m[:, 1], s=90, marker="^", color=_INK, edgecolors="white", zorder=5)
     draw_names(axes, layout)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")

@@ -177,7 +177,7 @@ class V2X(Task):
 
     def observe(self, measured: Measurements, rows: Array) -> Array:
         batch, roster = measured.batch, measured.batch.roster
-        gains = map(batch.stacked, ("stored_gain", "mean_gain"))
-        shared = map(batch.compact, ("noise_w", "max_power_w", "fixed_power_w", "layout.serving_enb"))
-        payload = measured.state["left"] / self.payload
-        return with_street_features(rows, payload, *gains, *shared, roster.rows, roster.home)
+        gains = batch.stacked("stored_gain"), batch.stacked("mean_gain")
+        powers_w = batch.compact("noise_w"), batch.compact("max_power_w"), batch.compact("fixed_power_w")
+        payload, enb = measured.state["left"] / self.payload, batch.compact("layout.serving_enb")
+        return with_street_features(rows, payload, *gains, *powers_w, enb, roster.rows, roster.home)

@@ -55,8 +55,8 @@ class Traffic(Task):
     metric_names: ClassVar[dict[str, str]] = {
         "cellular_share": "cellular",
         "d2d_share": "D2D",
-        "delay_p50_ms": "delay p50 ms",
-        "delay_p95_ms": "delay p95 ms",
+        "delay_p50_ms": "delay ms",
+        "delay_p95_ms": "p95 ms",
     }
 
     num_cells: PositiveCount = 3

@@ -12,6 +12,7 @@ from d2d_baselines.belleschi.mininterf import min_interference
 from d2d_baselines.della_penda.tremp import tremp
 from d2d_baselines.katsinis.best_response import best_response
 from d2d_baselines.katsinis.foschini_miljanic import foschini_miljanic
+from d2d_baselines.signalling import Signalling, signalling_of
 from d2d_baselines.stepwise import Now, scheduler
 from d2d_env import Network
 from d2d_env.base.arrays import Array
@@ -47,12 +48,14 @@ def _part(now: Now, links: Array, cellular_db: float, pair_db: float) -> Network
 
 def _solved(now: Now, cellular_db: float, pair_db: float, *stages: Callable[[Network, Run], Solution]) -> Solution:
     links, power_w = _senders(now), np.zeros((now.network.num_links, now.network.num_rbs))
+    spent = Signalling()
     if links.size:
         part, solution = _part(now, links, cellular_db, pair_db), None
         for stage in stages:
             solution = stage(part, Run(now.rng, solution))
             power_w[links] = solution.power_w
-    return Solution(power_w)
+            spent += solution.signalling or signalling_of("own observations", part, solution.rounds)
+    return Solution(power_w, signalling=spent)
 
 
 @scheduler("queued-bra", problems=("traffic",), reads="own observations", source="Belleschi")

@@ -24,7 +24,8 @@ class Stage:
     options: dict[str, Any]
 
     def __call__(self, network: Network, run: Run, task: Task | None = None) -> Solution:
-        return self.algorithm.function(network, dataclasses.replace(run, task=task), **self.options)
+        run = run if run.task is task else dataclasses.replace(run, task=task)
+        return self.algorithm.function(network, run, **self.options)
 
     def reads(self, task: Task | None) -> Reads:
         if self.algorithm.kind == "rule" and task is not None:
@@ -62,6 +63,8 @@ def _spent(results: Sequence[Solution]) -> Signalling:
 
 def _chained(results: list[Solution]) -> Solution:
     """The last stage's result, with the rounds and details of all."""
+    if len(results) == 1:
+        return results[0]
     return dataclasses.replace(
         results[-1],
         rounds=sum(result.rounds for result in results),
@@ -148,7 +151,7 @@ class Policy:
     def _solve(self, network: Network, rng: np.random.Generator, cut_later: bool = False) -> Solution:
         results = list[Solution]()
         for stage in self.stages:
-            run = Run(rng, results[-1] if results else None, cut_later=cut_later)
+            run = Run(rng, results[-1] if results else None, task=self._task, cut_later=cut_later)
             results.append(stage.counted(stage(network, run, self._task), network, self._task))
         return _chained(results)
 

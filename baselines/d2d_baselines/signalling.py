@@ -20,7 +20,7 @@ class Signalling:
 
 
 def deciding_links(network: Network) -> int:
-    return network.num_links - int(network.is_fixed.sum())
+    return network.num_links - (0 if network.fixed_power_w is None else int(network.is_fixed.sum()))
 
 
 def signalling_of(reads: str, network: Network, rounds: int = 1) -> Signalling:

@@ -27,10 +27,12 @@ def _draw_links(axes: Axes, frame: Frame, colours: Array, coloured: Array) -> No
     area, edges = float(np.clip(3000 / len(on), 10, 50)), np.where(coloured[:, None], colours, [0.73, 0.73, 0.73, 1])
     widths = np.where(on, 2.0, 0.7) * min(area / 30, 1) ** 0.5
     axes.add_collection(LineCollection(list(np.stack([tx_m, rx_m], axis=1)), colors=edges, linewidths=widths))
-    axes.scatter(*tx_m[~on].T, s=area / 2, c="white", edgecolors=edges[~on], linewidths=0.8, zorder=2)
+    axes.scatter(
+        tx_m[~on, 0], tx_m[~on, 1], s=area / 2, c="white", edgecolors=list(edges[~on]), linewidths=0.8, zorder=2
+    )
     loudness = np.maximum(1 + np.log10(share[on]) / _POWER_DECADES, 0.15)
-    axes.scatter(*tx_m[on].T, s=area * loudness, c=colours[on], linewidths=0, zorder=4)
-    axes.scatter(*rx_m.T, s=area / 6, c=np.where(on, _GREY, _FAINT), marker="s", linewidths=0, zorder=3)
+    axes.scatter(tx_m[on, 0], tx_m[on, 1], s=area * loudness, c=colours[on], linewidths=0, zorder=4)
+    axes.scatter(rx_m[:, 0], rx_m[:, 1], s=area / 6, c=np.where(on, _GREY, _FAINT), marker="s", linewidths=0, zorder=3)
     draw_names(axes, layout)
     keys = [
         Line2D([], [], label="on", marker="o", color=_GREY, linewidth=2),

@@ -22,7 +22,7 @@ def most_power_w(network: Network) -> Array:
 def links_of(network: Network, gap: float = 1.0) -> Links:
     """With each link's own signal divided by `gap`."""
     snr, inr = over_noise(network.stored_gain, network.receiver, network.noise_w, most_power_w(network))
-    return Links(snr / gap, inr, network.weight.astype(np.float64))
+    return Links(snr if gap == 1 else snr / gap, inr, network.weight.astype(np.float64))
 
 
 def gap_of(task: Task | None) -> float:

@@ -51,6 +51,7 @@ nav:
   - Comparing:
       - evaluation.md
       - controls.md
+      - signalling.md
       - algorithms.md
       - leaderboard.md
   - Papers:

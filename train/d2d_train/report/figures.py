@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from d2d_env.base.arrays import Array
 from d2d_env.model.units import to_db
@@ -103,12 +103,11 @@ def _signalling(results: Results) -> Iterator[Plot]:
         if most := max((each.metrics[name] for each in known.values()), default=0):
             points = {spec: ([each.metrics[name]], [each.score.mean]) for spec, each in known.items()}
             figure, axes = _curves(results, points, _mark, xlabel=f"{name} per episode", ylabel=results.task.score_name)
-            for spec, each in known.items():
-                axes.vlines(each.metrics[name], each.score.low, each.score.high, _style(results, spec)["color"], lw=0.8)
             least = 10 ** np.floor(np.log10(min(cost for (cost,), _ in points.values() if cost)))
             axes.set_xscale("symlog", linthresh=least, linscale=0.4)
             axes.set_xlim(-0.3 * least, 2 * most)
-            yield Plot("signalling", name, f"Score against {name}, with 95% intervals", figure)
+            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+            yield Plot("signalling", name, f"Mean score against {name}", figure)
 
 
 def _reference(results: Results) -> str:

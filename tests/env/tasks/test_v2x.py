@@ -67,7 +67,7 @@ def test_an_episode_follows_the_authors_bookkeeping(seed, cars, rbs, weight):
 def test_an_unshared_reward_grows_with_the_links_own_rate_up_to_that_of_delivery(options):
     simulator = Simulator(V2X(payload_bytes=250, **options), 20)
     simulator.reset(0)
-    rewards, rate = simulator.step(np.tile(2 * np.eye(4) - 1, (20, 1, 1))).rewards, simulator.measured.rate[:, 4:]
+    rewards, rate = simulator.step(np.random.default_rng(0).random((20, 4, 4))).rewards, simulator.measured.rate[:, 4:]
     np.testing.assert_allclose(rewards, np.where(rate >= 2, 1, rate / (1 + rate)))
     assert 0 < (rewards == 1).mean() < 1
 

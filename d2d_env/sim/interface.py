@@ -39,7 +39,7 @@ class Simulation(Protocol):
     num_networks: int
     num_rbs: int
     horizon: int
-    seed: int | None
+    seed: int | tuple[int, ...] | None
     time: int
     moving: Array
     measured: Measurements

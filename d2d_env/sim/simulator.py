@@ -22,13 +22,13 @@ from d2d_env.sim import observer
 from d2d_env.sim.actions import Actions
 from d2d_env.sim.engine import Engine, row_spans
 from d2d_env.sim.interface import Step
-from d2d_env.sim.knowledge import estimated
 from d2d_env.sim.memory import check_memory
 from d2d_env.sim.rewards import rewards_of
 from d2d_env.sim.task_state import TaskState
 from d2d_env.sim.turns import Turns
 from d2d_env.task import Task
 from d2d_env.world.episodes import ERROR, PLAY, STATE, Episodes
+from d2d_env.world.estimation import with_errors
 from d2d_env.world.split import warn_of_reuse
 
 _WORK_PER_THREAD = 30_000
@@ -260,14 +260,20 @@ class Simulator(Sealed):
         self._seen = (self.measured, rows) if observes else None
         return repairs
 
+    def _measure_channel(self) -> Batch:
+        known = self._state.weigh(self.batch)
+        if self._errors is None:
+            return known
+        truth = self.batch.stacked("stored_gain"), self.batch.stacked("mean_gain")
+        gain, mean_gain = with_errors(*truth, self.task.measurement_error_db, self._errors)
+        return known.replace(stored_gain=gain, mean_gain=mean_gain)
+
     def _look(self, fresh: bool) -> Array:
         """The observations of the present allocation. `fresh` measures the channel anew."""
         seen, self._seen = self._seen, None
         if seen is None:
             if fresh:
-                known = self._state.weigh(self.batch)
-                error_db = self.task.measurement_error_db
-                self._known = known if self._errors is None else estimated(known, error_db, self._errors)
+                self._known = self._measure_channel()
             seen = self.engine.look(self.known_batch, self._progress)
         return self._observe(*seen)
 

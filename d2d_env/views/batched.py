@@ -91,7 +91,7 @@ class BatchedEnv(AgentView, pettingzoo.ParallelEnv):
     def _gather(self, actions: Any) -> Array:
         parts = self._in_order(actions)
         if not self._are_exact(parts, self._space_shapes):
-            parts = list(map(checked_action, parts, self._space_shapes, self._slices))
+            parts = list(map(checked_action, parts, [shape or () for shape in self._space_shapes], self._slices))
         return np.array(parts).T if self.players.compact else self._without_padding(parts, self._row_shape)
 
     def _batch_infos(self, repairs: Array, **scores: Array) -> Infos:

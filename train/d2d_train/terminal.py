@@ -66,7 +66,12 @@ def note(text: str) -> None:
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], numbers: Iterable[int] = ()) -> None:
     """Print a table. The columns in `numbers` are right-aligned and never broken; the others fold to fit."""
-    console, numbers = _console(), set(numbers)
+    console, numbers, rows = _console(), set(numbers), list(rows)
+    widths = [
+        max(cell_len(line) for cell in cells for line in cell.split("\n")) for cells in zip(header, *rows, strict=True)
+    ]
+    # If the numbers alone fill the terminal, its lines wrap. Otherwise the names would be squeezed out.
+    console.width = max(console.width, sum(2 + (each if index in numbers else 4) for index, each in enumerate(widths)))
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for index, title in enumerate(header):
         numeric = index in numbers

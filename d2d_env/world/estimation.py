@@ -1,0 +1,43 @@
+"""Gains as devices measure them."""
+
+import numpy as np
+
+from d2d_env.base import pcg
+from d2d_env.base.arrays import Array
+from d2d_env.base.jit import kernel
+from d2d_env.base.streams import Streams
+from d2d_env.base.threads import next_network, run_shares
+
+
+@kernel
+def _draw(thread: int, work: Array, states: Array, spread: float, out: Array) -> None:
+    b = next_network(work, thread, -1)
+    while b >= 0:
+        source, own = pcg.generator(states, b), out[b]
+        for index in range(own.size):
+            own[index] = pcg.normal(source) * spread
+        b = next_network(work, thread, b)
+
+
+@kernel
+def _apply(thread: int, work: Array, gain: Array, mean_gain: Array, factor: Array, mean_estimate: Array) -> None:
+    b = next_network(work, thread, -1)
+    while b >= 0:
+        for path in range(gain.shape[1]):
+            true = measured = 0.0
+            for rb in range(gain.shape[2]):
+                factor[b, path, rb] = estimate = factor[b, path, rb] * gain[b, path, rb]
+                true, measured = true + gain[b, path, rb], measured + estimate
+            mean_estimate[b, path] = mean_gain[b, path] * (measured / max(true, 1e-300))
+        b = next_network(work, thread, b)
+
+
+def with_errors(gain: Array, mean_gain: Array, error_db: float, streams: Streams) -> tuple[Array, Array]:
+    """Both with a fresh log-normal error on every gain. A mean gain is off by as much as its gains' sum."""
+    size, threads, paths = len(gain), streams.threads, (len(gain), -1, gain.shape[-1])
+    estimate, mean_estimate = np.empty(gain.shape), np.empty(mean_gain.shape)
+    run_shares(_draw, size, threads, streams.states, error_db * np.log(10) / 10, estimate.reshape(size, -1))
+    np.exp(estimate, out=estimate)
+    given = gain.reshape(paths), mean_gain.reshape(size, -1)
+    run_shares(_apply, size, threads, *given, estimate.reshape(paths), mean_estimate.reshape(size, -1))
+    return estimate, mean_estimate

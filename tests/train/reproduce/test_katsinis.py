@@ -12,3 +12,6 @@ def test_the_quick_reproduction_draws_every_figure_and_reports_matches_and_misse
     assert claims["users satisfied, Alg. 1 + 2"].measured.mean == pytest.approx(61.19, rel=0.05)
     assert claims["turns that raise the total interference"].measured == 0
     assert not claims["users satisfied, initial"].matches
+    first, second = (claims[f"users satisfied, initial{each}"] for each in ("", ", second placement"))
+    assert 29.15 < second.measured.mean < first.measured.low
+    assert second.fitted

@@ -18,3 +18,5 @@ def test_quick_reproduction(tmp_path):
     networks = [d2d_env.drop("Admission-v0", 0, episode) for episode in range(8)]
     served = [network.satisfied(make("iaca:rounds=3").solve(network).power_w)[15:].sum() for network in networks]
     assert claims["Table 4", "iaca, 15 users, 50 pairs, rounds=3"].measured.mean == np.mean(served)
+    faded, flat = (claims[f"Table 3, 50 pairs, {each}", "iaca - cubs, pairs"] for each in ("default", "no fast fading"))
+    assert (faded.matches, flat.matches, flat.fitted) == (False, True, True)

@@ -63,7 +63,7 @@ def schedule_cells(network: Network, run: Run, reuse_cost: ReuseCost | None) -> 
             link = links[member]
             if is_fixed[link]:
                 continue
-            cost = np.asarray(cell.used.any(axis=0))
+            cost: Array = np.asarray(cell.used.any(axis=0))
             needs_enb = is_cellular[link] or network.modes == "cellular"
             if not cost.all() and (needs_enb or reuse_cost):
                 cell.receiver[member] = enb if via_enb[link] else receiver[link]

@@ -226,8 +226,10 @@ def _topologies(results: Results) -> Iterator[Plot]:
         if spec is not None:
             score, env = arena.play(spec, 0).score, arena.enter(spec).env
             figure = Figure((_WIDTH_IN + 0.6, _WIDTH_IN + 0.6), layout="constrained")
-            title = f"{printable(results.name(spec))}: {score:.4g}"
-            draw_frame(figure.add_subplot(), Frame.of(env.simulator)._replace(title=title))
+            frame = Frame.of(env.simulator)
+            metrics = frame.title.splitlines()[1:]
+            title = "\n".join([f"{printable(results.name(spec))}: {score:.4g}", *metrics])
+            draw_frame(figure.add_subplot(), frame._replace(title=title))
             yield Plot("topology", f"topology-{role}", f"The {role} policy at the end of episode 0", figure)
 
 

@@ -103,7 +103,7 @@ def _plot(study: Study, names: list[str], results: dict[tuple[str, int], Array])
 
 def reproduce(study: Study) -> None:
     study.source = "authors' code"
-    drops = study.size(2000, 100)
+    drops = study.size(2000, 200)
     size, names = min(drops, _BATCH), [*AUTHORS, "local-rule", "central"]
     cases = [(name, payload) for name in names for payload in PAYLOADS_BYTES]
     jobs = [(*case, first) for case in cases for first in range(0, drops, size)]

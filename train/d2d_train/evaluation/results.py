@@ -77,7 +77,7 @@ class Results:
     """The scenario's policies, then the reference and the controls if they are not among them."""
     reference: str | None
     episodes: dict[str, dict[str, list[Episode]]]
-    """[point][policy][episode]"""
+    """By point, policy and episode."""
     read: dict[str, str] = field(default_factory=dict)
     """By point: the line that says how the network file was read."""
     drops: int | None = None

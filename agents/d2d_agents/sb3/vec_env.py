@@ -24,6 +24,8 @@ class LinkVecEnv(VecEnv):
     training stream, which evaluation never sees, unless `training=False`.
     """
 
+    render_mode: str | None = None
+
     def __init__(
         self,
         task: str | Task = DEFAULT_TASK,

@@ -42,5 +42,6 @@ def test_the_cache_is_used_until_called_code_changes_and_never_stops_a_run(tmp_p
     for name, text in FILES.items():
         (tmp_path / "d2d_toy" / name).write_text(text)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)  # The command sets it, in any test that calls it here.
     done = subprocess.run([sys.executable, "-B", "-c", SCRIPT], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.splitlines() == ["21 0", "21 1", "31 0", "31 0", "31 1", "41 0", "41 0"], done.stderr

@@ -30,6 +30,7 @@ nav:
       - glossary.md
   - The environment:
       - environment.md
+      - compact.md
       - channels.md
       - own-data.md
       - extending.md

@@ -49,6 +49,9 @@ def on_page_markdown(markdown, page, **_):
 
 def on_page_content(content, **_):
     """Browsers draw MathML themselves, so equations need no script or font from the network."""
-    return _EQUATION.sub(
-        lambda found: convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline"), content
-    )
+
+    def typeset(found):
+        latex = html.unescape(found[2])
+        return f"<p>{convert(latex, display='block')}</p>" if found[1] == "div" else convert(latex)
+
+    return _EQUATION.sub(typeset, content)

@@ -35,5 +35,5 @@ def mean_score(model: PPO, episodes: int = 50) -> float:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)  # More threads only slow a network this small.
-    model = make_model().learn(int(sys.argv[1]) if sys.argv[1:] else 300_000)
+    model = make_model().learn(int(sys.argv[1]) if sys.argv[1:] else 150_000)
     print(f"pairs served on unseen networks: {mean_score(model):.4g}")

@@ -30,9 +30,9 @@ def make_algorithm(seed: int = 0) -> PPO:
         PPOConfig()
         .environment("d2d")
         .env_runners(num_env_runners=0)
-        .multi_agent(policies={"cellular", "d2d"}, policy_mapping_fn=policy_of)
+        .multi_agent(policies={"cellular", "d2d"}, policy_mapping_fn=policy_of, count_steps_by="agent_steps")
         .rl_module(model_config=DefaultModelConfig(fcnet_hiddens=[64, 64]))
-        .training(train_batch_size_per_learner=64, minibatch_size=1024, num_epochs=4, gamma=0.5, lr=2e-3)
+        .training(train_batch_size_per_learner=8960, minibatch_size=1024, num_epochs=4, gamma=0.5, lr=2e-3)
         .debugging(seed=seed)
         .build_algo()
     )
@@ -62,7 +62,7 @@ def private_cluster():
 if __name__ == "__main__":
     with private_cluster():
         algorithm = make_algorithm()
-        for _ in range(int(sys.argv[1]) if sys.argv[1:] else 12):
+        for _ in range(int(sys.argv[1]) if sys.argv[1:] else 6):
             print(f"mean return while exploring: {algorithm.train()['env_runners']['episode_return_mean']:.1f}")
         print(f"sum rate on unseen networks: {mean_score(algorithm):.4g}")
         algorithm.stop()

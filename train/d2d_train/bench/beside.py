@@ -5,10 +5,12 @@ import os
 import statistics
 import subprocess
 import sys
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from d2d_agents.extra import has_train_extra
 from d2d_env import InputError
 from d2d_env.tasks import BUILT_IN
 
@@ -36,6 +38,39 @@ for line in sys.stdin:
         answer = None
     print(json.dumps(answer), flush=True)
 """
+_TRAINER = """
+import json, sys, time, torch
+from d2d_env.registry import make_task
+from d2d_train.training.learners import make_env, make_model
+from d2d_train.training.settings import tuned_for
+torch.set_num_threads(1)
+model = None
+for line in sys.stdin:
+    task, seconds = json.loads(line)
+    if model is None:
+        settings, options = tuned_for(make_task(task), {"algo": "ppo"})
+        model = make_model(make_env(make_task(task, **options), None, settings), settings, 0).learn(1)
+    started, before = time.process_time(), model.num_timesteps
+    while model.num_timesteps == before or time.process_time() - started < seconds:
+        model.learn(1, reset_num_timesteps=False)
+    print(json.dumps((model.num_timesteps - before) / (time.process_time() - started)), flush=True)
+"""
+
+
+@contextmanager
+def _both(folder: Path, program: str, **variables: str) -> Iterator[list[subprocess.Popen[str]]]:
+    """The program on this code, and on the other checkout's."""
+    if not (folder / "d2d_env" / "__init__.py").is_file():
+        raise InputError(f"--beside needs a checkout of this project, but {folder} has no d2d_env folder.")
+    path = os.pathsep.join(str(folder.resolve() / part) for part in (".", "baselines", "agents", "train"))
+    command = [sys.executable, "-P", "-c", program]
+    with ExitStack() as stack:
+        yield [
+            stack.enter_context(
+                subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env | variables)
+            )
+            for env in (dict(os.environ), os.environ | {"PYTHONPATH": path})
+        ]
 
 
 def _ask(worker: subprocess.Popen[str], *question: Any) -> Any:
@@ -49,19 +84,9 @@ def _ask(worker: subprocess.Popen[str], *question: Any) -> Any:
 
 def beside_checkout(seconds: float, folder: Path) -> list[dict[str, object]]:
     """Steps per second and peak memory of 64 environments, with resets, and their ratios to the other checkout's."""
-    if not (folder / "d2d_env" / "__init__.py").is_file():
-        raise InputError(f"--beside needs a checkout of this project, but {folder} has no d2d_env folder.")
-    path = os.pathsep.join(str(folder.resolve() / part) for part in (".", "baselines", "agents", "train"))
     cases: list[tuple[str, dict[str, int]]] = [(task, {}) for task in BUILT_IN]
     rows: list[dict[str, object]] = []
-    with ExitStack() as stack:
-        command = [sys.executable, "-P", "-c", _WORKER]
-        ours, theirs = (
-            stack.enter_context(
-                subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env)
-            )
-            for env in (os.environ, os.environ | {"PYTHONPATH": path})
-        )
+    with _both(folder, _WORKER) as (ours, theirs):
         for task, options in [*cases, ("Multicell-v0", {"max_cycles": 10})]:
             if (their_mb := _ask(theirs, task, NUM_ENVS, options, 0)) is None:
                 continue
@@ -77,3 +102,14 @@ def beside_checkout(seconds: float, folder: Path) -> list[dict[str, object]]:
                 }
             )
     return rows
+
+
+def training_beside(seconds: float, folder: Path) -> list[dict[str, object]]:
+    """Decisions per CPU second of PPO on one thread, as tuned, and their ratio to the other checkout's."""
+    if not has_train_extra():
+        return []
+    task = "Multicell-v0"
+    with _both(folder, _TRAINER, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1") as workers:
+        rounds = [[_ask(each, task, seconds) for each in workers] for _ in range(_ROUNDS)]
+    ratio = statistics.median(ours / theirs for ours, theirs in rounds)
+    return [{"task": task, "decisions/s": statistics.median(ours for ours, _ in rounds), "x speed": ratio}]

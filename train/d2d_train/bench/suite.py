@@ -6,7 +6,7 @@ from functools import partial, update_wrapper
 from pathlib import Path
 
 from d2d_env.base.errors import unknown
-from d2d_train.bench.beside import beside_checkout
+from d2d_train.bench.beside import beside_checkout, training_beside
 from d2d_train.bench.peer import beside_peer
 from d2d_train.bench.processes import growth, start_up
 from d2d_train.bench.throughput import baseline_speeds, fplinq_speed, iadrmp_speed, task_speeds, training_speed
@@ -39,6 +39,7 @@ def run_and_print(only: list[str], seconds: float, as_json: bool, beside: Path |
     sections = {name: SECTIONS[name] for name in (only if only or beside else SECTIONS)}
     if beside:
         sections["beside"] = update_wrapper(partial(beside_checkout, folder=beside), beside_checkout)
+        sections["training beside"] = update_wrapper(partial(training_beside, folder=beside), training_beside)
     for name, section in sections.items():
         note(f"Measuring: {name}")
         with prints_to_stderr():

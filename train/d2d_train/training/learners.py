@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
@@ -12,6 +12,7 @@ from d2d_agents.head import Head, Kind
 from d2d_agents.sb3 import LinkVecEnv
 from d2d_agents.sb3.actor_critic import EquivariantActorCritic
 from d2d_agents.sb3.head_env import HeadEnv
+from d2d_agents.sb3.link_ppo import LinkPPO
 from d2d_agents.sb3.pathwise import Pathwise
 from d2d_agents.sb3.q_learning import EquivariantQ, LinkDQN
 from d2d_agents.sb3.soft_actor_critic import EquivariantSoftActorCritic
@@ -79,7 +80,7 @@ def make_model(env: HeadEnv, settings: Settings, seed: int) -> BaseAlgorithm:
     common["gamma"] = settings.gamma
     if settings.algo in ("ppo", "mappo"):
         rollout = max(settings.episode_steps, 2)
-        return PPO(
+        return LinkPPO(
             EquivariantActorCritic,
             n_steps=rollout,
             batch_size=_even_batch(rollout * env.num_envs, settings.batch_size),

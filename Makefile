@@ -39,18 +39,22 @@ bench: $(VENV)/.all
 
 # Retrain the shipped agents: `make pretrained`, or `make pretrained TASKS=Overlay-v0`.
 TASKS ?= $(notdir $(wildcard agents/d2d_agents/pretrained/*-v*))
-train = $(BIN)/d2d train $(1) --algo $(if $(filter $(1),Overlay-v0 Underlay-v0 Mobility-v0),pathwise,ppo) --resume
+train = $(BIN)/d2d train $(1) --algo $(if $(filter $(1),Mobility-v0),pathwise,evolve) --resume
 pretrained: $(TASKS:%=pretrained-%)
 pretrained-%: $(VENV)/.train
 	$(call train,$*) --seed 0 --out runs/$*/seed-0
 	cp runs/$*/seed-0/agent.json runs/$*/seed-0/weights.safetensors agents/d2d_agents/pretrained/$*/
 
-# Three training seeds of two tasks, then every policy on every task.
+# Three seeds of three shipped agents and the stock learners on two tasks, then every policy on every task.
 seeds = $(1)=runs/$(1)/seed-0,runs/$(1)/seed-1,runs/$(1)/seed-2
+stock = $(call seeds,$(1)),runs/$(1)/ppo,runs/$(1)/mappo,runs/$(1)/dqn,runs/$(1)/sac
 leaderboard: $(VENV)/.train
-	$(call train,Multicell-v0) --seed 0 --seed 1 --seed 2 --jobs -1 --out runs/Multicell-v0
-	$(call train,Overlay-v0) --seed 0 --seed 1 --seed 2 --jobs -1 --out runs/Overlay-v0
-	$(BIN)/d2d leaderboard --runs $(call seeds,Multicell-v0) --runs $(call seeds,Overlay-v0)
+	for task in Multicell-v0 LinkScheduling-v0 Traffic-v0; do \
+		$(call train,$$task) --seed 0 --seed 1 --seed 2 --jobs -1 --out runs/$$task || exit 1; done
+	for task in Multicell-v0 Traffic-v0; do for algo in ppo mappo dqn sac; do \
+		$(BIN)/d2d train $$task --algo $$algo --resume --out runs/$$task/$$algo || exit 1; done; done
+	$(BIN)/d2d leaderboard --runs $(call stock,Multicell-v0) --runs $(call seeds,LinkScheduling-v0) \
+		--runs $(call stock,Traffic-v0)
 
 $(VENV)/.train: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

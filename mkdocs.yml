@@ -48,6 +48,7 @@ nav:
   - Learning:
       - trainers.md
       - training.md
+      - agents.md
       - graphs.md
   - Comparing:
       - evaluation.md

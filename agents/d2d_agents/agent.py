@@ -1,11 +1,13 @@
 """A trained agent. It runs on NumPy alone, so evaluating one needs no torch."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from d2d_agents.head import Head, as_request, power_factor, present_share
+from d2d_agents.network import forward
 from d2d_agents.readings import Readings
 from d2d_baselines.common.assignment import cheapest_assignment
 from d2d_env import InputError
@@ -42,25 +44,6 @@ class Description(BaseModel):
     level_range_db: float
     head: Head
     play: Play
-
-
-def forward(weights: dict[str, Array], inputs: Array) -> tuple[Array, Array]:
-    """`sb3.network.Equivariant` in NumPy: outputs `[link, rb, output]` and `[link, output]`."""
-
-    def linear(name: str, values: Array) -> Array:
-        product = values.reshape(-1, values.shape[-1]) @ weights[f"{name}.weight"].T
-        product += weights.get(f"{name}.bias", 0)
-        return product.reshape(*values.shape[:-1], product.shape[-1])
-
-    def pooled(hidden: Array) -> Array:
-        return np.concatenate([hidden.mean(axis=0), hidden.max(axis=0)], axis=-1)
-
-    hidden, layer = np.maximum(linear("first", inputs.swapaxes(0, 1)), 0), 0
-    while f"own.{layer}.weight" in weights:
-        hidden = np.maximum(linear(f"own.{layer}", hidden) + linear(f"shared.{layer}", pooled(hidden)), 0)
-        layer += 1
-    per_link = linear("per_link", pooled(hidden)) if "per_link.weight" in weights else np.empty((len(inputs), 0))
-    return linear("per_rb", hidden).swapaxes(0, 1), per_link
 
 
 class Agent:
@@ -133,9 +116,15 @@ class Agent:
             request = np.where(stays[:, roster.agent_of_row].reshape(-1, 1), present, request)
         return request.reshape(*observations.shape[:2], -1)
 
-    def scores(self, simulator: Simulation, seed: int) -> Array:
-        """[network]: play the first episodes of `seed` side by side."""
-        rng, observations = np.random.default_rng(seed), simulator.reset(seed)
-        for _ in range(simulator.horizon):
-            observations = simulator.play(self.request(observations, simulator, rng)).observations
-        return simulator.episode_score
+    def player(self, simulator: Simulation, rng: np.random.Generator) -> Callable[[Array], Array]:
+        """From observations to actions, for the episodes that have just been reset."""
+        return lambda observations: self.request(observations, simulator, rng)
+
+
+def episode_scores(agent: Any, simulator: Simulation, seed: int) -> Array:
+    """[network]: an agent of either kind plays the first episodes of `seed` side by side."""
+    observations = simulator.reset(seed)
+    player = agent.player(simulator, np.random.default_rng(seed))
+    for _ in range(simulator.horizon):
+        observations = simulator.play(player(observations)).observations
+    return simulator.episode_score

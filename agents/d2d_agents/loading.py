@@ -7,6 +7,7 @@ from typing import Any
 from d2d_agents.agent import Agent
 from d2d_agents.extra import require_train_extra
 from d2d_agents.provenance import Provenance
+from d2d_agents.steering.agent import SteeringAgent
 from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, load_agent, load_provenance, statistics_file
 from d2d_baselines.algorithm import observation_level
 from d2d_env import InputError, Task
@@ -25,8 +26,10 @@ class LearnedPolicy:
     reads: str = "own observations"
     """`check` sets it for the task."""
 
-    def __init__(self, agent: Agent, provenance: Provenance | None = None) -> None:
+    def __init__(self, agent: Agent | SteeringAgent, provenance: Provenance | None = None) -> None:
         self.agent, self.provenance = agent, provenance or Provenance()
+        self.neighbours: int = getattr(agent.description, "neighbours", 0)
+        """How many interferers each link exchanges messages with."""
         self._env: Any = None
 
     def remarks(self, task: Task, drops: Sequence[Drop] | None) -> list[str]:
@@ -35,7 +38,7 @@ class LearnedPolicy:
 
     def check(self, task: Task) -> None:
         """Raise an error if the options alone show that the agent cannot run. `reset` checks the rest."""
-        own, self.reads = self.agent.description, observation_level(task)
+        own, self.reads = self.agent.description, "neighbours" if self.neighbours else observation_level(task)
         if own.problem != task.problem:
             homes = ", ".join(name for name, kind in BUILT_IN.items() if kind.problem == own.problem) or own.problem
             raise InputError(f"The agent does not fit {type(task).__name__}: it was trained for {homes}.")
@@ -54,14 +57,13 @@ class LearnedPolicy:
         simulator.check_running()
         self.check(simulator.task)
         self.agent.check(simulator)
-        self._rng = episode_rng(simulator.seed, simulator.episode, POLICY, simulator.training)
+        rng = episode_rng(simulator.seed, simulator.episode, POLICY, simulator.training)
+        self._player = self.agent.player(simulator, rng)
 
     def act(self, observations: dict[str, Array]) -> dict[str, Array]:
         if self._env is None:
             raise InputError("Call policy.reset(env) first.")
-        return self._env.split(
-            self.agent.request(self._env.join(observations)[None], self._env.simulator, self._rng)[0]
-        )
+        return self._env.split(self._player(self._env.join(observations)[None])[0])
 
 
 def _location(spec: str | Path, task: Task) -> Path:

@@ -31,15 +31,21 @@ class TrainedOn(BaseModel):
     """Each episode drew its own channel, from a stream that evaluation never uses."""
     snr_db: tuple[float, float] | None = None
     """The 5th and 95th percentile of the links' own SNR at full power."""
+    ranges: dict[str, tuple[float, float]] = {}
+    """The least and the most of each of `_conditions`."""
 
     @classmethod
-    def of(cls, task: Task, train: Sequence[Drop] | None, validation: Sequence[Drop] = ()) -> "TrainedOn":
-        snr_db = _own_snr_db(task, train)
+    def of(cls, tasks: Sequence[Task], train: Sequence[Drop] | None, validation: Sequence[Drop] = ()) -> "TrainedOn":
+        """`tasks` are the variants of one task that training plays."""
+        snrs_db, conditions = [_own_snr_db(task, train) for task in tasks], [_conditions(task, train) for task in tasks]
+        tails_db = [round(float(np.percentile(each, tail)), 1) for each in snrs_db if each.size for tail in (5, 95)]
+        values = {name: [each[name] for each in conditions] for name in conditions[0]}
         return cls(
             train=" ".join(map(digest, train or ())),
             validation=" ".join(map(digest, validation)),
-            fresh_channels=not train or draws_channels(task, train[0]),
-            snr_db=np.percentile(snr_db, [5, 95]).round(1).tolist() if snr_db.size else None,
+            fresh_channels=not train or draws_channels(tasks[0], train[0]),
+            snr_db=(min(tails_db), max(tails_db)) if tails_db else None,
+            ranges={name: (min(each), max(each)) for name, each in values.items()},
         )
 
 
@@ -54,7 +60,7 @@ class Provenance(BaseModel):
     def remarks(self, task: Task, drops: Sequence[Drop] | None) -> list[str]:
         """Sentences to show beside the agent's score on `drops`. None stands for the task's own random drops."""
         drops = drops and checked_sources(task, drops)
-        found = [self._unfinished(), drops and self._seen(task, drops), drops and self._out_of_range(task, drops)]
+        found = [self._unfinished(), drops and self._seen(task, drops), self._out_of_range(task, drops)]
         return [remark for remark in found if isinstance(remark, str)]
 
     def _unfinished(self) -> str | None:
@@ -80,21 +86,32 @@ class Provenance(BaseModel):
             return f"It was {verb} on {which}, so this is not a held-out score.{advice}"
         return None
 
-    def _out_of_range(self, task: Task, drops: Sequence[Drop]) -> str | None:
+    def _out_of_range(self, task: Task, drops: Sequence[Drop] | None) -> str | None:
         known = self.trained_on
         if known is None and not self.recipe.get("network") and self.recipe.get("task") in BUILT_IN:
             options = {key: value for key, value in self.recipe.get("options", {}).items() if ":" not in str(value)}
             with suppress(InputError):
-                known = TrainedOn.of(make_task(self.recipe["task"], **options), None)
-        if known is None or known.snr_db is None or not (snr_db := _own_snr_db(task, drops)).size:
+                known = TrainedOn.of([make_task(self.recipe["task"], **options)], None)
+        if known is None:
             return None
-        (low_db, high_db), here_db = known.snr_db, float(np.median(snr_db))
-        if low_db - _SNR_MARGIN_DB <= here_db <= high_db + _SNR_MARGIN_DB:
-            return None
-        return (
-            f"It is out of its range: it was trained on own SNRs of {low_db:.0f} to {high_db:.0f} dB, and these links "
-            f"have about {here_db:.0f} dB. Train an agent on these networks."
-        )
+        here = _conditions(task, drops)
+        outside = [
+            f"{name} {low:g}{f' to {high:g}' if high > low else ''} (here {here[name]:g})"
+            for name, (low, high) in known.ranges.items()
+            if not low <= here.get(name, low) <= high
+        ]
+        if known.snr_db and (snr_db := _own_snr_db(task, drops)).size:
+            (low_db, high_db), here_db = known.snr_db, np.median(snr_db)
+            if not low_db - _SNR_MARGIN_DB <= here_db <= high_db + _SNR_MARGIN_DB:
+                outside.append(f"own SNRs of {low_db:.0f} to {high_db:.0f} dB (here about {here_db:.0f})")
+        return f"It is out of its range: it was trained with {', '.join(outside)}." if outside else None
+
+
+def _conditions(task: Task, drops: Sequence[Drop] | None) -> dict[str, float]:
+    """What an agent is sensitive to, besides the SNR."""
+    links, _, rbs, _ = Episodes(task, drops and list(drops[:1])).size()
+    options = {name: float(getattr(task, name)) for name in ("measurement_error_db", "speed_mps", "sounding")}
+    return {"links": links, "RBs": rbs} | options
 
 
 def _own_snr_db(task: Task, drops: Sequence[Drop] | None) -> np.ndarray:

@@ -51,35 +51,35 @@ class Readings:
         planes = [
             2 * self.raw("gain") - 2,
             2 * self.raw("interference") - 1,
-            _squeeze(price_db, 40),
-            _squeeze(limit_db, 20),
+            squeeze(price_db, 40),
+            squeeze(limit_db, 20),
             self.raw("target"),
             self.raw("busy"),
             2 * self.raw("time") - 1,
             self.on,
-            self.on * _squeeze(power_db, 30),
-            self.on * _squeeze(power_db - self.needed_db, 2),
-            self.on * _squeeze(power_db - self.priced_db, 5),
-            _squeeze(self.needed_db, 30),
+            self.on * squeeze(power_db, 30),
+            self.on * squeeze(power_db - self.needed_db, 2),
+            self.on * squeeze(power_db - self.priced_db, 5),
+            squeeze(self.needed_db, 30),
             np.tanh(self.needed_db / 5),
-            _squeeze(self.needed_db + price_db, 10),
-            _squeeze(limit_db + price_db, 10),
+            squeeze(self.needed_db + price_db, 10),
+            squeeze(limit_db + price_db, 10),
             np.minimum(10 ** ((limit_db + price_db) / 10), 15) / 5,
-            _bits(self.sinr_db + limit_db) / 5 - 1,
-            _bits(self.sinr_db + self.priced_db) / 5 - 1,
+            bits(self.sinr_db + limit_db) / 5 - 1,
+            bits(self.sinr_db + self.priced_db) / 5 - 1,
             *(2 * plane for plane in self.planes[self.features.index("time") + 1 :]),
         ]
         for name in ("headroom", "share"):
             if name in self.features:
-                planes += [_squeeze(self.db(name) - self.needed_db, 10), _squeeze(self.db(name) - self.priced_db, 10)]
+                planes += [squeeze(self.db(name) - self.needed_db, 10), squeeze(self.db(name) - self.priced_db, 10)]
         return np.ascontiguousarray(np.moveaxis(np.array(planes, np.float32), 0, -1))
 
 
-def _squeeze(value_db: Array, unit_db: float) -> Array:
+def squeeze(value_db: Array, unit_db: float) -> Array:
     return np.clip(value_db / np.float32(unit_db), -3, 3)
 
 
-def _bits(sinr_db: Array) -> Array:
+def bits(sinr_db: Array) -> Array:
     """log2(1 + SINR), without overflow."""
     octaves = sinr_db / _DB_PER_BIT
     return np.maximum(octaves, 0) + np.log2(1 + np.exp2(-np.abs(octaves)))

@@ -10,18 +10,20 @@ import safetensors.numpy
 from pydantic import ValidationError
 from safetensors import SafetensorError
 
-from d2d_agents.agent import Agent, Description, forward
+from d2d_agents.agent import Agent, Description
+from d2d_agents.network import Weights, forward
 from d2d_agents.provenance import Provenance
 from d2d_agents.readings import num_inputs
+from d2d_agents.steering.agent import Steering, SteeringAgent, outputs
 from d2d_env import InputError
 from d2d_env.files.atomic import write_bytes
 
-FORMAT, VERSION = "d2d-agent", 2
-"""Version 2 adds what the agent was trained on."""
+FORMAT, VERSION = "d2d-agent", 3
+"""Version 2 adds what the agent was trained on, and version 3 the agents that steer."""
 DESCRIPTION_FILE, WEIGHTS_FILE = "agent.json", "weights.safetensors"
 
 
-def save_agent(folder: Path, agent: Agent, training: dict[str, Any]) -> None:
+def save_agent(folder: Path, agent: Agent | SteeringAgent, training: dict[str, Any]) -> None:
     """`training` records how the agent was made."""
     write_bytes(folder / WEIGHTS_FILE, safetensors.numpy.save(agent.weights))
     record = {"format": FORMAT, "version": VERSION, "agent": agent.description.model_dump(), "training": training}
@@ -51,7 +53,7 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError(f"{path} does not describe a d2d-env agent.")
-    if record.get("version") not in (1, VERSION):
+    if record.get("version") not in range(1, VERSION + 1):
         raise InputError(
             f"{path} has format version {record.get('version')}; this d2d-env reads up to {VERSION}. Upgrade it."
         )
@@ -65,17 +67,25 @@ def load_provenance(folder: Path) -> Provenance:
         raise InputError(f"The agent in {folder} is damaged: {' '.join(str(error).split())[:200]}.") from None
 
 
-def load_agent(folder: Path) -> Agent:
+def _assembled(described: dict[str, Any], weights: Weights) -> tuple[Agent | SteeringAgent, bool]:
+    """The agent, and whether its network has the outputs that its description needs."""
+    if "kind" in described:
+        steering = Steering(**described)
+        found = outputs(weights, np.zeros((len(steering.inputs), 1, 1, 1), np.float32))
+        return SteeringAgent(steering, weights), found.shape[-1] == len(steering.steer)
+    own = Description(**described)
+    parts = forward(weights, np.zeros((1, 1, num_inputs(own.features, own.num_features)), np.float32))
+    return Agent(own, weights), tuple(part.shape[-1] for part in parts) == own.head.outputs
+
+
+def load_agent(folder: Path) -> Agent | SteeringAgent:
     record = read_record(folder)
     try:
-        description = Description(**record["agent"])
-        weights = safetensors.numpy.load_file(folder / WEIGHTS_FILE)
-        probe = np.zeros((1, 1, num_inputs(description.features, description.num_features)), np.float32)
-        outputs = forward(weights, probe)
+        agent, fits = _assembled(record["agent"], safetensors.numpy.load_file(folder / WEIGHTS_FILE))
     except (KeyError, TypeError, ValueError, OSError, SafetensorError) as error:
         raise InputError(f"The agent in {folder} is damaged: {' '.join(str(error).split())[:200]}.") from None
-    if tuple(part.shape[-1] for part in outputs) != description.head.outputs:
+    if not fits:
         raise InputError(f"The agent in {folder} is damaged: its weights do not fit its description.")
-    if not all(np.isfinite(each).all() for each in weights.values()):
+    if not all(np.isfinite(each).all() for each in agent.weights.values()):
         raise InputError(f"The agent in {folder} has weights that are not finite: its training diverged.")
-    return Agent(description, weights)
+    return agent

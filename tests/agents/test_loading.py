@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,51 +8,68 @@ import pytest
 import d2d_env
 from built_in import sized
 from d2d_agents import load_policy
+from d2d_agents.agent import episode_scores
 from d2d_agents.loading import PRETRAINED
+from d2d_agents.storage import load_agent, read_record
 from d2d_baselines import make
-from d2d_env import InputError
+from d2d_env import InputError, Task
+from d2d_env.registry import make_task
+from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
 from d2d_train.evaluation import play_episode
 
 SMALL = {"num_cells": 2, "num_rbs": 4, "cellular_per_cell": 2, "d2d_per_cell": 3}
-LEAST_SHARE_OF_THE_REFERENCE = {
-    "Multicell-v0": 1.03,
-    "Overlay-v0": 0.995,
-    "Underlay-v0": 0.995,
-    "HetNet-v0": 0.98,
-    "ModeSelection-v0": 1.5,
-    "Admission-v0": 1.3,
-    "Mobility-v0": 1.0,
-}
+FIXTURES = Path(__file__).parent / "fixtures"
+RELEASED = {"Multicell-v0": [69, 70, 67], "Overlay-v0": [366.2525, 487.7661, 317.6285]}
+"""The first episodes of seed 0, as the release's own code played them."""
 
 
 def mean_score(env, policy, episodes):
     return np.mean([play_episode(env, policy, 0, episode).score for episode in range(episodes)])
 
 
-def test_a_task_has_shipped_weights_or_says_that_it_has_none():
-    assert {folder.name for folder in PRETRAINED.iterdir()} == LEAST_SHARE_OF_THE_REFERENCE.keys()
-    for task in BUILT_IN.keys() - LEAST_SHARE_OF_THE_REFERENCE.keys():
-        with pytest.raises(InputError, match=r"no pretrained agent for .*; there is for Multicell-v0"):
-            load_policy("pretrained", task)
+def test_a_task_that_extends_no_built_in_one_has_no_shipped_agent():
+    class Own(Task):
+        problem = "own"
+
+        def score(self, outcome):
+            return outcome.rate.sum(axis=-1)
+
+    with pytest.raises(InputError, match=r"no pretrained agent for Own; there is for Multicell-v0"):
+        load_policy("pretrained", Own())
 
 
-@pytest.mark.parametrize("task", LEAST_SHARE_OF_THE_REFERENCE)
-def test_the_shipped_weights_load_and_still_score(task):
-    env = d2d_env.parallel_env(task)
-    reference = mean_score(env, make(env.task.reference_policy), 10)
-    assert mean_score(env, load_policy("pretrained", task), 10) >= LEAST_SHARE_OF_THE_REFERENCE[task] * reference > 0
-    assert sum(file.stat().st_size for file in (PRETRAINED / task).iterdir()) < 1e6
+@pytest.mark.parametrize("task", BUILT_IN)
+def test_a_shipped_agent_still_scores_what_its_training_recorded(task):
+    """It fails if the rule that an agent steers has changed: then retrain the agent."""
+    recorded = read_record(PRETRAINED / task)["training"]["validation"]["agent"]
+    simulator = Simulator(make_task(task), 16, training=True)
+    score = episode_scores(load_agent(PRETRAINED / task), simulator, 2**40).mean()
+    assert score == pytest.approx(recorded, rel=0.015)  # Other CPUs round differently, and episodes are chaotic.
+    assert sum(file.stat().st_size for file in (PRETRAINED / task).iterdir()) < 1e5
 
 
-@pytest.mark.parametrize("task", LEAST_SHARE_OF_THE_REFERENCE)
+@pytest.mark.parametrize(("task", "scores"), RELEASED.items())
+def test_a_released_agent_scores_what_it_did_in_the_release(task, scores):
+    env, policy = d2d_env.parallel_env(task), load_policy(FIXTURES / f"released-{task}", task)
+    assert [play_episode(env, policy, 0, episode).score for episode in range(3)] == pytest.approx(scores, rel=1e-4)
+
+
+def test_the_overlay_agent_comes_close_to_wmmse_on_the_gaussian_channel():
+    rng = np.random.default_rng(0)
+    drops = [d2d_env.Network.from_gains(rng.exponential(size=(10, 10, 1)), 1.0, 1.0) for _ in range(20)]
+    env = d2d_env.parallel_env("Overlay-v0", network=drops)
+    assert mean_score(env, load_policy("pretrained", env.task), 20) > 0.95 * mean_score(env, make("wmmse"), 20)
+
+
+@pytest.mark.parametrize("task", BUILT_IN)
 def test_one_set_of_weights_runs_at_another_size_and_through_padding(task):
     policy = load_policy("pretrained", task)
     env, padded = (d2d_env.parallel_env(task, homogeneous=flag, **sized(task, SMALL)) for flag in (False, True))
     assert mean_score(env, policy, 3) == mean_score(padded, policy, 3) > mean_score(env, make("random"), 3)
 
 
-@pytest.mark.parametrize("task", LEAST_SHARE_OF_THE_REFERENCE)
+@pytest.mark.parametrize("task", [task for task in BUILT_IN if task != "LinkScheduling-v0"])
 def test_an_agents_action_depends_on_its_own_observation_alone(task):
     env, other = d2d_env.parallel_env(task), d2d_env.parallel_env(task)
     policy = load_policy("pretrained", task)
@@ -70,10 +88,10 @@ def test_an_agent_that_does_not_fit_says_so():
         load_policy(PRETRAINED / "Multicell-v0", "Overlay-v0")
     with pytest.raises(InputError, match="standard observations"):
         load_policy("pretrained", d2d_env.parallel_env("Overlay-v0", interface="compact").task)
-    env = d2d_env.parallel_env("ModeSelection-v0", modes="direct")
+    env = d2d_env.parallel_env("LinkScheduling-v0", fairness=True)
     env.reset(seed=0)
-    with pytest.raises(InputError, match="modes per link"):
-        load_policy("pretrained", "ModeSelection-v0").reset(env)
+    with pytest.raises(InputError, match="the features"):
+        load_policy("pretrained", "LinkScheduling-v0").reset(env)
 
 
 @pytest.mark.parametrize(
@@ -81,6 +99,7 @@ def test_an_agent_that_does_not_fit_says_so():
     [
         ("weights.safetensors", lambda content: content[:200], "damaged"),
         ("weights.safetensors", lambda _: (PRETRAINED / "Overlay-v0/weights.safetensors").read_bytes(), "damaged"),
+        ("agent.json", lambda content: content.replace(b'"dither"', b'"wither"'), "damaged"),
         ("agent.json", lambda content: content[:50], "not valid JSON"),
         ("agent.json", lambda content: json.dumps(json.loads(content) | {"version": 99}).encode(), "version 99"),
     ],

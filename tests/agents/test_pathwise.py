@@ -4,8 +4,8 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from d2d_agents.agent import forward
 from d2d_agents.head import Head, as_request, power_factor
+from d2d_agents.network import forward
 from d2d_agents.sb3 import LinkVecEnv
 from d2d_agents.sb3.head_env import HeadEnv
 from d2d_agents.sb3.pathwise import EquivariantScaling, next_score

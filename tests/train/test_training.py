@@ -13,6 +13,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from built_in import sized
 from d2d_agents import extra
+from d2d_agents.agent import episode_scores
+from d2d_agents.sb3.backprop import Backprop
 from d2d_agents.storage import load_agent
 from d2d_env import InputError
 from d2d_env.registry import make_task
@@ -90,7 +92,7 @@ def test_curves_show_the_baselines_beside_the_agent(tmp_path):
     for name, score in record(tmp_path)["validation"].items():
         curve = EventAccumulator(str(tmp_path / "tensorboard" / name)).Reload().Scalars("validation/score")
         assert (curve[-1].step, curve[-1].value) == (record(tmp_path)["steps"], pytest.approx(score))
-    assert set(record(tmp_path)["validation"]) == {"agent", "random", "best-response+foschini-miljanic"}
+    assert set(record(tmp_path)["validation"]) == {"agent", "random", "local-rule", "best-response+foschini-miljanic"}
 
 
 def test_a_seed_fixes_the_weights_with_any_number_of_workers(tmp_path):
@@ -202,7 +204,7 @@ def test_each_link_tosses_its_own_coin_to_explore():
 
 
 def test_a_run_that_diverges_says_so_and_keeps_its_last_weights(tmp_path, monkeypatch):
-    monkeypatch.setattr(torch.nn.utils, "clip_grad_norm_", lambda weights, _: next(iter(weights)).grad.fill_(np.nan))
+    monkeypatch.setattr(Backprop, "backward", lambda self, *_: self.gradients["first.weight"].fill(np.nan))
     with pytest.raises(InputError, match="diverged"):
         train(tmp_path)
     assert np.isfinite(load_agent(tmp_path).weights["first.weight"]).all()
@@ -240,6 +242,6 @@ def test_without_the_extra_training_says_what_to_install(tmp_path, monkeypatch):
 def test_a_version_1_run_scores_what_it_recorded_and_resumes(tmp_path):
     folder = shutil.copytree(Path(__file__).parent / "fixtures/run-v1", tmp_path / "run")
     stored, simulator = record(folder), Simulator(make_task("Multicell-v0", **SMALL), 2, training=True)
-    assert load_agent(folder).scores(simulator, VALIDATION_SEED).mean() == stored["validation"]["agent"]
+    assert episode_scores(load_agent(folder), simulator, VALIDATION_SEED).mean() == stored["validation"]["agent"]
     launch(Scenario(options={"train.steps": stored["steps"] + 1}), [], folder, resume=True)
     assert record(folder)["steps"] == stored["steps"] + 2 * 6 * 8

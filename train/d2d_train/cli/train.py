@@ -11,7 +11,7 @@ from d2d_train.cli.arguments import Config, Jobs, NetworkFile, RayAddress, TaskN
 def train(
     task: TaskName = None,
     algo: Annotated[
-        str | None, typer.Option(metavar="NAME", help="ppo, mappo, dqn, sac or pathwise. [default: ppo]")
+        str | None, typer.Option(metavar="NAME", help="ppo, mappo, dqn, sac, pathwise or evolve. [default: ppo]")
     ] = None,
     steps: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Decisions to learn from. Each link makes one per step.")
@@ -33,7 +33,7 @@ def train(
     jobs: Jobs = None,
     ray: RayAddress = None,
 ) -> None:
-    """Train an agent with Stable-Baselines3."""
+    """Train an agent."""
     from d2d_train.terminal import note
     from d2d_train.training.launch import launch, started_task
     from d2d_train.training.recipes import evaluate_command

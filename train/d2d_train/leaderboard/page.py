@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from d2d_agents.storage import DESCRIPTION_FILE, load_provenance
 from d2d_env import InputError
 from d2d_env.registry import tasks
 from d2d_train.dependencies import project_fingerprint
@@ -46,15 +47,23 @@ def _markdown(table: tables.Table) -> str:
     return markdown_table([title[0].upper() + title[1:] for title in table.header], table.rows, table.numbers)
 
 
+def _algorithm(run: str) -> str:
+    """What trained a run of `d2d train`, and a space. Nothing for any other policy."""
+    recipe = load_provenance(Path(run)).recipe if (Path(run) / DESCRIPTION_FILE).is_file() else {}
+    return f"{escape(str(recipe['settings']['algo']))} " if "algo" in recipe.get("settings", {}) else ""
+
+
 def _spread(results: Results, runs: list[str]) -> list[str]:
     parts = ["Training runs, on the same networks:", _markdown(tables.score_table(results, specs=runs))]
-    if len(runs) > 1:
-        summaries = [results.summary(run) for run in runs]
+    algorithms = list(map(_algorithm, runs))
+    for algorithm in dict.fromkeys(algorithms):
+        summaries = [results.summary(run) for run, own in zip(runs, algorithms, strict=True) if own == algorithm]
         means, form = np.array([summary.score.mean for summary in summaries]), tables.score_format(summaries)
-        parts.append(
-            f"Over these {len(runs)} runs the score has a mean of {means.mean():{form}}, a standard deviation of "
-            f"{means.std(ddof=1):{form}} and a range of {means.min():{form}} to {means.max():{form}}."
-        )
+        if len(means) > 1:
+            parts.append(
+                f"Over the {len(means)} {algorithm}runs the score has a mean of {means.mean():{form}}, a standard "
+                f"deviation of {means.std(ddof=1):{form}} and a range of {means.min():{form}} to {means.max():{form}}."
+            )
     return parts
 
 

@@ -9,7 +9,7 @@ from torch.utils.tensorboard import SummaryWriter
 
 import d2d_baselines
 import d2d_env
-from d2d_agents.agent import Agent
+from d2d_agents.agent import episode_scores
 from d2d_env import InputError, Task
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
@@ -39,7 +39,7 @@ class Curves:
         task = make_task(task, reward="paper", actions="continuous", update_probability=1.0)
         self.simulator = Simulator(task, count, network, threads=1, training=training)
         self.baselines = {}
-        for spec in dict.fromkeys(("random", task.reference_policy)):
+        for spec in dict.fromkeys(("random", task.reference_policy, "local-rule")):
             try:
                 self.baselines[spec] = _baseline_score(spec, task, network, count, training)
             except InputError:  # It does not fit these options, as when it sets powers and a power rule does too.
@@ -50,8 +50,8 @@ class Curves:
         names = ["agent", *self.baselines]
         self.writers = {name: SummaryWriter(folder / re.sub(r"[^\w+=.-]", "_", name)) for name in names}
 
-    def record(self, agent: Agent, steps: int) -> dict[str, float]:
-        scores = {"agent": float(agent.scores(self.simulator, VALIDATION_SEED).mean())} | self.baselines
+    def record(self, agent: Any, steps: int) -> dict[str, float]:
+        scores = {"agent": float(episode_scores(agent, self.simulator, VALIDATION_SEED).mean())} | self.baselines
         for name, score in scores.items():
             self.writers[name].add_scalar("validation/score", score, steps)
             self.writers[name].flush()

@@ -4,6 +4,7 @@ import math
 
 from d2d_agents.sb3.head_env import HeadEnv
 from d2d_env import InputError
+from d2d_env.sim.simulator import Simulator
 from d2d_train.training.settings import Settings
 
 
@@ -27,7 +28,18 @@ def check_learner_memory(env: HeadEnv, settings: Settings) -> None:
     update_gb = 12 * max(batch, env.num_envs) * num_rbs * units / 1e9
     if update_gb > kept_gb:
         cause = f"{'batch_size' if batch > env.num_envs else 'networks'} or train.width"
-    needed_gb, limit_gb = kept_gb + update_gb, env.simulator.task.memory_limit_gb
+    _check(kept_gb + update_gb, env.simulator.task.memory_limit_gb, cause)
+
+
+def check_evolution_memory(simulators: list[Simulator], settings: Settings) -> None:
+    """Each network has weights of its own, in several copies, and about 40 inputs per RB."""
+    weights = settings.width * (50 + 3 * settings.width * settings.depth)
+    entries = max(each.roster.rows.size * each.num_rbs for each in simulators)
+    needed_gb = settings.networks * (40 * weights + 12 * entries * (40 + settings.width)) / 1e9
+    _check(needed_gb, simulators[0].task.memory_limit_gb, "networks or train.width")
+
+
+def _check(needed_gb: float, limit_gb: float, cause: str) -> None:
     if needed_gb > limit_gb:
         raise InputError(
             f"Training needs about {needed_gb:.3g} GB, over the limit of {limit_gb:g} GB. Lower train.{cause}, or "

@@ -34,6 +34,8 @@ def watching_own_code(scenario: Scenario, reads: Reads) -> AbstractContextManage
 
 def new_recipe(scenario: Scenario, given: dict[str, Any], seed: int) -> Recipe:
     """`given` holds training settings. Only `network.split=all` counts here, so one scenario serves evaluation too."""
+    if scenario.network or scenario.options.keys() - {"memory_limit_gb"}:
+        given = {"vary": ()} | given  # The tuned variants surround the task's defaults, and not the user's scenario.
     settings, options = tuned_for(scenario.make_task(), given)
     file, file_options = scenario.network, dict(scenario.network_options)
     code = _own_code(scenario)

@@ -4,14 +4,13 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import torch
-from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import configure
 
-import d2d_baselines
+from d2d_agents.agent import Agent
 from d2d_agents.provenance import TrainedOn
+from d2d_agents.steering.agent import SteeringAgent
 from d2d_agents.storage import DESCRIPTION_FILE, read_record, save_agent
 from d2d_env import InputError, Task, stack_part
 from d2d_env.loading import describe_network
@@ -21,37 +20,29 @@ from d2d_train.records import versions
 from d2d_train.terminal import note
 from d2d_train.training import checkpoint
 from d2d_train.training.curves import VALIDATION_SEED, Curves
-from d2d_train.training.imitation import imitate
-from d2d_train.training.learners import as_agent, make_env, make_model
-from d2d_train.training.settings import Recipe, Settings
+from d2d_train.training.evolution import Evolution
+from d2d_train.training.sb3_learner import Sb3Learner
+from d2d_train.training.settings import Recipe
 
 
-class _Every(BaseCallback):
-    """Calls `save` between updates, once `interval_s` has passed."""
+class Learner(Protocol):
+    """It is made from a task, the drops to play, the settings, a seed and a `stream`.
 
-    def __init__(self, interval_s: float, save: Callable[[], None]) -> None:
-        super().__init__()
-        self.interval_s, self.save, self.saved_at = interval_s, save, time.monotonic()
+    It plays the seed's training episodes or, if `stream` is not None, the ordinary episodes of that seed.
+    """
 
-    def _on_rollout_start(self) -> None:
-        if time.monotonic() - self.saved_at >= self.interval_s:
-            self.save()
-            self.saved_at = time.monotonic()
+    @property
+    def steps(self) -> int:
+        """The decisions made so far."""
 
-    def _on_step(self) -> bool:
-        return True
+    def agent(self) -> Agent | SteeringAgent:
+        """A copy of what it has learned."""
 
-
-def _teacher(settings: Settings, task: Task) -> d2d_baselines.Policy | None:
-    if settings.warm_start is None:
-        return None
-    if settings.algo not in ("ppo", "mappo"):
-        raise InputError(f"A warm start needs the algorithm ppo or mappo, not {settings.algo}.")
-    teacher = d2d_baselines.make(settings.warm_start)
-    teacher.check(task)
-    if teacher.is_bound:
-        raise InputError(f"{teacher.name!r} is a bound, and has no moves to imitate.")
-    return teacher
+    def is_finite(self) -> bool: ...
+    def save(self, folder: Path) -> None: ...
+    def load(self, folder: Path) -> None: ...
+    def learn(self, folder: Path, between: Callable[[], None]) -> None:
+        """Go on to `settings.steps` decisions, and call `between` between updates."""
 
 
 def _parts(task: Task, network: Any, hold_out: bool) -> tuple[Any, list[Any]]:
@@ -77,24 +68,22 @@ class TrainingRun:
     def __init__(self, recipe: Recipe, task: Task, network: Any) -> None:
         self.recipe, self.settings = recipe, recipe.settings
         torch.set_num_threads(self.settings.threads)
-        self.teacher = _teacher(self.settings, task)
         self.read = network and describe_network(task, network)
         if self.read:
             note(self.read)
         train, validation = _parts(task, network and checked_sources(task, network), recipe.hold_out)
-        self.trained_on = TrainedOn.of(task, train, validation)
+        self.trained_on = TrainedOn.of(self.settings.variants(task), train, validation)
         # `training=True` would split a stack's parts again. Seeds that no evaluation uses keep their episodes apart.
         is_stack = bool(validation) or can_split(train)
         with warnings.catch_warnings(action="ignore", category=HeldOutWarning):
-            self.env = make_env(task, train, self.settings, training=not is_stack)
-            self.model: Any = make_model(self.env, self.settings, recipe.seed)
+            kind = Evolution if self.settings.algo == "evolve" else Sb3Learner
+            stream = VALIDATION_SEED + 1 + recipe.seed if is_stack else None
+            self.learner: Learner = kind(task, train, self.settings, recipe.seed, stream)
             self.curves = Curves(task, validation or train, self.settings.validation_networks, training=not is_stack)
-        if is_stack:
-            self.env.seed(VALIDATION_SEED + 1 + recipe.seed)
 
     def train(self, folder: Path) -> None:
         """Train to `settings.steps`, going on from the folder's checkpoint if it has one."""
-        model, settings = self.model, self.settings
+        learner, settings = self.learner, self.settings
         earlier = read_record(folder)["training"] if (folder / DESCRIPTION_FILE).exists() else {}
         if earlier.get("finished") and earlier["steps"] >= settings.steps:
             note(f"{folder} has finished its {earlier['steps']:,} steps. To train it further, give more --steps.")
@@ -102,45 +91,39 @@ class TrainingRun:
         self._cpu_origin_s = time.process_time() - earlier.get("cpu_s", 0.0)
         resumed = (folder / checkpoint.FILE).exists()
         if resumed:
-            self.env.links.first_episode = checkpoint.load_checkpoint(folder, model)
-            note(f"Resuming {folder} at step {model.num_timesteps:,}.")
+            learner.load(folder)
+            note(f"Resuming {folder} at step {learner.steps:,}.")
         elif earlier.get("steps"):
             raise InputError(f"Cannot resume {folder}: it has weights but no {checkpoint.FILE}.")
         self.curves.open(folder / "tensorboard")
-        model.set_logger(configure(str(folder / "tensorboard" / "learner"), ["tensorboard"]))
+        self._saved_at = time.monotonic()
         try:
             if not resumed:
                 self._save(folder)
-                if self.teacher is not None:
-                    note(f"First imitating {settings.warm_start} for {settings.warm_start_steps:,} decisions.")
-                    imitate(model, self.env, self.teacher, settings, self.recipe.seed)
-                    self._save(folder)
-            every = _Every(settings.checkpoint_s, lambda: self._save(folder))
-            model.learn(max(settings.steps - model.num_timesteps, 0), every, reset_num_timesteps=False)
+            learner.learn(folder, lambda: self._save_if_due(folder))
             self._save(folder, finished=True)
         except ValueError:  # As when torch meets a distribution of NaNs.
             self._check_finite(folder)
             raise
         finally:
             self.curves.close()
-            model.logger.close()
 
     def _check_finite(self, folder: Path) -> None:
-        if not all(weights.isfinite().all() for weights in self.model.policy.parameters()):
+        if not self.learner.is_finite():
             raise InputError(
-                f"Training diverged by step {self.model.num_timesteps:,}; {folder} keeps its last checkpoint. "
+                f"Training diverged by step {self.learner.steps:,}; {folder} keeps its last checkpoint. "
                 "Lower train.learning_rate, or scale your reward to about 1."
             )
 
+    def _save_if_due(self, folder: Path) -> None:
+        if time.monotonic() - self._saved_at >= self.settings.checkpoint_s:
+            self._save(folder)
+            self._saved_at = time.monotonic()
+
     def _save(self, folder: Path, finished: bool = False) -> None:
         self._check_finite(folder)
-        agent, steps, simulator = (
-            as_agent(self.model, self.env, self.settings),
-            self.model.num_timesteps,
-            self.env.simulator,
-        )
-        if simulator.seed is not None:  # Before the first episode there is nothing to go on from.
-            checkpoint.save_checkpoint(folder, self.model, simulator.episode + simulator.num_networks)
+        agent, steps = self.learner.agent(), self.learner.steps
+        self.learner.save(folder)
         scores, recipe = self.curves.record(agent, steps), self.recipe.model_dump(mode="json")
         for path in list(recipe["files_read"]):
             if Path(path).resolve().is_relative_to(folder.resolve()):

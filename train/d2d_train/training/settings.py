@@ -8,9 +8,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from d2d_agents.agent import Play
 from d2d_agents.head import Reference
-from d2d_env import Task
+from d2d_agents.steering.agent import Neighbours, Release, Steer
+from d2d_env import InputError, Task
 from d2d_env.base.errors import invalid
 from d2d_env.options import Decibels, NonNegative, PositiveCount, Spread
+from d2d_env.registry import make_task
 from d2d_env.tasks import nearest_built_in
 
 TUNED = Path(__file__).parent / "tuned"
@@ -33,7 +35,7 @@ class Settings(Play):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    algo: Literal["ppo", "mappo", "dqn", "sac", "pathwise"] = "ppo"
+    algo: Literal["ppo", "mappo", "dqn", "sac", "pathwise", "evolve"] = "ppo"
     steps: Decisions = 2_000_000
     networks: UpToAMillion = 8
     episode_steps: UpToAMillion = 32
@@ -53,12 +55,22 @@ class Settings(Play):
     replays: Annotated[float, Field(gt=0, le=1000)] = 2.0
     buffer_size: Decisions = 100_000
 
+    steer: Steer = Field({"interference": 1.0})
+    release: Release | None = None
+    neighbours: Neighbours = 0
+    bonus: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field({})
+    vary: Annotated[tuple[dict[str, Any], ...], Field(max_length=100)] = ()
+
     warm_start: str | None = None
     warm_start_steps: Decisions = 200_000
 
     checkpoint_s: NonNegative = 30.0
     validation_networks: Annotated[PositiveCount, Field(le=10_000)] = 16
     threads: Annotated[PositiveCount, Field(le=256)] = 1
+
+    def variants(self, task: Task) -> list[Task]:
+        """The tasks that training plays in turn."""
+        return [make_task(task, **options) for options in self.vary] or [task]
 
 
 class Recipe(BaseModel):
@@ -97,4 +109,8 @@ def tuned_for(task: Task, given: dict[str, Any]) -> tuple[Settings, dict[str, An
         settings = Settings(**{key: value for layer in layers for key, value in layer.items()})
     except ValidationError as error:
         raise invalid("training", error, Settings.model_fields) from None
-    return settings, general["options"] | own.get("options", {})
+    if settings.vary and settings.algo != "evolve":
+        raise InputError(f"train.vary needs the algorithm evolve, not {settings.algo}.")
+    if settings.warm_start is not None and settings.algo not in ("ppo", "mappo"):
+        raise InputError(f"A warm start needs the algorithm ppo or mappo, not {settings.algo}.")
+    return settings, {} if settings.algo == "evolve" else general["options"] | own.get("options", {})

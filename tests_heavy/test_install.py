@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from d2d_env.tasks import BUILT_IN
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -24,12 +26,11 @@ def test_an_install_evaluates_beside_a_users_own_modules(tmp_path, source):
     def run(*arguments):
         return subprocess.run([d2d, *arguments], cwd=tmp_path, capture_output=True, text=True)
 
-    done = run(
-        "evaluate", "Multicell-v0", "--policy=random", "--policy=pretrained", "--episodes=4", "--out=out", "--json"
-    )
-    assert done.returncode == 0, done.stderr
-    policies = json.loads(done.stdout)["policies"]
-    assert policies["pretrained"]["score"]["mean"] > policies["random"]["score"]["mean"]
+    for task in BUILT_IN:
+        played = "--policy=pretrained", "--reference=random", "--no-controls", "--episodes=4", "--json"
+        done = run("evaluate", task, *played, *["--out=out"] * (task == "Multicell-v0"))
+        assert done.returncode == 0, done.stderr
+        assert json.loads(done.stdout)["policies"]["pretrained"]["difference"]["mean"] > 0, task
     assert (tmp_path / "out/report.html").exists()
     refused = run("train", "Multicell-v0")
     assert refused.returncode == 1

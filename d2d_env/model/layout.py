@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from d2d_env.base.arrays import Array, Immutable
 from d2d_env.base.errors import InputError
+from d2d_env.base.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +76,27 @@ class Layout(Immutable):
         """[..., link, receiver]: from each transmitter to each receiver, or to its nearest copy."""
         if self.tx_position_m is None or self.rx_position_m is None:
             raise InputError("This network has gains but no positions.")
-        east = self.tx_position_m[..., 0, None] - self.rx_position_m[..., None, :, 0]
-        north = self.tx_position_m[..., 1, None] - self.rx_position_m[..., None, :, 1]
+        senders, receivers = self.tx_position_m, self.rx_position_m
         if self.periods_m is not None:
+            east, north = (senders[..., axis, None] - receivers[..., None, :, axis] for axis in range(2))
             return _to_nearest_copy_m(east, north, self.periods_m)
-        east, north = east.astype(np.float64, copy=False), north.astype(np.float64, copy=False)
-        east *= east
-        north *= north
-        east += north
-        return np.sqrt(east, out=east)
+        stack = np.broadcast_shapes(senders.shape[:-2], receivers.shape[:-2])
+        distance_m = np.empty((*stack, senders.shape[-2], receivers.shape[-2]))
+        planes = [np.empty((math.prod(stack), 2, each.shape[-2])) for each in (senders, receivers)]
+        planes[0][:], planes[1][:] = senders.mT, receivers.mT
+        _fill_distances(*planes, distance_m.reshape(-1, *distance_m.shape[-2:]))
+        return distance_m
+
+
+@kernel
+def _fill_distances(senders: Array, receivers: Array, distance_m: Array) -> None:
+    """From positions `[network, axis, device]`. NumPy's broadcasting took a third of a reset."""
+    for b in range(len(distance_m)):
+        for link in range(distance_m.shape[1]):
+            x, y = senders[b, 0, link], senders[b, 1, link]
+            for receiver in range(distance_m.shape[2]):
+                east, north = x - receivers[b, 0, receiver], y - receivers[b, 1, receiver]
+                distance_m[b, link, receiver] = np.sqrt(east * east + north * north)
 
 
 def _to_nearest_copy_m(east: Array, north: Array, periods_m: Array) -> Array:

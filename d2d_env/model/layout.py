@@ -84,7 +84,7 @@ class Layout(Immutable):
         distance_m = np.empty((*stack, senders.shape[-2], receivers.shape[-2]))
         planes = [np.empty((math.prod(stack), 2, each.shape[-2])) for each in (senders, receivers)]
         planes[0][:], planes[1][:] = senders.mT, receivers.mT
-        _fill_distances(*planes, distance_m.reshape(-1, *distance_m.shape[-2:]))
+        _fill_distances(planes[0], planes[1], distance_m.reshape(-1, *distance_m.shape[-2:]))
         return distance_m
 
 

@@ -45,7 +45,8 @@ class Episodes:
 
     def network(self, seed: int, episode: int, training: bool = False) -> Network:
         """The network with which an episode starts. The first that is asked for is checked for signs of wrong units."""
-        network = self.world(seed, range(episode, episode + 1), training).networks[0]
+        # As a list of one, so that NumPy itself reads the seed and the episode, or refuses them.
+        network = self.world((seed,), [episode], training).networks[0]
         if not self._reviewed:
             self._reviewed = True
             warn(network_doubts(network, self.own[drop_of(self.own, episode, training)] if self.own else None))

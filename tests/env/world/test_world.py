@@ -85,3 +85,13 @@ def test_under_wrap_around_no_cell_lies_at_the_edge(cells):
 def test_options_that_cannot_hold_together_are_refused(task, options, message):
     with pytest.raises(InputError, match=message):
         d2d_env.parallel_env(task, **options)
+
+
+def test_drop_takes_the_seeds_that_numpy_takes():
+    gain = d2d_env.drop("Overlay-v0", seed=3, episode=2).gain
+    for seed in (np.int32(3), np.uint8(3), [3], (3, 0)):
+        np.testing.assert_array_equal(d2d_env.drop("Overlay-v0", seed=seed, episode=np.int32(2)).gain, gain)
+    assert not np.array_equal(*(d2d_env.drop("Overlay-v0", seed=None).gain for _ in range(2)))
+    for wrong in ({"seed": -1}, {"episode": -1}):
+        with pytest.raises(ValueError, match="non-negative"):
+            d2d_env.drop("Overlay-v0", **wrong)

@@ -2,21 +2,10 @@
 
 import numpy as np
 
-from d2d_env.base import pcg
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import kernel
 from d2d_env.base.streams import Streams
 from d2d_env.base.threads import next_network, run_shares
-
-
-@kernel
-def _draw(thread: int, work: Array, states: Array, spread: float, out: Array) -> None:
-    b = next_network(work, thread, -1)
-    while b >= 0:
-        source, own = pcg.generator(states, b), out[b]
-        for index in range(own.size):
-            own[index] = pcg.normal(source) * spread
-        b = next_network(work, thread, b)
 
 
 @kernel
@@ -35,8 +24,8 @@ def _apply(thread: int, work: Array, gain: Array, mean_gain: Array, factor: Arra
 def with_errors(gain: Array, mean_gain: Array, error_db: float, streams: Streams) -> tuple[Array, Array]:
     """Both with a fresh log-normal error on every gain. A mean gain is off by as much as its gains' sum."""
     size, threads, paths = len(gain), streams.threads, (len(gain), -1, gain.shape[-1])
-    estimate, mean_estimate = np.empty(gain.shape), np.empty(mean_gain.shape)
-    run_shares(_draw, size, threads, streams.states, error_db * np.log(10) / 10, estimate.reshape(size, -1))
+    estimate, mean_estimate = streams.standard_normal(gain.shape[1:]), np.empty(mean_gain.shape)
+    estimate *= error_db * np.log(10) / 10
     np.exp(estimate, out=estimate)
     given = gain.reshape(paths), mean_gain.reshape(size, -1)
     run_shares(_apply, size, threads, *given, estimate.reshape(paths), mean_estimate.reshape(size, -1))

@@ -1,6 +1,7 @@
 """Validation scores for TensorBoard: the agent's, with the baselines' on the same chart."""
 
 import re
+import time
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,8 @@ class Curves:
 
     def open(self, folder: Path) -> None:
         """Each policy is a TensorBoard run of its own, so that their curves share one chart."""
+        if folder.exists():  # TensorBoard orders files by the second in their names, so a resumed run's must be later.
+            time.sleep(1.01 - time.time() % 1)
         names = ["agent", *self.baselines]
         self.writers = {name: SummaryWriter(folder / re.sub(r"[^\w+=.-]", "_", name)) for name in names}
 

@@ -99,11 +99,10 @@ class Head(BaseModel):
         """[link, rb]"""
         return readings.db("limit") if self.reference == "limit" else getattr(readings, f"{self.reference}_db")
 
-    def _levels_db(self, readings: Readings) -> Array:
-        """[link, rb, offset]"""
-        base_db = self.reference_db(readings)
+    def _power_db(self, readings: Readings, level: Array) -> Array:
+        """[..., link, rb]: the power of each `level`, which broadcasts to that."""
         most_db = np.minimum(readings.db("limit") + np.float32(self.slack_db), 0)
-        return np.minimum(base_db[..., None] + np.array(self.offsets_db, np.float32), most_db[..., None])
+        return np.minimum(self.reference_db(readings) + np.array(self.offsets_db, np.float32)[level], most_db)
 
     def request(self, chosen: Array, readings: Readings, simulator: Simulation) -> Array:
         """[link, width]: the environment's continuous action for the choices of every link in the batch."""
@@ -117,21 +116,21 @@ class Head(BaseModel):
             return request.reshape(len(chosen), -1)
         if self.kind == "scaled":
             return as_request(chosen * from_db(self.reference_db(readings)), np.zeros(len(chosen), bool), simulator)
-        levels_db, links = self._levels_db(readings), np.arange(len(chosen))
         if self.kind == "spread":
             on = chosen < self.levels - 1
-            power_db = np.take_along_axis(levels_db, np.where(on, chosen, 0)[..., None], axis=2)[..., 0]
+            power_db = self._power_db(readings, np.where(on, chosen, 0))
             return as_request(on * from_db(power_db), np.zeros(len(chosen), bool), simulator)
         option, level = np.divmod(chosen, self.levels)
         mode, rb = np.divmod(option, simulator.num_rbs)
-        share = np.zeros(levels_db.shape[:2], np.float32)
-        share[links, rb] = (mode < self.modes) * from_db(levels_db[links, rb, level])
+        share, links = np.zeros((len(chosen), simulator.num_rbs), np.float32), np.arange(len(chosen))
+        share[links, rb] = (mode < self.modes) * from_db(self._power_db(readings, level[:, None])[links, rb])
         return as_request(share, mode == 1, simulator)
 
     def nearest(self, share: Array, via_enb: Array, readings: Readings) -> Array:
         """The "pick" or "spread" choices closest to the powers `share[link, rb]` of the budget."""
         with np.errstate(invalid="ignore"):
-            level = np.abs(self._levels_db(readings) - to_db(share)[..., None]).argmin(axis=2)
+            levels_db = self._power_db(readings, np.arange(len(self.offsets_db))[:, None, None])
+            level = np.abs(levels_db - to_db(share)).argmin(axis=0)
         if self.kind == "spread":
             return np.where(share > 0, level, self.levels - 1)
         num_rbs, rb = share.shape[1], share.argmax(axis=1)

@@ -20,6 +20,8 @@ def _blocks(values: Array) -> Array:
 
 
 def _product(values: Array, matrix: Array) -> Array:
+    if len(matrix) == 1:  # `matmul` would not use BLAS for this.
+        return np.dot(values.reshape(-1, 1), matrix).reshape(*values.shape[:-1], -1)
     return (_blocks(values) @ np.ascontiguousarray(matrix)).reshape(*values.shape[:-1], -1)
 
 
@@ -72,3 +74,8 @@ class Backprop:
             of_hidden = self._back(f"own.{layer}", hidden, of_hidden)
         of_shift = activate_backward(hidden, pooled, of_pooled, of_hidden)
         self._learn("first", self._inputs, of_hidden, of_shift)
+        self._of_first = of_hidden
+
+    def input_gradient(self, start: int) -> Array:
+        """After `backward`: the gradient of `inputs[..., start:]`."""
+        return _product(self._of_first, self._weights["first.weight"][:, start:])

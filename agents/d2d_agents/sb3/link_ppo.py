@@ -7,7 +7,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.utils import explained_variance
 
-from d2d_agents.sb3.backprop import Backprop
+from d2d_agents.sb3.flat_adam import FlatAdam
 from d2d_env.base.arrays import Array
 
 _LOGGED = ("policy_gradient_loss", "value_loss", "entropy_loss", "approx_kl", "clip_fraction")
@@ -19,11 +19,8 @@ class LinkPPO(PPO):
     policy: Any
 
     def _setup_learn(self, *arguments: Any, **named: Any) -> Any:
-        modules = self.policy.network, self.policy.critic
-        self._actor, self._critic = twins = [Backprop(module) for module in modules]
-        for module, twin in zip(modules, twins, strict=True):
-            for name, parameter in module.named_parameters():
-                parameter.grad = torch.from_numpy(twin.gradients[name])
+        self._adams = [FlatAdam(module, self.policy.optimizer) for module in (self.policy.network, self.policy.critic)]
+        self._actor, self._critic = (each.twin for each in self._adams)
         return super()._setup_learn(*arguments, **named)
 
     def _log_probabilities(self, inputs: Array) -> Array:
@@ -86,11 +83,10 @@ class LinkPPO(PPO):
         pull = (plain * (plain <= clipped))[:, None]
         self._actor_backward((pull * (chances - taken) + self.ent_coef * chances * (logs + entropy)) / size)
         self._critic.backward(inputs[..., :0], (2 * self.vf_coef / size) * errors[:, None])
-        gradients = [*self._actor.gradients.values(), *self._critic.gradients.values()]
-        norm = np.sqrt(sum(np.vdot(each, each) for each in gradients))
-        for each in gradients if norm > self.max_grad_norm else ():
-            each *= self.max_grad_norm / (norm + 1e-6)
-        self.policy.optimizer.step()
+        norm = np.sqrt(sum(np.vdot(each.gradient, each.gradient) for each in self._adams))
+        for each in self._adams:
+            each.gradient *= min(self.max_grad_norm / (norm + 1e-6), 1)
+            each.step()
         parts = -np.minimum(plain, clipped), errors**2, -entropy, ratio - 1 - change, np.abs(ratio - 1) > clip
         return [part.sum() / size for part in parts]
 

@@ -46,7 +46,7 @@ def save_checkpoint(folder: Path, model: Any, next_episode: int) -> None:
     tensors = {f"policy/{name}": value.clone() for name, value in model.policy.state_dict().items()}
     for owner, optimizer in _optimizers(model).items():
         for index, moments in optimizer.state_dict()["state"].items():
-            tensors |= {f"optimizer/{owner}/{index}/{name}": value for name, value in moments.items()}
+            tensors |= {f"optimizer/{owner}/{index}/{name}": value.clone() for name, value in moments.items()}
     write(folder, tensors, model.num_timesteps, next_episode)
 
 

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 DEMO = runs/demo
 
-.PHONY: docs pictures run test test-heavy bench pretrained leaderboard
+.PHONY: docs pictures run test test-heavy bench pretrained leaderboard sweeps
 
 run: $(VENV)/.train
 	$(BIN)/d2d train Multicell-v0 --out $(DEMO)/agent --resume
@@ -39,10 +39,11 @@ bench: $(VENV)/.all
 
 # Retrain the shipped agents: `make pretrained`, or `make pretrained TASKS=Overlay-v0`.
 TASKS ?= $(notdir $(wildcard agents/d2d_agents/pretrained/*-v*))
-train = $(BIN)/d2d train $(1) --algo $(if $(filter $(1),Mobility-v0),pathwise,evolve) --resume
+TALKING = Multicell-v0 HetNet-v0 LinkScheduling-v0 V2X-v0 Traffic-v0
+algo = $(if $(filter $(1),$(TALKING)),negotiate,$(if $(filter $(1),Mobility-v0),pathwise,evolve))
 pretrained: $(TASKS:%=pretrained-%)
 pretrained-%: $(VENV)/.train
-	$(call train,$*) --seed 0 --out runs/$*/seed-0
+	$(BIN)/d2d train $* --algo $(call algo,$*) --resume --seed 0 --out runs/$*/seed-0
 	cp runs/$*/seed-0/agent.json runs/$*/seed-0/weights.safetensors agents/d2d_agents/pretrained/$*/
 
 # Three seeds of three shipped agents and the stock learners on two tasks, then every policy on every task.
@@ -50,11 +51,23 @@ seeds = $(1)=runs/$(1)/seed-0,runs/$(1)/seed-1,runs/$(1)/seed-2
 stock = $(call seeds,$(1)),runs/$(1)/ppo,runs/$(1)/mappo,runs/$(1)/dqn,runs/$(1)/sac
 leaderboard: $(VENV)/.train
 	for task in Multicell-v0 LinkScheduling-v0 Traffic-v0; do \
-		$(call train,$$task) --seed 0 --seed 1 --seed 2 --jobs -1 --out runs/$$task || exit 1; done
+		$(BIN)/d2d train $$task --algo negotiate --resume --seed 0 --seed 1 --seed 2 --jobs -1 --out runs/$$task \
+		|| exit 1; done
 	for task in Multicell-v0 Traffic-v0; do for algo in ppo mappo dqn sac; do \
 		$(BIN)/d2d train $$task --algo $$algo --resume --out runs/$$task/$$algo || exit 1; done; done
-	$(BIN)/d2d leaderboard --runs $(call stock,Multicell-v0) --runs $(call seeds,LinkScheduling-v0) \
-		--runs $(call stock,Traffic-v0)
+	$(BIN)/d2d leaderboard --episodes 100 --readme README.md --runs $(call stock,Multicell-v0) \
+		--runs $(call seeds,LinkScheduling-v0) --runs $(call stock,Traffic-v0)
+
+# The figures of docs/agents.md. pdftoppm is part of Poppler.
+, := ,
+sweep = $(BIN)/d2d evaluate $(1) --sweep $(2)=$(3) --episodes $(4) --policy pretrained --policy neighbour-rule \
+		--policy central --reference local-rule --jobs -1 --out runs/sweeps/$(5) \
+	&& pdftoppm -png -singlefile -r 110 runs/sweeps/$(5)/figures/sweep-differences.pdf docs/pictures/$(5)
+sweeps: $(VENV)/.train
+	$(call sweep,LinkScheduling-v0,num_links,12$(,)50$(,)150$(,)500,20,links)
+	$(call sweep,Traffic-v0,num_cells,1$(,)3$(,)10$(,)30,6,cells)
+	$(call sweep,Multicell-v0,measurement_error_db,0$(,)1$(,)2$(,)4,30,multicell-error)
+	$(call sweep,Traffic-v0,measurement_error_db,0$(,)2$(,)4$(,)8,10,traffic-error)
 
 $(VENV)/.train: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -48,11 +48,13 @@ nav:
   - Learning:
       - trainers.md
       - training.md
+      - steering.md
       - agents.md
       - graphs.md
   - Comparing:
       - evaluation.md
       - controls.md
+      - neighbours.md
       - signalling.md
       - algorithms.md
       - leaderboard.md

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from d2d_agents.agent import Agent
 from d2d_agents.extra import require_train_extra
 from d2d_agents.provenance import Provenance
-from d2d_agents.steering.agent import SteeringAgent
-from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, load_agent, load_provenance, statistics_file
+from d2d_agents.steering.neighbours import NegotiatingAgent, Negotiator
+from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, AnyAgent, load_agent, load_provenance, statistics_file
 from d2d_baselines.algorithm import observation_level
+from d2d_baselines.signalling import Signalling
 from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
 from d2d_env.registry import make_task
@@ -26,11 +26,17 @@ class LearnedPolicy:
     reads: str = "own observations"
     """`check` sets it for the task."""
 
-    def __init__(self, agent: Agent | SteeringAgent, provenance: Provenance | None = None) -> None:
+    def __init__(self, agent: AnyAgent, provenance: Provenance | None = None) -> None:
         self.agent, self.provenance = agent, provenance or Provenance()
-        self.neighbours: int = getattr(agent.description, "neighbours", 0)
+        self.neighbours = agent.description.habits.neighbours if isinstance(agent, NegotiatingAgent) else 0
         """How many interferers each link exchanges messages with."""
         self._env: Any = None
+        self._player: Any = None
+
+    @property
+    def signalling(self) -> Signalling | None:
+        """The episode's so far. None leaves the count to `reads`."""
+        return self._player.seen.signalling if isinstance(self._player, Negotiator) else None
 
     def remarks(self, task: Task, drops: Sequence[Drop] | None) -> list[str]:
         """Sentences to show beside its score on `drops`, such as that it was trained on them."""

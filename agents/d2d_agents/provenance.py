@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from d2d_env.world.split import Drop, digest, draws_channels
 _SAMPLED = 4
 """Networks that give a typical SNR."""
 _SNR_MARGIN_DB = 10.0
+_OPTIONS = ("measurement_error_db", "speed_mps", "sounding", "target_db", "quota")
 
 
 class TrainedOn(BaseModel):
@@ -110,8 +112,10 @@ class Provenance(BaseModel):
 def _conditions(task: Task, drops: Sequence[Drop] | None) -> dict[str, float]:
     """What an agent is sensitive to, besides the SNR."""
     links, _, rbs, _ = Episodes(task, drops and list(drops[:1])).size()
-    options = {name: float(getattr(task, name)) for name in ("measurement_error_db", "speed_mps", "sounding")}
-    return {"links": links, "RBs": rbs} | options
+    options = {name: getattr(task, name, None) for name in _OPTIONS}
+    return {"links": links, "RBs": rbs} | {
+        name: float(each) for name, each in options.items() if isinstance(each, Real)
+    }
 
 
 def _own_snr_db(task: Task, drops: Sequence[Drop] | None) -> np.ndarray:

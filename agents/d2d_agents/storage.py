@@ -14,16 +14,18 @@ from d2d_agents.agent import Agent, Description
 from d2d_agents.network import Weights, forward
 from d2d_agents.provenance import Provenance
 from d2d_agents.readings import num_inputs
-from d2d_agents.steering.agent import Steering, SteeringAgent, outputs
+from d2d_agents.steering.local import Steering, SteeringAgent, outputs
+from d2d_agents.steering.neighbours import NUM_ADVISED, NUM_HEARD, NUM_OWN, Negotiating, NegotiatingAgent
 from d2d_env import InputError
 from d2d_env.files.atomic import write_bytes
 
 FORMAT, VERSION = "d2d-agent", 3
 """Version 2 adds what the agent was trained on, and version 3 the agents that steer."""
 DESCRIPTION_FILE, WEIGHTS_FILE = "agent.json", "weights.safetensors"
+AnyAgent = Agent | SteeringAgent | NegotiatingAgent
 
 
-def save_agent(folder: Path, agent: Agent | SteeringAgent, training: dict[str, Any]) -> None:
+def save_agent(folder: Path, agent: AnyAgent, training: dict[str, Any]) -> None:
     """`training` records how the agent was made."""
     write_bytes(folder / WEIGHTS_FILE, safetensors.numpy.save(agent.weights))
     record = {"format": FORMAT, "version": VERSION, "agent": agent.description.model_dump(), "training": training}
@@ -67,8 +69,12 @@ def load_provenance(folder: Path) -> Provenance:
         raise InputError(f"The agent in {folder} is damaged: {' '.join(str(error).split())[:200]}.") from None
 
 
-def _assembled(described: dict[str, Any], weights: Weights) -> tuple[Agent | SteeringAgent, bool]:
+def _assembled(described: dict[str, Any], weights: Weights) -> tuple[AnyAgent, bool]:
     """The agent, and whether its network has the outputs that its description needs."""
+    if described.get("kind") == "negotiating":
+        talking, memory = Negotiating(**described), len(weights["per_rb.weight"]) - NUM_ADVISED
+        forward(weights, np.zeros((1, 1, len(talking.inputs) + NUM_OWN + NUM_HEARD + memory), np.float32))
+        return NegotiatingAgent(talking, weights), memory >= 0
     if "kind" in described:
         steering = Steering(**described)
         found = outputs(weights, np.zeros((len(steering.inputs), 1, 1, 1), np.float32))
@@ -78,10 +84,10 @@ def _assembled(described: dict[str, Any], weights: Weights) -> tuple[Agent | Ste
     return Agent(own, weights), tuple(part.shape[-1] for part in parts) == own.head.outputs
 
 
-def load_agent(folder: Path) -> Agent | SteeringAgent:
+def load_agent(folder: Path) -> AnyAgent:
     record = read_record(folder)
     try:
-        agent, fits = _assembled(record["agent"], safetensors.numpy.load_file(folder / WEIGHTS_FILE))
+        agent, fits = _assembled(dict(record["agent"]), safetensors.numpy.load_file(folder / WEIGHTS_FILE))
     except (KeyError, TypeError, ValueError, OSError, SafetensorError) as error:
         raise InputError(f"The agent in {folder} is damaged: {' '.join(str(error).split())[:200]}.") from None
     if not fits:

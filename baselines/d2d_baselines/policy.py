@@ -28,7 +28,7 @@ class Stage:
         return self.algorithm.function(network, run, **self.options)
 
     def reads(self, task: Task | None) -> Reads:
-        if self.algorithm.kind == "rule" and task is not None:
+        if self.algorithm.kind == "rule" and self.algorithm.reads == "sounding" and task is not None:
             return observation_level(task)
         return "all gains" if self.options.get(self.algorithm.compares, 1) > 1 else self.algorithm.reads
 
@@ -200,8 +200,9 @@ class Policy:
             raise InputError("Call policy.reset(env) first.")
         simulator = self._env.simulator
         if self._kind == "rule":
-            self.signalling += self._each_step
-            return self._follow_rule(observations)
+            actions = self._follow_rule(observations)
+            self.signalling = self._seen.signalling or self.signalling + self._each_step
+            return actions
         if self._kind == "scheduler":
             now, stage = Now(simulator, self._network(), self._rng, self._memory), self.stages[0]
             self.solution = stage.algorithm.function(now, **stage.options)

@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from d2d_baselines.algorithm import Algorithm, Decides, Function, Reads, register
+from d2d_baselines.signalling import Signalling
 from d2d_env import Network, Task
 from d2d_env.base.arrays import Array
 from d2d_env.features import BOUND, DB_PER_UNIT
 from d2d_env.sim.actions import power_to_wish
 from d2d_env.views.compact.menu import Menu
+from d2d_env.views.neighbourhood import Neighbourhood
 
 
 @dataclass
@@ -35,14 +37,19 @@ class Seen:
     rng: np.random.Generator
     make_menu: Callable[[], Menu]
     """The compact interface, which is a function of the observations."""
+    make_neighbourhood: Callable[[int], Neighbourhood]
+    """Only for a rule that reads "neighbours": the gains of that many interferers of each link."""
     memory: dict[str, Any] = field(default_factory=dict)
     """The rule's own. It is empty when an episode starts."""
+    signalling: Signalling | None = None
+    """The episode's so far, if the rule counts its own."""
 
     @classmethod
     def at_start(cls, simulator: Any, rng: np.random.Generator) -> "Seen":
         roster = simulator.roster
         known = simulator.features, simulator.task, roster.starts, roster.is_enb[roster.receivers], simulator.spans
-        return cls(np.empty(0), *known, simulator.actions.width, rng, partial(Menu, simulator))
+        makers = partial(Menu, simulator), partial(Neighbourhood, simulator)
+        return cls(np.empty(0), *known, simulator.actions.width, rng, *makers)
 
     def __getitem__(self, feature: str) -> Array:
         """[network, row, rb]: a feature as it is observed."""
@@ -84,6 +91,7 @@ def rule(
     *,
     problems: tuple[str, ...] | None,
     decides: Decides = "both",
+    reads: Literal["sounding", "neighbours"] = "sounding",
     source: str = "",
     summary: str = "",
     moving: bool = False,
@@ -91,7 +99,7 @@ def rule(
     """Register a function `(seen, *, options) -> actions[network, row, width]`. `moving` is as below."""
 
     def add(function: Function) -> Function:
-        register(Algorithm(name, function, decides, "sounding", problems, source, False, summary, "rule", moving))
+        register(Algorithm(name, function, decides, reads, problems, source, False, summary, "rule", moving))
         return function
 
     return add

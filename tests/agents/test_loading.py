@@ -69,7 +69,7 @@ def test_one_set_of_weights_runs_at_another_size_and_through_padding(task):
     assert mean_score(env, policy, 3) == mean_score(padded, policy, 3) > mean_score(env, make("random"), 3)
 
 
-@pytest.mark.parametrize("task", [task for task in BUILT_IN if task != "LinkScheduling-v0"])
+@pytest.mark.parametrize("task", [task for task in BUILT_IN if not load_policy("pretrained", task).neighbours])
 def test_an_agents_action_depends_on_its_own_observation_alone(task):
     env, other = d2d_env.parallel_env(task), d2d_env.parallel_env(task)
     policy = load_policy("pretrained", task)
@@ -100,6 +100,7 @@ def test_an_agent_that_does_not_fit_says_so():
         ("weights.safetensors", lambda content: content[:200], "damaged"),
         ("weights.safetensors", lambda _: (PRETRAINED / "Overlay-v0/weights.safetensors").read_bytes(), "damaged"),
         ("agent.json", lambda content: content.replace(b'"dither"', b'"wither"'), "damaged"),
+        ("agent.json", lambda content: content.replace(b'"rounds": ', b'"rounds": -'), "damaged"),
         ("agent.json", lambda content: content[:50], "not valid JSON"),
         ("agent.json", lambda content: json.dumps(json.loads(content) | {"version": 99}).encode(), "version 99"),
     ],

@@ -1,18 +1,15 @@
-import itertools
-
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import d2d_env
 from built_in import sized
 from d2d_agents.loading import PRETRAINED, LearnedPolicy
-from d2d_agents.steering.agent import Steering, SteeringAgent, outputs
-from d2d_agents.steering.messages import exchange
+from d2d_agents.steering.local import Steering, SteeringAgent, outputs
+from d2d_agents.steering.neighbours import NUM_ADVISED
 from d2d_agents.storage import load_agent
 from d2d_baselines import make
-from d2d_env.features import DB_PER_UNIT, FEATURES
+from d2d_baselines.neighbours.habits import habits_for
+from d2d_env.features import FEATURES
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
@@ -81,49 +78,38 @@ def test_the_network_is_equivariant_and_each_network_of_a_batch_may_have_its_own
     assert plain.std(axis=1).min() > 0
 
 
-@settings(derandomize=True, deadline=None, max_examples=20)
-@given(st.integers(0, 1000), st.integers(2, 6))
-def test_messages_among_all_links_give_each_its_true_net_gain(seed, count):
-    rng, links = np.random.default_rng(seed), np.arange(count)
-    snr, power = 10 ** rng.uniform(-1, 3, (count, count)), 1.0 * (rng.random(count) < 0.6)  # [sender, listener]
-    cross = snr * (1 - np.eye(count))
-
-    def total(power):
-        return np.log1p(snr.diagonal() * power / (1 + power @ cross) / 4).sum()
-
-    source = np.array([np.delete(links, link) for link in links])
-    arrays = snr[source, links[:, None]], snr.diagonal(), 1 + power @ cross, power, np.ones(count)
-    price, _, _, net, _ = exchange(source[None], *(np.array([[each]], np.float32) for each in arrays), 4.0)[:, 0, 0]
-    expected = [total(np.where(links == link, 1, power)) - total(power * (links != link)) for link in links]
-    np.testing.assert_allclose(net, expected, atol=1e-3)
-    for link in links[power == 0]:
-        own = np.log1p(snr[link, link] * 1e-9 / (1 + power @ cross[:, link]) / 4)
-        slope = (total(power) + own - total(power + 1e-9 * (links == link))) / 1e-9
-        assert price[link] == pytest.approx(slope / np.log(2), rel=1e-3, abs=1e-4)
+TALKING = ["Multicell-v0", "HetNet-v0", "LinkScheduling-v0", "V2X-v0", "Traffic-v0"]
 
 
-def test_a_swap_of_two_links_is_worth_the_difference_of_their_rates():
-    arrays = [[50.0], [80.0]], [100.0, 400.0], [1.0, 81.0], [1.0, 0.0], [1.0, 1.0]
-    swap = exchange(np.array([[[1], [0]]]), *(np.array([[each]], np.float32) for each in arrays), 1.0)[4]
-    np.testing.assert_allclose(swap.ravel(), np.log(401 / 101), rtol=1e-5)
+def negotiator(name, advice=1.0, **habits):
+    """The shipped agent, with its advice scaled, and with the installed rule's constants but for `habits`."""
+    agent = load_agent(PRETRAINED / name)
+    agent.description = agent.description.model_copy(update={"habits": habits_for(make_task(name), **habits)})
+    for part in ("weight", "bias"):
+        agent.weights[f"per_rb.{part}"] = scaled = agent.weights[f"per_rb.{part}"].copy()
+        scaled[:NUM_ADVISED] *= advice
+    return LearnedPolicy(agent)
 
 
-def test_all_neighbours_together_name_the_price_that_sounding_measures():
-    blind, sounded = (Simulator(make_task("Overlay-v0", sounding=flag), 2) for flag in (False, True))
-    actions = np.random.default_rng(0).uniform(0.3, 0.8, (2, 8, 8)).astype(np.float32)
-    for simulator in (blind, sounded):
-        simulator.reset(0)
-        simulator.play(actions)
-    player = constant(blind.task, neighbours=7, inputs=("one", "price_level")).player(blind, np.random.default_rng(0))
-    player(blind.observations)
-    price_db = DB_PER_UNIT * sounded.observations[..., FEATURES.index("price")]
-    np.testing.assert_allclose(50 * player.inputs[1].swapaxes(1, 2), np.maximum(price_db, -60), atol=0.01)
+@pytest.mark.parametrize("task", TALKING)
+def test_with_no_advice_an_agent_is_the_neighbour_rule_and_sends_as_many_messages(task):
+    env, powers_w = d2d_env.parallel_env(task, **sized(task, SMALL | {"max_cycles": 3})), []
+    for policy in (policies := [make("neighbour-rule"), negotiator(task, 0.0), negotiator(task)]):
+        play_episode(env, policy, 0, 0)
+        powers_w.append(env.allocation.power_w)
+        assert (policy.reads, policy.signalling) == ("neighbours", policies[0].signalling)
+    np.testing.assert_array_equal(powers_w[0], powers_w[1])
+    assert not np.array_equal(powers_w[0], powers_w[2]) or task not in ("Multicell-v0", "Traffic-v0")
 
 
-def test_an_agent_with_messages_says_that_it_reads_its_neighbours():
-    for (name, alone), count in itertools.product(
-        {"Overlay-v0": "sounding", "V2X-v0": "own observations"}.items(), (0, 3)
-    ):
-        policy = LearnedPolicy(constant(task := make_task(name, max_cycles=2), neighbours=count))
-        play_episode(d2d_env.parallel_env(task), policy, 0, 0)
-        assert (policy.reads, policy.neighbours) == ("neighbours" if count else alone, count)
+@pytest.mark.parametrize("task", ["Multicell-v0", "Traffic-v0"])
+def test_without_neighbours_an_agent_reads_its_own_observation_alone(task):
+    env, policy = d2d_env.parallel_env(task), negotiator(task, neighbours=0)
+    elsewhere, seen = env.reset(seed=1)[0], env.reset(seed=0)[0]
+    first, actions = env.agents[0], []
+    for observations in (seen, elsewhere | {first: seen[first]}):
+        policy.reset(env)
+        actions.append(policy.act(observations)[first])
+    np.testing.assert_allclose(*actions, atol=1e-5)
+    assert actions[0].max() > -1
+    assert policy.reads == ("sounding" if env.task.sounding else "own observations")

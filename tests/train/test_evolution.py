@@ -26,7 +26,7 @@ def train(folder, task="Overlay-v0", sizes=SMALL, **settings):
 
 def test_a_short_run_beats_the_local_rule_on_unseen_networks(tmp_path):
     sizes = {"num_links": 20, "side_m": 250, "max_cycles": 8}
-    train(tmp_path, "LinkScheduling-v0", sizes, steps=500_000, networks=128, neighbours=0, steer={"interference": 2})
+    train(tmp_path, "LinkScheduling-v0", sizes, steps=500_000, networks=128, steer={"interference": 2})
     scenario = Scenario(task="LinkScheduling-v0", options=sizes, policies=[str(tmp_path), "local-rule"], controls=False)
     results = evaluate(scenario.changed(episodes=60), progress=False)
     assert mean_interval(results.scores(str(tmp_path)) - results.scores("local-rule")).low > 0

@@ -1,1 +1,1 @@
-"""Agents whose network steers the task's `local-rule`. docs/agents.md describes them."""
+"""Agents whose network steers an untrained rule. docs/steering.md describes them."""

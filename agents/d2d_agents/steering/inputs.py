@@ -26,8 +26,13 @@ class Moment(Readings):
         super().__init__(rows, features)
         self.task, self.memory, self.rng = task, memory, rng
         self.time = float(self.raw("time").flat[0])
-        self.heard: dict[str, Array] = {}
-        """The inputs that messages bring."""
+
+    def named(self, names: tuple[str, ...]) -> Array:
+        """[input, network, rb, row]. Call once."""
+        inputs = np.empty((len(names), *self.planes.shape[1:]), np.float32)
+        for index, name in enumerate(names):
+            inputs[index] = COMBINATIONS[name](self) if name in COMBINATIONS else self.raw(name)
+        return inputs
 
     def running_mean(self, name: str, value: Array) -> Array:
         """Call at most once per step and name."""
@@ -108,13 +113,6 @@ COMBINATIONS: dict[str, Callable[[Moment], Array | float]] = {
 }
 
 
-def plane(now: Moment, name: str) -> Array | float:
-    """One input, which broadcasts to `[network, rb, row]`."""
-    if name in COMBINATIONS:
-        return COMBINATIONS[name](now)
-    return now.heard[name] if name in now.heard else now.raw(name)
-
-
 def possible_inputs(features: tuple[str, ...]) -> tuple[str, ...]:
-    """All but those of messages. The price and the power are left out, since a zero reads as -150 dB."""
+    """The price and the power are left out, since a zero reads as -150 dB."""
     return (*COMBINATIONS, *(name for name in features if name not in ("price", "power", *COMBINATIONS)))

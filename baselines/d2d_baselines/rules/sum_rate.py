@@ -9,6 +9,9 @@ from d2d_baselines.stepwise import Seen, rule
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import compiled
 
+_USUAL_LINKS = 8
+"""More links than this move their tolls more slowly, or they would overshoot together."""
+
 
 @compiled
 def _fill_each(floor: Array, cost: Array, most: Array) -> Array:
@@ -48,7 +51,7 @@ def priced_water_filling(
     joining: Factor = 0.02,
     heat: Factor = 0.79,
     settle: Share = 0.31,
-    step: Factor = 0.09,
+    step: Factor = 0.18,
     echo: Factor = 1.0,
 ) -> Array:
     """Early on, links ignore part of the floor and blur the price, so that no RB is given up too soon."""
@@ -57,7 +60,7 @@ def priced_water_filling(
     blur = np.exp(heat * seen.rng.standard_normal(own.gain.shape)) if early else 1.0
     cost = price_of(seen, own, _echo(own, echo)) * (first_pricing * blur * np.where(own.power > 0, 1, joining)) ** early
     if "headroom" in seen.features:
-        cost += _toll(seen, own, step)
+        cost += _toll(seen, own, step * min(_USUAL_LINKS / cost.shape[1], 1) ** 0.5)
     wanted = _filled(own.floor * first_floor**early, cost, own.limit)
     asked = seen.memory.get("asked", wanted)
     damping = 1 - (1 - damping) / (1 + own.error_db * own.time)

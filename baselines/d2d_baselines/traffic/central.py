@@ -8,6 +8,7 @@ from d2d_baselines.stepwise import Now, scheduler
 from d2d_baselines.traffic.search import Worth, best_powers_w
 from d2d_env.base.arrays import Array
 from d2d_env.base.jit import kernel
+from d2d_env.model.batch import Batch
 
 _LEAST_CHANCE = 0.1
 _PACE = 1 / 3
@@ -34,14 +35,22 @@ def _add_up_worths(waiting: Array, sent: Array, pace: Array, total: Array) -> No
             total[link, packet + 1] = total[link, packet] + chance
 
 
+def packet_worths(batch: Batch, state: dict[str, Array], packet_rate: float) -> Array:
+    """[network, link, packet + 1]: `Worth.total` for the queues in a task's `state`."""
+    stacked, own, waiting = batch.stacked, batch.roster.home, state["waiting"]
+    noise_w = stacked("noise_w")[:, own]
+    rbs = np.minimum(stacked("quota"), noise_w.shape[2])
+    snr = stacked("mean_gain")[:, np.arange(own.size), own] * stacked("max_power_w") / noise_w.mean(axis=2)
+    pace = _PACE * rbs * np.log2(1 + snr / rbs) / packet_rate
+    total = np.zeros((pace.size, state["queued"].max() + 2))
+    _add_up_worths(waiting.reshape(pace.size, -1), state["sent"].ravel(), pace.ravel(), total)
+    return total.reshape(*pace.shape, -1)
+
+
 @scheduler("central", problems=("traffic",), summary="A search for the step's most urgent service, on the true gains")
 def central(now: Now, *, effort: Effort = 1.0) -> Solution:
     """Maximise the packets sent in this step, each weighted by the chance that this saves one from its deadline."""
-    network, state, own = now.network, now.simulator.task_state, now.network.receiver
-    waiting, queued, sent = state["waiting"][0], state["queued"][0], state["sent"][0]
-    rbs = np.minimum(network.quota, network.num_rbs)
-    snr = network.mean_gain[network.paths_to(own)] * network.max_power_w / network.noise_w[own].mean(axis=1)
-    pace = _PACE * rbs * np.log2(1 + snr / rbs) / now.simulator.task.packet_rate
-    total = np.zeros((network.num_links, queued.max() + 2))
-    _add_up_worths(waiting, sent, pace, total)
-    return Solution(best_powers_w(now, network, Worth(total, queued, sent, waiting[:, -1].copy()), effort))
+    simulator, state = now.simulator, now.simulator.task_state
+    total = packet_worths(Batch([now.network], simulator.roster), state, simulator.task.packet_rate)[0]
+    worth = Worth(total, state["queued"][0], state["sent"][0], state["waiting"][0, :, -1].copy())
+    return Solution(best_powers_w(now, now.network, worth, effort))

@@ -26,6 +26,15 @@ def best_lone_rates(batch: Batch) -> Array:
     return np.log2(1 + (gain[:, rows, np.arange(rows.size)] / floor_w).max(axis=2) * stacked("max_power_w")[:, rows])
 
 
+def rate_worths(batch: Batch, left: Array, steps: int, memory: dict[str, Any], v2i_price: float) -> tuple[Array, Array]:
+    """[network, link] each: what a bit/s/Hz is worth in deliveries, and how many of them count. Call once per step."""
+    rows, shape = batch.roster.rows, (len(batch), batch.roster.home.size)
+    weight, cap = np.full(shape, v2i_price), np.full(shape, np.inf)
+    weight[:, rows] = urgency(memory, _EFFICIENCY * best_lone_rates(batch), left, steps, _TAILS)
+    cap[:, rows] = left + 1e-3
+    return weight, cap
+
+
 def central_powers_w(
     batch: Batch,
     left: Array,
@@ -35,11 +44,7 @@ def central_powers_w(
     exact_links: int = EXACT_LINKS,
 ) -> Array:
     """[network, link, rb], for links that have `left[network, row]` to send within `steps`."""
-    rows, shape = batch.roster.rows, (len(batch), batch.roster.home.size)
-    weight, cap = np.full(shape, v2i_price), np.full(shape, np.inf)
-    weight[:, rows] = urgency(memory, _EFFICIENCY * best_lone_rates(batch), left, steps, _TAILS)
-    cap[:, rows] = left + 1e-3
-    return best_powers_w(batch, weight, cap, _SHARES, True, exact_links)
+    return best_powers_w(batch, *rate_worths(batch, left, steps, memory, v2i_price), _SHARES, True, exact_links)
 
 
 @scheduler(

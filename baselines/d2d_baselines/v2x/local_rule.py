@@ -28,6 +28,15 @@ def _running_mean(seen: Seen, name: str, value: Array) -> Array:
     return mean
 
 
+def own_urgency(seen: Seen, rate: Array) -> tuple[Array, Array]:
+    """[network, row, 1] each: `urgency`, and what is left to send. Call once a step, with the rates at full power."""
+    task: V2X = seen.task  # type: ignore[assignment]
+    elapsed, time = seen.memory.get("count", 0), seen["time"].flat[0]
+    steps = round(elapsed / time) - elapsed if time else task.max_cycles
+    left = seen["payload"][..., :1] * task.payload
+    return urgency(seen.memory, _OPTIMISM * rate.max(axis=2, keepdims=True), left, steps, _TAILS), left
+
+
 @rule("local-rule", problems=("v2x",), summary="The RB and power that add most to the link's own chance of delivery")
 def local_rule(seen: Seen, *, v2i_price: V2IPrice = 1e-4) -> Array:
     """Each link weighs its rate by its urgency, and pays for its harm to the V2I link. It may do best to stay silent.
@@ -36,13 +45,10 @@ def local_rule(seen: Seen, *, v2i_price: V2IPrice = 1e-4) -> Array:
     through its running mean, so that links which jam each other settle on different RBs. A link with time to spare
     leaves quiet RBs to those that may need them.
     """
-    task: V2X = seen.task  # type: ignore[assignment]
-    elapsed, time = seen.memory.get("count", 0), seen["time"].flat[0]
-    steps = round(elapsed / time) - elapsed if time else task.max_cycles
     gain, v2i, heard, at_enb = map(seen.ratio, ("gain", "v2i_interference", "interference", "enb_gain"))
-    left, used, v2v = seen["payload"][..., :1] * task.payload, seen["power"] > -BOUND, heard - v2i
+    used, v2v = seen["power"] > -BOUND, heard - v2i
     rate = np.log2(1 + gain / v2i * _SHARES)  # [level, network, row, rb]
-    worth = urgency(seen.memory, _OPTIMISM * rate[0].max(axis=2, keepdims=True), left, steps, _TAILS)
+    worth, left = own_urgency(seen, rate[0])
 
     hit = 1 - (np.log2(1 + gain / heard) + 1e-6) / (rate[0] + 1e-6)
     habit = _RETURN * (_running_mean(seen, "used", used) - 1) - _AVOID * _running_mean(seen, "hit", hit)

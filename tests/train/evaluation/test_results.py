@@ -122,7 +122,7 @@ def test_the_summary_says_what_learning_adds(agent, verdict):
 
 def test_learning_adds_nothing_if_another_rule_with_the_same_information_does_better():
     results = results_of(SCORES | {"pretrained": [13, 23, 33, 43], "bra": [14, 24, 34, 44]})
-    assert summary_row(results).endswith("wins 100% | nothing |")
+    assert summary_row(results).endswith("wins 100% | nothing to bra (29.00) |")
 
 
 def test_the_summary_copes_without_an_agent_or_controls():

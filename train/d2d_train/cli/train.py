@@ -11,7 +11,8 @@ from d2d_train.cli.arguments import Config, Jobs, NetworkFile, RayAddress, TaskN
 def train(
     task: TaskName = None,
     algo: Annotated[
-        str | None, typer.Option(metavar="NAME", help="ppo, mappo, dqn, sac, pathwise or evolve. [default: ppo]")
+        str | None,
+        typer.Option(metavar="NAME", help="ppo, mappo, dqn, sac, pathwise, evolve or negotiate. [default: ppo]"),
     ] = None,
     steps: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Decisions to learn from. Each link makes one per step.")

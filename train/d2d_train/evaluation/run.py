@@ -65,8 +65,9 @@ def _choose(scenario: Scenario, arenas: list[Arena], paired: bool) -> tuple[list
             arena.enter(spec)
     fitting = [spec for spec in specs.CONTROLS if spec in algorithms() and d2d_baselines.make(spec).fits(task)]
     controls = fitting if scenario.controls else []
-    usual = [*(spec for spec in task.default_policies if spec not in specs.CONTROLS), *controls, specs.PRETRAINED]
-    policies = list(filter(can_run, dict.fromkeys(scenario.policies or usual)))
+    usual = [*(spec for spec in task.default_policies if spec not in specs.CONTROLS), *controls]
+    usual += [specs.NEIGHBOUR_RULE] * (bool(controls) and d2d_baselines.make(specs.NEIGHBOUR_RULE).fits(task))
+    policies = list(filter(can_run, dict.fromkeys(scenario.policies or [*usual, specs.PRETRAINED])))
     if not policies:
         raise InputError(f"None of the usual policies of {scenario.task} can run here: name one with --policy.")
     reference = scenario.reference or (task.reference_policy if paired and can_run(task.reference_policy) else None)

@@ -17,6 +17,8 @@ from d2d_train.user_code import file_of, import_file
 
 PRETRAINED = "pretrained"
 LOCAL_RULE, CENTRAL = CONTROLS = ("local-rule", "central")
+NEIGHBOUR_RULE = "neighbour-rule"
+"""The control for agents that exchange messages. Only some tasks have it."""
 
 
 def split_name(text: str) -> tuple[str | None, str]:

@@ -5,7 +5,7 @@ from itertools import product
 from d2d_baselines import Policy, make
 from d2d_baselines.catalog import algorithms
 from d2d_env import InputError, Task
-from d2d_train.evaluation.specs import CONTROLS, PRETRAINED, make_policy
+from d2d_train.evaluation.specs import CONTROLS, NEIGHBOUR_RULE, PRETRAINED, make_policy
 from d2d_train.terminal import note
 
 _POWER_RULES = ("fixed-power", "fixed-snr", "ofpc", "closed-loop", "hybrid", "utility-max")
@@ -50,7 +50,7 @@ def entrants(name: str, task: Task, everything: bool = False) -> dict[str, int |
     """Each policy once, with the most networks that it plays. `everything` adds all that fit, and their pairings."""
     kinds = {key: algorithm.decides for key, algorithm in algorithms().items() if make(key).fits(task)}
     named = [task.reference_policy, *task.default_policies, *PAPERS_METHODS.get(name, ())]
-    named += [*(spec for spec in CONTROLS if spec in kinds), PRETRAINED]
+    named += [*(spec for spec in (*CONTROLS, NEIGHBOUR_RULE) if spec in kinds), PRETRAINED]
     more = [key for key in kinds if kinds[key] == "bound" or (everything and kinds[key] != "power")]
     if everything:
         more += map("+".join, product(*([key for key in kinds if kinds[key] == kind] for kind in ("rb", "power"))))

@@ -26,8 +26,8 @@ def _paired(results: Results, rival: str | None, form: str) -> str:
     return f"{gap.mean:+z{form}}, median {tables.median_text(gap, form)}, wins {tables.share_text(gap.wins)}{ties}"
 
 
-def _verdict(ranking: dict[str, Summary], results: Results) -> str:
-    """To the best untrained policy that reads no more than the agent, which is usually `local-rule`.
+def _verdict(ranking: dict[str, Summary], results: Results, form: str) -> str:
+    """To the best untrained policy that reads no more than the agent, which is named unless it is `local-rule`.
 
     A lead counts if its interval lies above zero, and if more networks are won than lost.
     """
@@ -37,10 +37,11 @@ def _verdict(ranking: dict[str, Summary], results: Results) -> str:
     untrained = (spec for spec in ranking if kind_of(spec) == "baseline" and ranking[spec].reads in fair)
     rival = next(untrained, LOCAL_RULE)
     gap, base = results.difference(PRETRAINED, rival), abs(ranking[rival].score.mean)
+    over = "" if rival == LOCAL_RULE else f" to {rival} ({ranking[rival].score.mean:{form}})"
     if gap.low <= 0:
-        return "nothing"
+        return f"nothing{over}"
     lead = f"{gap.mean / base:.1%}" if base else f"{gap.mean:.3g}"
-    return lead if gap.wins > 1 - gap.wins - gap.ties else f"{lead}, in the mean only"
+    return f"{lead}{over}" + ("" if gap.wins > 1 - gap.wins - gap.ties else ", in the mean only")
 
 
 def summary_row(results: Results) -> str:
@@ -65,6 +66,6 @@ def summary_row(results: Results) -> str:
         tables.position_text(results, ranking[PRETRAINED]) if PRETRAINED in ranking else tables.ABSENT,
         _paired(results, best, form),
         _paired(results, LOCAL_RULE, form),
-        _verdict(ranking, results),
+        _verdict(ranking, results, form),
     ]
     return markdown_table(_HEADER, [cells], _NUMBERS).splitlines()[-1]

@@ -15,15 +15,13 @@ import numpy as np
 import torch
 
 from d2d_agents.network import Weights
-from d2d_agents.steering.agent import ASKED, Steering, SteeringAgent, steerable
 from d2d_agents.steering.inputs import possible_inputs
-from d2d_agents.steering.messages import HEARD
+from d2d_agents.steering.local import ASKED, Steering, SteeringAgent, steerable
 from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import unknown
-from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
-from d2d_train.training import checkpoint
+from d2d_train.training import checkpoint, variants
 from d2d_train.training.memory import check_evolution_memory
 from d2d_train.training.settings import Settings
 
@@ -46,22 +44,14 @@ class Evolution:
     """Generations take turns among the task's variants. `run.Learner` documents the public members."""
 
     def __init__(self, task: Task, network: Any, settings: Settings, seed: int, stream: int | None) -> None:
-        tasks = settings.variants(task)
-        if any(each.interface != "standard" or each.observation or callable(each.reward) for each in tasks):
-            raise InputError(
-                "evolve steers local-rule to the task's score: drop your own interface, observation or reward."
-            )
         self.settings, self.seed, self.stream = settings, seed, seed if stream is None else stream
         self.steps = self.next_episode = 0
-        tasks = [make_task(each, actions="continuous", reward="score") for each in tasks]
-        self.simulators = [Simulator(each, settings.networks, network, 1, training=stream is None) for each in tasks]
+        self.simulators = variants.simulators(task, network, settings, training=stream is None)
         check_evolution_memory(self.simulators, settings)
         first = self.simulators[0]
         steer = settings.steer
         for name in steer.keys() - steerable(first.features):
             raise unknown("feature to steer", name, steerable(first.features))
-        for name in settings.bonus.keys() - task.metric_names.keys():
-            raise unknown("metric for a bonus", name, task.metric_names)
         if task.power != "agent":
             steer = {name: db for name, db in steer.items() if name != ASKED}
         if not steer:
@@ -70,10 +60,9 @@ class Evolution:
             problem=task.problem,
             power=task.power,
             features=first.features,
-            inputs=possible_inputs(first.features) + HEARD * bool(settings.neighbours),
+            inputs=possible_inputs(first.features),
             steer=steer,
             release=settings.release,
-            neighbours=settings.neighbours,
         )
         self.state = self._start()
 

@@ -3,6 +3,7 @@
 import math
 
 from d2d_agents.sb3.head_env import HeadEnv
+from d2d_baselines.neighbours.habits import Habits
 from d2d_env import InputError
 from d2d_env.sim.simulator import Simulator
 from d2d_train.training.settings import Settings
@@ -37,6 +38,14 @@ def check_evolution_memory(simulators: list[Simulator], settings: Settings) -> N
     entries = max(each.roster.rows.size * each.num_rbs for each in simulators)
     needed_gb = settings.networks * (40 * weights + 12 * entries * (40 + settings.width)) / 1e9
     _check(needed_gb, simulators[0].task.memory_limit_gb, "networks or train.width")
+
+
+def check_ascent_memory(simulators: list[Simulator], settings: Settings, habits: Habits) -> None:
+    """Each round keeps its inputs and activations for the gradient, and each variant its edges."""
+    entries = [settings.networks * each.roster.rows.size * each.num_rbs for each in simulators]
+    edges = sum(size * min(habits.neighbours, each.num_links) for size, each in zip(entries, simulators, strict=True))
+    kept = max(entries) * habits.rounds * (200 + 2 * settings.width * (settings.depth + 1))
+    _check(4 * (kept + 3 * edges) / 1e9, simulators[0].task.memory_limit_gb, "networks, train.rounds or train.width")
 
 
 def _check(needed_gb: float, limit_gb: float, cause: str) -> None:

@@ -8,10 +8,8 @@ from typing import Any, Protocol
 
 import torch
 
-from d2d_agents.agent import Agent
 from d2d_agents.provenance import TrainedOn
-from d2d_agents.steering.agent import SteeringAgent
-from d2d_agents.storage import DESCRIPTION_FILE, read_record, save_agent
+from d2d_agents.storage import DESCRIPTION_FILE, AnyAgent, read_record, save_agent
 from d2d_env import InputError, Task, stack_part
 from d2d_env.loading import describe_network
 from d2d_env.world.sources import checked_sources
@@ -19,6 +17,7 @@ from d2d_env.world.split import HeldOutWarning, can_split, nothing_held_out
 from d2d_train.records import versions
 from d2d_train.terminal import note
 from d2d_train.training import checkpoint
+from d2d_train.training.ascent import Ascent
 from d2d_train.training.curves import VALIDATION_SEED, Curves
 from d2d_train.training.evolution import Evolution
 from d2d_train.training.sb3_learner import Sb3Learner
@@ -35,7 +34,7 @@ class Learner(Protocol):
     def steps(self) -> int:
         """The decisions made so far."""
 
-    def agent(self) -> Agent | SteeringAgent:
+    def agent(self) -> AnyAgent:
         """A copy of what it has learned."""
 
     def is_finite(self) -> bool: ...
@@ -43,6 +42,9 @@ class Learner(Protocol):
     def load(self, folder: Path) -> None: ...
     def learn(self, folder: Path, between: Callable[[], None]) -> None:
         """Go on to `settings.steps` decisions, and call `between` between updates."""
+
+
+_OWN_LEARNERS: dict[str, Callable[..., Learner]] = {"evolve": Evolution, "negotiate": Ascent}
 
 
 def _parts(task: Task, network: Any, hold_out: bool) -> tuple[Any, list[Any]]:
@@ -76,7 +78,7 @@ class TrainingRun:
         # `training=True` would split a stack's parts again. Seeds that no evaluation uses keep their episodes apart.
         is_stack = bool(validation) or can_split(train)
         with warnings.catch_warnings(action="ignore", category=HeldOutWarning):
-            kind = Evolution if self.settings.algo == "evolve" else Sb3Learner
+            kind = _OWN_LEARNERS.get(self.settings.algo, Sb3Learner)
             stream = VALIDATION_SEED + 1 + recipe.seed if is_stack else None
             self.learner: Learner = kind(task, train, self.settings, recipe.seed, stream)
             self.curves = Curves(task, validation or train, self.settings.validation_networks, training=not is_stack)

@@ -8,7 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from d2d_agents.agent import Play
 from d2d_agents.head import Reference
-from d2d_agents.steering.agent import Neighbours, Release, Steer
+from d2d_agents.steering.local import Release, Steer
+from d2d_baselines.neighbours.habits import Neighbours, Rounds
 from d2d_env import InputError, Task
 from d2d_env.base.errors import invalid
 from d2d_env.options import Decibels, NonNegative, PositiveCount, Spread
@@ -16,6 +17,9 @@ from d2d_env.registry import make_task
 from d2d_env.tasks import nearest_built_in
 
 TUNED = Path(__file__).parent / "tuned"
+STEERING = ("evolve", "negotiate")
+"""The algorithms whose network steers an untrained rule."""
+_ONLY_FOR = dict.fromkeys(("steer", "release"), "evolve") | dict.fromkeys(("neighbours", "rounds", "heat"), "negotiate")
 Share = Annotated[float, Field(ge=0, le=1)]
 Decisions = Annotated[PositiveCount, Field(le=10**12)]
 UpToAMillion = Annotated[PositiveCount, Field(le=10**6)]
@@ -35,7 +39,7 @@ class Settings(Play):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    algo: Literal["ppo", "mappo", "dqn", "sac", "pathwise", "evolve"] = "ppo"
+    algo: Literal["ppo", "mappo", "dqn", "sac", "pathwise", "evolve", "negotiate"] = "ppo"
     steps: Decisions = 2_000_000
     networks: UpToAMillion = 8
     episode_steps: UpToAMillion = 32
@@ -57,7 +61,9 @@ class Settings(Play):
 
     steer: Steer = Field({"interference": 1.0})
     release: Release | None = None
-    neighbours: Neighbours = 0
+    rounds: Rounds | None = None
+    heat: Annotated[float, Field(ge=1e-3, le=1000)] | None = None
+    neighbours: Neighbours | None = None
     bonus: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field({})
     vary: Annotated[tuple[dict[str, Any], ...], Field(max_length=100)] = ()
 
@@ -109,8 +115,13 @@ def tuned_for(task: Task, given: dict[str, Any]) -> tuple[Settings, dict[str, An
         settings = Settings(**{key: value for layer in layers for key, value in layer.items()})
     except ValidationError as error:
         raise invalid("training", error, Settings.model_fields) from None
-    if settings.vary and settings.algo != "evolve":
-        raise InputError(f"train.vary needs the algorithm evolve, not {settings.algo}.")
+    if settings.vary and settings.algo not in STEERING:
+        raise InputError(f"train.vary needs the algorithm evolve or negotiate, not {settings.algo}.")
+    if settings.algo == "negotiate" and settings.bonus.keys() - {"v2i_mbps"}:
+        raise InputError("negotiate takes a bonus only for v2i_mbps. For another metric, use evolve.")
+    for name, algo in _ONLY_FOR.items():
+        if algo != settings.algo and getattr(settings, name) != Settings.model_fields[name].default:
+            raise InputError(f"train.{name} needs the algorithm {algo}, not {settings.algo}.")
     if settings.warm_start is not None and settings.algo not in ("ppo", "mappo"):
         raise InputError(f"A warm start needs the algorithm ppo or mappo, not {settings.algo}.")
-    return settings, {} if settings.algo == "evolve" else general["options"] | own.get("options", {})
+    return settings, {} if settings.algo in STEERING else general["options"] | own.get("options", {})

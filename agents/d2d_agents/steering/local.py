@@ -3,12 +3,12 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 import d2d_baselines
 from d2d_agents.network import Weights, hidden_units, linear
-from d2d_agents.steering.inputs import Moment, plane, possible_inputs
-from d2d_agents.steering.messages import HEARD, Neighbourhood
+from d2d_agents.steering.base import Reader, Steerer
+from d2d_agents.steering.inputs import Moment
 from d2d_baselines.stepwise import Seen
 from d2d_env import InputError
 from d2d_env.base.arrays import Array
@@ -17,7 +17,6 @@ from d2d_env.features import BOUND, DB_PER_UNIT
 from d2d_env.sim.simulator import Simulator
 
 Steer = Annotated[dict[str, Annotated[float, Field(gt=0, le=100)]], Field(max_length=100)]
-Neighbours = Annotated[int, Field(ge=0, le=1000)]
 Release = Annotated[float, Field(gt=0, le=1)]
 
 ASKED = "asked"
@@ -34,31 +33,19 @@ def steerable(features: tuple[str, ...]) -> tuple[str, ...]:
     return (ASKED, *(name for name in features if name != "time"))
 
 
-class Steering(BaseModel):
+class Steering(Reader):
     """Everything but the weights that a steering agent needs to run."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
     kind: Literal["steering"] = "steering"
-    problem: str
-    power: str
-    features: tuple[str, ...]
-    inputs: tuple[str, ...]
     steer: Steer
     """For each output: what it shifts, and by how many dB per unit."""
     release: Release | None = None
     """On a still channel, the shifts shrink to zero over this share of the episode. The rule then settles alone."""
-    neighbours: Neighbours = 0
-    """How many of its strongest interferers a link exchanges messages with."""
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
-        for kind, names, known in (
-            ("input", self.inputs, possible_inputs(self.features) + HEARD * bool(self.neighbours)),
-            ("feature to steer", self.steer, steerable(self.features)),
-        ):
-            for name in set(names).difference(known):
-                raise unknown(kind, name, known)
+        for name in set(self.steer).difference(known := steerable(self.features)):
+            raise unknown("feature to steer", name, known)
         return self
 
 
@@ -70,23 +57,7 @@ def outputs(weights: Weights, inputs: Array) -> Array:
     return np.clip(out, -MOST_OUTPUT, MOST_OUTPUT, out=out).reshape(*inputs.shape[1:], -1)
 
 
-class SteeringAgent:
-    """One set of weights, shared by all links. With outputs of zero, and no messages, it is `local-rule`."""
-
-    def __init__(self, description: Steering, weights: Weights) -> None:
-        self.description, self.weights = description, weights
-
-    def check(self, simulator: Simulator) -> None:
-        """Raise an error that says why, if the agent cannot run in this environment."""
-        own, task = self.description, simulator.task
-        for name, trained, present in (
-            ("the problem", own.problem, task.problem),
-            ("power", own.power, task.power),
-            ("the features", (own.features, len(own.features)), (simulator.features, simulator.num_features)),
-        ):
-            if trained != present:
-                raise InputError(f"The agent does not fit: it was trained with {name} {trained!r}, not {present!r}.")
-
+class SteeringAgent(Steerer[Steering]):
     def player(self, simulator: Simulator, rng: np.random.Generator) -> "Driver":
         """For the episodes that have just been reset."""
         return Driver(self, simulator, rng)
@@ -102,11 +73,8 @@ class Driver:
         self._own, self._weights, self._task = agent.description, agent.weights, simulator.task
         self._memory: dict[str, Array] = {}
         self._rng = rng.spawn(1)[0]  # The rule draws from `rng` just what it would alone.
-        self._neighbourhood = Neighbourhood(simulator, self._own.neighbours) if self._own.neighbours else None
         self._seen = seen = Seen.at_start(simulator, rng)
-        seen.task = seen.task.model_copy(
-            update={"observation": None, "sounding": seen.task.sounding or bool(self._own.neighbours)}
-        )
+        seen.task = seen.task.model_copy(update={"observation": None})
         self._rule = d2d_baselines.make("local-rule", seen.task).stages[0]
         if self._rule.algorithm.kind != "rule":
             raise InputError("This task's local-rule is not a @rule on observations, so it cannot be steered.")
@@ -116,15 +84,10 @@ class Driver:
         own, seen = self._own, self._seen
         now = Moment(observations.swapaxes(1, 2), own.features, self._task, self._memory, self._rng)
         seen.rows = observations.copy()
-        if self._neighbourhood is not None:
-            self._neighbourhood.talk(now)
-            seen["price"][:] = now.raw("price").swapaxes(1, 2)
         grip = 1 - now.time / own.release if own.release and not self._task.moves else 1.0
         shifts_db = {}
         if grip > 0:
-            self.inputs = np.empty((len(own.inputs), *now.planes.shape[1:]), np.float32)
-            for index, name in enumerate(own.inputs):
-                self.inputs[index] = plane(now, name)
+            self.inputs = now.named(own.inputs)
             out = outputs(self._weights, self.inputs).swapaxes(1, 2)
             shifts_db = {name: out[..., at] * np.float32(grip * db) for at, (name, db) in enumerate(own.steer.items())}
         asked_db = shifts_db.pop(ASKED, None)

@@ -1,0 +1,1 @@
+"""`neighbour-rule`: links agree on RBs and powers in rounds of messages. docs/neighbours.md describes it."""

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from d2d_env.tasks.multicell import Multicell
-from d2d_train.evaluation import Results, Scenario, tables
+from d2d_train.evaluation import Results, Scenario, evaluate, tables
 from d2d_train.evaluation.episode import Episode
 from d2d_train.evaluation.printing import show_results
 from d2d_train.evaluation.results import Entrant
@@ -118,6 +118,17 @@ def test_the_summary_says_what_learning_adds(agent, verdict):
     cells = summary_row(results_of({spec: each * repeats for spec, each in scores.items()})).strip("| ").split(" | ")
     assert cells[2:5] == ["25.50 (best-response)", "26.00", "30.00"]
     assert cells[-1] == verdict
+
+
+def test_no_name_folds_beside_a_tasks_own_figures(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    scenario = Scenario(
+        task="Traffic-v0", options={"max_cycles": 12, "num_cells": 1}, episodes=3, policies=["pretrained"]
+    )
+    show_results(evaluate(scenario, progress=False))
+    out = capsys.readouterr().out
+    assert "Reads neighbours: pretrained" in out
+    assert sum(line.startswith("proportional-fair ") for line in out.splitlines()) == 4
 
 
 def test_learning_adds_nothing_if_another_rule_with_the_same_information_does_better():

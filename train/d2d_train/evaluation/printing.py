@@ -28,9 +28,11 @@ def _show_scores(table: tables.Table) -> bool:
     if not paired or _width(table, table.numbers) + _NAME_WIDTH <= room:
         show_table(*table.columns([0, *table.numbers]))
         return False
-    show_table(*table.columns([index for index in every if index not in paired]))
+    rest = [index for index in every if index not in paired]
+    fits = _width(table, rest) <= room + 2
+    show_table(*table.columns(rest if fits else rest[:-1]))
     show_table(*table.columns([0, *paired]))
-    return True
+    return fits
 
 
 def _reads(table: tables.Table) -> list[str]:

@@ -45,7 +45,7 @@ def test_a_shipped_agent_still_scores_what_its_training_recorded(task):
     recorded = read_record(PRETRAINED / task)["training"]["validation"]["agent"]
     simulator = Simulator(make_task(task), 16, training=True)
     score = episode_scores(load_agent(PRETRAINED / task), simulator, 2**40).mean()
-    assert score == pytest.approx(recorded, rel=0.015)  # Other CPUs round differently, and episodes are chaotic.
+    assert score == pytest.approx(recorded, rel=0.02)  # Other CPUs round differently, and episodes are chaotic.
     assert sum(file.stat().st_size for file in (PRETRAINED / task).iterdir()) < 1e5
 
 

@@ -107,7 +107,7 @@ def test_a_short_run_beats_the_rule_that_it_steers_on_unseen_networks(tmp_path):
     train(tmp_path, sizes=sizes, steps=120_000, networks=12, width=16, rounds=1)
     specs = [str(tmp_path), "neighbour-rule:rounds=1"]
     results = evaluate(
-        Scenario(task="Traffic-v0", options=sizes, policies=specs, controls=False, episodes=30), progress=False
+        Scenario(task="Traffic-v0", options=sizes, policies=specs, controls=False, episodes=120), progress=False
     )
     assert mean_interval(results.scores(specs[0]) - results.scores(specs[1])).low > 0
 

@@ -28,12 +28,13 @@ training never draws.
 
 {summary}
 
-- **Agent** is the shipped `pretrained`.
-- `local-rule` is the strongest untrained rule that reads only what the agent reads. `central` is the strongest search
+- **Agent** is the shipped `pretrained`. Where it reads its neighbours, part of its position is due to
+  [their messages](neighbours.md).
+- `local-rule` is the strongest untrained rule that reads only its own observations. `central` is the strongest search
   that knows all gains. **Position** runs from the first (0%) to the second (100%). There is "no room" unless the
   second's lead is [clear of chance](evaluation.md#the-controls).
-- **Learning adds** the agent's mean lead over the best untrained policy that reads no more than it does. That is
-  "nothing" unless the lead's interval lies above zero.
+- **Learning adds** the agent's mean lead over the best untrained policy that reads no more than it does. That
+  policy is named unless it is `local-rule`. The lead is "nothing" unless its interval lies above zero.
 - **Score** is the mean, with the half-width of its 95% interval. ≤ marks a bound, which is no allocation.
 - **Difference**, **median** and **won** compare with the task's reference policy, network by network. A tie is no win.
 - **Reads** is the most that the policy [needs to know](algorithms.md#what-a-policy-reads).

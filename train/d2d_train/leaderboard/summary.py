@@ -18,6 +18,10 @@ _LONGEST_SPEC = 40
 HEAD = markdown_table(_HEADER, [], _NUMBERS)
 
 
+def _short(spec: str) -> str:
+    return spec if len(spec) <= _LONGEST_SPEC else f"tuned {spec.partition(':')[0]}"
+
+
 def _paired(results: Results, rival: str | None, form: str) -> str:
     if rival not in results.entrants or PRETRAINED not in results.entrants:
         return tables.ABSENT
@@ -37,7 +41,7 @@ def _verdict(ranking: dict[str, Summary], results: Results, form: str) -> str:
     untrained = (spec for spec in ranking if kind_of(spec) == "baseline" and ranking[spec].reads in fair)
     rival = next(untrained, LOCAL_RULE)
     gap, base = results.difference(PRETRAINED, rival), abs(ranking[rival].score.mean)
-    over = "" if rival == LOCAL_RULE else f" to {rival} ({ranking[rival].score.mean:{form}})"
+    over = "" if rival == LOCAL_RULE else f" to {_short(rival)} ({ranking[rival].score.mean:{form}})"
     if gap.low <= 0:
         return f"nothing{over}"
     lead = f"{gap.mean / base:.1%}" if base else f"{gap.mean:.3g}"
@@ -54,7 +58,7 @@ def summary_row(results: Results) -> str:
     def score(spec: str | None) -> str:
         return format(ranking[spec].score.mean, form) if spec in ranking else tables.ABSENT
 
-    name = best and (best if len(best) <= _LONGEST_SPEC else f"tuned {best.partition(':')[0]}")
+    name = best and _short(best)
     if best and ranking[best].episodes < results.scenario.episodes:
         name = f"{name}, on {ranking[best].episodes} networks"
     cells = [

@@ -4,6 +4,7 @@ import pytest
 
 import d2d_env
 from built_in import sized
+from d2d_agents import load_policy
 from d2d_baselines import make
 from d2d_baselines.signalling import Signalling
 from d2d_train.evaluation import play_episode
@@ -61,3 +62,23 @@ def test_it_counts_four_messages_per_edge_and_round():
     policy = make("neighbour-rule:neighbours=3,rounds=2")
     play_episode(d2d_env.parallel_env("LinkScheduling-v0", num_links=10, max_cycles=5), policy, 0, 0)
     assert policy.signalling == Signalling(messages=5 * (10 + 4 * 2 * 30), soundings=10)
+
+
+GAIN = np.random.default_rng(0).exponential(size=(4, 4, 1))
+ODD = {
+    "no gain": {"gain": 0 * GAIN},
+    "faint": {"gain": 1e-25 * GAIN},
+    "deafening": {"gain": 1e25 * GAIN},
+    "one link": {"gain": GAIN[:1, :1]},
+    "weights of zero": {"gain": GAIN, "weight": [0, 0, 0, 1]},
+    "a mask of zero": {"gain": GAIN, "mask_w": [[0], [1], [1], [1]]},
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+@pytest.mark.parametrize("task", ["Multicell-v0", "HetNet-v0", "LinkScheduling-v0"])
+@pytest.mark.parametrize("name", ODD)
+def test_it_and_the_shipped_agents_play_odd_networks(task, name):
+    env = d2d_env.parallel_env(task, network=d2d_env.Network.from_gains(**ODD[name]), max_cycles=4)
+    for policy in make("neighbour-rule"), load_policy("pretrained", task):
+        assert np.isfinite(play_episode(env, policy, 0, 0).score)

@@ -24,7 +24,7 @@ from d2d_env.tasks.overlay import Overlay
 from d2d_train.evaluation import Scenario, evaluate
 from d2d_train.intervals import mean_interval
 from d2d_train.training import checkpoint
-from d2d_train.training.curves import VALIDATION_SEED
+from d2d_train.training.curves import VALIDATION_SEED, Curves
 from d2d_train.training.launch import launch
 from d2d_train.training.learners import make_env, make_model
 from d2d_train.training.settings import Settings, tuned_for
@@ -133,6 +133,14 @@ def test_a_checkpoint_restores_weights_moments_and_counters(tmp_path, algo):
         restored = fresh.get_parameters()[name]
         assert saved.get("state", True)
         torch.testing.assert_close(restored.get("state", restored), saved.get("state", saved), rtol=0, atol=0)
+
+
+def test_the_curves_of_a_run_that_resumes_at_once_sort_after_its_earlier_ones(tmp_path):
+    curves = Curves(make_task("Multicell-v0", **SMALL), None, 1, training=True)
+    for _ in range(3):
+        curves.open(tmp_path / "tensorboard")
+        curves.close()
+    assert len({file.name.split(".")[3] for file in (tmp_path / "tensorboard" / "agent").iterdir()}) == 3
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])

@@ -1,5 +1,6 @@
 """`neighbour-rule`: from observations to a step's rounds, and from the plans that they reach to actions."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from d2d_baselines.neighbours.habits import HABITS, Habits, Neighbours, Rounds, 
 from d2d_baselines.neighbours.matching import Matching
 from d2d_baselines.neighbours.messages import exchange
 from d2d_baselines.neighbours.rounds import Advice, Luck, Plan, Situation, hear, revise
+from d2d_baselines.policy import Stage
 from d2d_baselines.rules.moves import movers, seat
 from d2d_baselines.signalling import Signalling
 from d2d_baselines.stepwise import Seen, rule
@@ -47,6 +49,10 @@ class Negotiation:
         self._quota = min(getattr(seen.task, "quota", 1), num_rbs)
         self._moves = seen.task.moves or "mean_rate" in seen.features
 
+    @cached_property
+    def _local_rule(self) -> Stage:
+        return make("local-rule", self.seen.task.model_copy(update={"observation": None})).stages[0]
+
     def luck(self) -> Luck:
         jitter = (self.seen.rng.random(self.plan.score.shape, np.float32) - 0.5) * np.float32(self._heat)
         return Luck(jitter, _single(movers(self.seen, self.habits.move)[..., None]))
@@ -79,8 +85,8 @@ class Negotiation:
         edges, gain, weight = self._neighbourhood.measure(*observed)
         worth, enough = self._needs(gain)
         progress = _MOVING_PROGRESS if self._moves else min(float(seen["time"].flat[0]) / habits.release, 1.0)
-        self._sharpness = habits.first_sharpness ** (1 - progress) * habits.last_sharpness**progress
-        self._heat = habits.heat * self._sharpness * (1 - progress)
+        sharpness = habits.first_sharpness ** (1 - progress) * habits.last_sharpness**progress
+        self._heat = habits.heat * sharpness * (1 - progress)
         sets_power = seen.task.power == "agent"
         return Situation(
             edges=edges,
@@ -90,7 +96,7 @@ class Negotiation:
             saturation=_single(1 / (habits.aim * np.expm1(LN2 * np.clip(enough, 1e-2, 40))) * (enough < np.inf)),
             enb_gain=_single(seen.ratio("enb_gain") if "enb_gain" in seen.features else np.ones_like(weight)),
             active=_single(enough > 0),
-            sharpness=self._sharpness,
+            sharpness=sharpness,
             sets_power=sets_power,
         )
 
@@ -118,8 +124,7 @@ class Negotiation:
         time, habits = seen["time"].flat[0], self.habits
         seen.signalling = (seen.signalling or Signalling()) + Signalling(links, int(seen.task.sounding))
         if not self._moves and seen.task.power == "agent" and time >= habits.release:
-            last = make("local-rule", seen.task.model_copy(update={"observation": None})).stages[0]
-            return last.algorithm.function(seen, **last.options)
+            return self._local_rule.algorithm.function(seen, **self._local_rule.options)
         now, edges = self.situation(observations), self._neighbourhood.num_edges
         measures = edges and (not time or seen.task.moves or seen.task.measurement_error_db)
         seen.signalling += Signalling(_MESSAGES_PER_EDGE * edges * habits.rounds, links * bool(measures))

@@ -37,8 +37,6 @@ from d2d_train.training.settings import Settings
 
 _MEMORY = 6
 """The numbers per RB that a link carries from round to round, and from step to step."""
-_LEAST_SPREAD = 1e-3
-"""An input that varies less is left out."""
 _COLD = 0.06
 """The share of `entropy` that is left at the end: of an episode on a still problem, and otherwise of the run."""
 _MOST_GRADIENT = 0.1
@@ -99,9 +97,9 @@ class Ascent:
                 observations = simulator.play(player.actions(now, player.unsteered(now))).observations
         mean, square = np.mean(moments, axis=0)
         spread = np.sqrt(np.maximum(square - mean**2, 0))
-        kept = np.append(spread[:-NUM_OWN] > _LEAST_SPREAD, [True] * NUM_OWN)
+        kept = np.append(spread[:-NUM_OWN] > variants.LEAST_SPREAD, [True] * NUM_OWN)
         self._own = self._own.model_copy(update={"inputs": tuple(itertools.compress(self._own.inputs, kept))})
-        self._build(mean[kept], (0.5 / np.maximum(spread, 0.05) * (spread > _LEAST_SPREAD))[kept])
+        self._build(mean[kept], (0.5 / np.maximum(spread, 0.05) * (spread > variants.LEAST_SPREAD))[kept])
 
     def _steered_steps(self, simulator: Simulator) -> int:
         return math.ceil(simulator.horizon * (1 if simulator.changes else self._own.habits.release))

@@ -29,8 +29,6 @@ _HIDDEN_STEP = 0.25
 """The random step of a hidden layer's weight, over its size at the start."""
 _RIDGE = 0.1
 """Keeps whitening from magnifying a combination of inputs that hardly varies."""
-_LEAST_SPREAD = 1e-3
-"""An input that varies less is left out."""
 
 
 def _shapes(inputs: int, outputs: int, width: int, depth: int) -> dict[str, tuple[int, int]]:
@@ -83,7 +81,7 @@ class Evolution:
         mean = moments[0]  # The first input is the constant 1.
         covariance = moments - np.outer(mean, mean)
         spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
-        kept = np.flatnonzero(spread > _LEAST_SPREAD)
+        kept = np.flatnonzero(spread > variants.LEAST_SPREAD)
         values, vectors = np.linalg.eigh((covariance / np.maximum(np.outer(spread, spread), 1e-30))[np.ix_(kept, kept)])
         whitening = np.eye(1 + kept.size)
         whitening[1:, 1:] = (vectors / np.sqrt(values + _RIDGE)) @ vectors.T / spread[kept]

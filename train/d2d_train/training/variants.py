@@ -8,6 +8,9 @@ from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_train.training.settings import Settings
 
+LEAST_SPREAD = 1e-3
+"""An input that varies less over all variants is left out."""
+
 
 def simulators(task: Task, network: Any, settings: Settings, training: bool, **options: Any) -> list[Simulator]:
     tasks = settings.variants(task)

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array, constant
 from d2d_env.base.errors import InputError
-from d2d_env.base.streams import Streams
 from d2d_env.model import geometry
 from d2d_env.model.batch import Batch
 from d2d_env.model.layout import Layout

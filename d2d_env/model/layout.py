@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from d2d_env._accel.jit import kernel
 from d2d_env.base.arrays import Array, Immutable
 from d2d_env.base.errors import InputError
-from d2d_env.base.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)

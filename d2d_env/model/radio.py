@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from d2d_env._accel.intrinsics import prefetch
+from d2d_env._accel.jit import compiled, inlined, kernel
+from d2d_env._accel.simd import add_product, support
 from d2d_env.base.arrays import Array
-from d2d_env.base.intrinsics import prefetch
-from d2d_env.base.jit import compiled, inlined, kernel
-from d2d_env.base.lanes import add_product, support
 
 LN2 = float(np.log(2))
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from d2d_env._accel.jit import kernel
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
-from d2d_env.base.jit import kernel
 from d2d_env.features import LIMIT_FEATURES, NEIGHBOUR_FEATURES
 from d2d_env.model.network import Allocation, Network
 from d2d_env.model.roster import Roster

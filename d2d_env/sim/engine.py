@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from d2d_env._accel.threads import run_shares
 from d2d_env.base.arrays import Array, constant, frozen
-from d2d_env.base.threads import run_shares
 from d2d_env.model.batch import Batch, outlasts_fading
 from d2d_env.model.lte_power import ALPHA, closed_loop_power_w, open_loop_power_w
 from d2d_env.model.measurements import Measurements, Outcome

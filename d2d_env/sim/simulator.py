@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from d2d_env._accel.streams import Seed, Streams
+from d2d_env._accel.threads import available_cores
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.base.pickling import Sealed
-from d2d_env.base.streams import Seed, Streams
-from d2d_env.base.threads import available_cores
 from d2d_env.features import FEATURES
 from d2d_env.model.batch import Batch
 from d2d_env.model.measurements import Measurements

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
-from d2d_env.base.streams import Streams
 from d2d_env.model.batch import Batch
 from d2d_env.model.measurements import Measurements
 from d2d_env.task import Task

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
-from d2d_env.base.streams import Streams
 from d2d_env.model.roster import Roster
 from d2d_env.sim.actions import Actions
 

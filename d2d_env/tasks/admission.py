@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
-from d2d_env.base.jit import compiled
 from d2d_env.features import LIMIT_FEATURES, NEIGHBOUR_FEATURES
 from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Outcome

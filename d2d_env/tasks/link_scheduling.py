@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
-from d2d_env.base.streams import Streams
 from d2d_env.features import log_scaled
 from d2d_env.model.batch import Batch
 from d2d_env.model.layout import Layout

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array, constant
 from d2d_env.base.errors import InputError
-from d2d_env.base.jit import compiled
 from d2d_env.model import geometry
 from d2d_env.model.batch import Batch
 from d2d_env.model.layout import Layout

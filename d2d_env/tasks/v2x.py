@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from d2d_env._accel.jit import compiled
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
-from d2d_env.base.streams import Streams
 from d2d_env.model.batch import Batch
 from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Measurements, Outcome

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.sim.simulator import Simulator
 
 _RANK_EVERY = 16

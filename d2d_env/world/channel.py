@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
-from d2d_env.base.streams import Streams
 from d2d_env.model.deployment import Deployment
 from d2d_env.model.geometry import as_points, as_positions
 from d2d_env.model.layout import Layout

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from d2d_env._accel.streams import Seed, Streams
+from d2d_env._accel.streams import episode_rng as episode_rng
 from d2d_env.base.errors import InputError
-from d2d_env.base.streams import Seed, Streams
-from d2d_env.base.streams import episode_rng as episode_rng
 from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
 from d2d_env.model.plausibility import warn

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from d2d_env.base import pcg
+from d2d_env._accel import pcg
+from d2d_env._accel.jit import kernel
+from d2d_env._accel.streams import Streams
+from d2d_env._accel.threads import next_network, run_shares
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import kernel
-from d2d_env.base.streams import Streams
-from d2d_env.base.threads import next_network, run_shares
 
 LIGHT_MPS = 299_792_458.0
 

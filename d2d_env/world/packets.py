@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from d2d_env._accel.jit import kernel
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import kernel
-from d2d_env.base.streams import Streams
 
 MOST_PER_STEP = 100.0
 """The largest mean number of packets per step in a burst. Drawing takes time in proportion."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
-from d2d_env.base.streams import Streams
 from d2d_env.model.batch import one_of
 from d2d_env.model.checks import checked_loss_db
 from d2d_env.model.layout import Layout

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from d2d_env._accel.jit import kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import kernel
 
 BACKLOG, HEAD, NEED, AGE = range(4)
 """The columns of `Queues.summary`. The first three are in packets, less the part that has been sent.

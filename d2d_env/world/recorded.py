@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
-from d2d_env.base.streams import Streams
 from d2d_env.files.devices import placed
 from d2d_env.model.deployment import Deployment, Trace
 from d2d_env.model.geometry import as_points

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from d2d_env.base import pcg
+from d2d_env._accel import pcg
+from d2d_env._accel.jit import compiled, kernel
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array, constant
-from d2d_env.base.jit import compiled, kernel
-from d2d_env.base.streams import Streams
 from d2d_env.model.layout import Layout
 
 _CLEARANCE_M = 1.0

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from d2d_env.base import pcg
+from d2d_env._accel import pcg
+from d2d_env._accel.jit import kernel
+from d2d_env._accel.threads import next_network, run_shares
 from d2d_env.base.arrays import Array, frozen
-from d2d_env.base.jit import kernel
-from d2d_env.base.threads import next_network, run_shares
 from d2d_env.model.geometry import as_points
 from d2d_env.model.layout import Layout
 from d2d_env.model.units import from_db

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import constant
-from d2d_env.base.streams import Streams
 from d2d_env.model.batch import Snapshots, one_of
 from d2d_env.model.checks import checked_array
 from d2d_env.model.deployment import Deployment

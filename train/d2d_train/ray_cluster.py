@@ -13,7 +13,7 @@ from unittest.mock import patch
 from urllib.parse import urlsplit
 
 from d2d_env import InputError
-from d2d_env.base.threads import available_cores
+from d2d_env._accel.threads import available_cores
 
 _LOCAL_ENVIRONMENT = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 """Despite its name, the second setting holds Ray to loopback on every system."""

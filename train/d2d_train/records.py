@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from d2d_env.base.threads import available_cores
+from d2d_env._accel.threads import available_cores
 from d2d_env.files.atomic import write_bytes
 from d2d_train.intervals import Interval
 

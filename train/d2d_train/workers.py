@@ -11,7 +11,7 @@ import cloudpickle
 import joblib
 
 from d2d_env import InputError
-from d2d_env.base.threads import available_cores
+from d2d_env._accel.threads import available_cores
 from d2d_train.terminal import note
 from d2d_train.user_code import import_last_from
 

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from d2d_baselines.abrardo.game import Game, measure, plane_of, sound
 from d2d_baselines.common.water_filling import water_fill
+from d2d_env._accel.jit import compiled, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, kernel
 
 Damping = Annotated[float, Field(ge=0, lt=1)]
 

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from d2d_baselines.common.water_filling import water_fill
 from d2d_env import Network
+from d2d_env._accel.jit import compiled, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, kernel
 from d2d_env.model.radio import LN2
 from d2d_env.model.units import from_db
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from d2d_baselines.abrardo.game import Game, measure, sound
 from d2d_baselines.common.water_filling import water_fill
+from d2d_env._accel.jit import compiled, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, kernel
 
 _NEGLIGIBLE = 1e-30
 """Powers shrink by a factor each round. Held at this share of the mask, they never become slow denormal numbers."""

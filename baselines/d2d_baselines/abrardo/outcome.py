@@ -8,8 +8,8 @@ from pydantic import Field
 from d2d_baselines.algorithm import Run, Solution
 from d2d_baselines.signalling import signalling_in_turns
 from d2d_env import Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.sim.kernels.legalise import keep_limit
 
 PROBLEMS = ("sum-rate", "limited-sum-rate")

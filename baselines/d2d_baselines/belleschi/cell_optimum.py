@@ -7,8 +7,8 @@ import numpy as np
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.belleschi.cell_scheduling import check_modes, rb_power_w
 from d2d_env import InputError, Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.model.lte_power import open_loop_power_w
 
 MOST_LINKS = 16

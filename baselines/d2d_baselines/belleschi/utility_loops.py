@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from d2d_baselines.common.target_tracking import track_sinr_target
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 
 LEAST_TARGET, MOST_NATS, MOST_W = 1e-100, 100.0, 1e100
 """Bounds that only keep a diverging loop within floating point."""

@@ -8,8 +8,8 @@ from d2d_baselines.common.assignment import best_rbs
 from d2d_baselines.common.rb_game import EXACT_RATE, Game, adopt, new_game, rb_values
 from d2d_baselines.della_penda.exact_best_response import exact_best_response
 from d2d_env import Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 
 _MOST_ROUNDS, _WORK = 400, 1e7
 """A round's work is about the square of the links, times the links on an RB."""

@@ -10,8 +10,8 @@ from d2d_baselines.belleschi.mininterf import min_interference
 from d2d_baselines.belleschi.utility_max import utility_max
 from d2d_baselines.central.effort import Effort, rounds_of
 from d2d_env import Network
+from d2d_env._accel.jit import compiled, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, kernel
 
 _ROUNDS, _MOVES = 100, 2500
 _HOT, _COLD = 0.1, 0.005

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from d2d_env import Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.model.radio import LN2
 from d2d_env.model.roster import Roster
 

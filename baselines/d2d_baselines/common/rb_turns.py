@@ -11,8 +11,8 @@ from d2d_baselines.common.random import random_rbs
 from d2d_baselines.common.rb_game import INTERFERENCE, OWN_RATE, Game, adopt, new_game, rb_values
 from d2d_baselines.signalling import Signalling
 from d2d_env import Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.tasks.equipment import require_room
 
 Start = Literal["nia", "oni"]

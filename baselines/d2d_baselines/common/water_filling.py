@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from d2d_env._accel.jit import kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import kernel
 
 
 @kernel

@@ -6,8 +6,8 @@ import numpy as np
 
 from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
 from d2d_env import Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.model.lte_power import target_or_default
 
 _MOVES_PER_LINK = 20

@@ -10,8 +10,8 @@ from d2d_baselines.common.assignment import best_rbs
 from d2d_baselines.common.rb_game import OWN_RATE, Game, new_game, rb_values, refresh
 from d2d_baselines.della_penda.exact_best_response import exact_best_response
 from d2d_env import Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 
 _DEFAULT_WORK = 3_000_000
 """Nodes x links x RBs. A node's cost grows with links x RBs, so the default search takes a like time at any size."""

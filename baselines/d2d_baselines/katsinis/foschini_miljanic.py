@@ -8,8 +8,8 @@ from pydantic import Field
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.common.target_tracking import track_sinr_target
 from d2d_env import InputError, Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.model.lte_power import target_or_default
 from d2d_env.model.radio import sinr_of
 

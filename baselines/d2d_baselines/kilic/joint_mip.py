@@ -9,8 +9,8 @@ from d2d_baselines.kilic.packing import pack, strain
 from d2d_baselines.kilic.pairs import Pairs, all_powers_w, pairs_of
 from d2d_baselines.kilic.program import Block, Nodes, clique_rows, most_pairs
 from d2d_env import Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.options import NonNegative
 
 _SMALLEST, _LARGEST = 1e-5, 1e3

@@ -3,8 +3,8 @@
 import numpy as np
 
 from d2d_baselines.kilic.pairs import NO_RB, Pairs
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 
 
 @compiled

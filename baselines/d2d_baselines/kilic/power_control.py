@@ -4,8 +4,8 @@ import numpy as np
 
 from d2d_baselines.common.target_tracking import track_sinr_target
 from d2d_baselines.kilic.pairs import NO_RB, Pairs
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 
 _MOST_UPDATES = 2000
 _SETTLED = 1e-9

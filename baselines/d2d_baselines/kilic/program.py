@@ -10,8 +10,8 @@ from pydantic import Field
 
 from d2d_baselines.kilic.highs import quiet_milp
 from d2d_baselines.kilic.pairs import NO_RB
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.options import PositiveCount
 
 Nodes = Annotated[PositiveCount, Field(le=10**9)]

@@ -9,8 +9,8 @@ from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.link_scheduling.kernels import Links
 from d2d_baselines.link_scheduling.problem import PROBLEMS, links_of, schedule
 from d2d_env import Network
+from d2d_env._accel.jit import compiled, inlined
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, inlined
 
 ROUNDS, LEAST_SHARE_ON = 100, 0.25
 _VANISHED = 1e-150

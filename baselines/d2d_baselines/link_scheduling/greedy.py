@@ -6,8 +6,8 @@ from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.link_scheduling.kernels import Links, gained, move
 from d2d_baselines.link_scheduling.problem import PROBLEMS, best_first, gap_of, links_of, schedule
 from d2d_env import Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 
 
 @compiled

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from d2d_env._accel.jit import compiled, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, kernel
 
 
 class Links(NamedTuple):

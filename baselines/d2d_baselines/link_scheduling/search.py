@@ -3,8 +3,8 @@
 import numpy as np
 
 from d2d_baselines.link_scheduling.kernels import Links, gained, listen, move
+from d2d_env._accel.jit import compiled, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, kernel
 
 _MOST_SWEEPS = 100
 _FLIP_GAIN, _POWER_GAIN = 1e-9, 1e-3

@@ -12,8 +12,8 @@ from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.link_scheduling.kernels import Links
 from d2d_baselines.link_scheduling.problem import PROBLEMS, best_first, links_of, schedule
 from d2d_env import Network
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.model.units import from_db
 from d2d_env.options import Decibels
 

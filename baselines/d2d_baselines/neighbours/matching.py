@@ -6,8 +6,8 @@ the entropy, which makes them a softmax for a lone link. Sinkhorn's iteration fi
 
 import numpy as np
 
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 
 _SWEEPS = 16
 _LEAST_CHANCE = 1e-12

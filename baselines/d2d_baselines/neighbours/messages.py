@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from d2d_env._accel.jit import compiled, inlined
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, inlined
 from d2d_env.views.neighbourhood import Edges, interference
 
 _LEAST_STAKE = 3e-3

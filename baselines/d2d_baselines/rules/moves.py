@@ -7,8 +7,8 @@ from pydantic import Field
 
 from d2d_baselines.common.assignment import best_rbs
 from d2d_baselines.stepwise import Seen
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Factor = Annotated[float, Field(ge=0, le=100)]

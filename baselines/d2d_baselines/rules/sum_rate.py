@@ -6,8 +6,8 @@ from d2d_baselines.common.water_filling import water_fill
 from d2d_baselines.rules.moves import Factor, Share, movers
 from d2d_baselines.rules.senses import Senses, price_of, sense
 from d2d_baselines.stepwise import Seen, rule
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 
 _USUAL_LINKS = 8
 """More links than this move their tolls more slowly, or they would overshoot together."""

@@ -6,8 +6,8 @@ from d2d_baselines.algorithm import Solution
 from d2d_baselines.central.effort import Effort
 from d2d_baselines.stepwise import Now, scheduler
 from d2d_baselines.traffic.search import Worth, best_powers_w
+from d2d_env._accel.jit import kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import kernel
 from d2d_env.model.batch import Batch
 
 _LEAST_CHANCE = 0.1

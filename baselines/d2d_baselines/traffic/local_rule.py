@@ -9,8 +9,8 @@ import numpy as np
 
 from d2d_baselines.rules.moves import seat
 from d2d_baselines.stepwise import Seen, rule
+from d2d_env._accel.jit import inlined, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import inlined, kernel
 from d2d_env.features import BOUND, DB_PER_UNIT, FEATURES
 from d2d_env.options import Decibels
 from d2d_env.world.queue_features import QUEUE_FEATURES, RATE_PER_UNIT

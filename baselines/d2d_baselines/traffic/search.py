@@ -9,9 +9,9 @@ import numpy as np
 
 from d2d_baselines.stepwise import Now
 from d2d_env import Network
+from d2d_env._accel.intrinsics import bits_of, float_of
+from d2d_env._accel.jit import inlined, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.intrinsics import bits_of, float_of
-from d2d_env.base.jit import inlined, kernel
 from d2d_env.model.radio import LN2
 
 _HEADROOM, _COARSE, _LEAST_SINR = 2.0, 0.25, 0.25

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from d2d_env._accel.jit import kernel
+from d2d_env._accel.threads import next_network
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import kernel
-from d2d_env.base.threads import next_network
 from d2d_env.model.radio import LN2, measure
 from d2d_env.sim.kernels.records import Scratch, State, Tables, of
 from d2d_env.sim.kernels.step import POWER, RATE, RB, SINR

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from d2d_env._accel.intrinsics import bits_of, float_of
+from d2d_env._accel.jit import inlined, kernel
+from d2d_env._accel.simd import best_free
 from d2d_env.base.arrays import Array
-from d2d_env.base.intrinsics import bits_of, float_of
-from d2d_env.base.jit import inlined, kernel
-from d2d_env.base.lanes import best_free
 from d2d_env.model.radio import clear
 from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, of
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from d2d_env._accel.jit import kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import kernel
 from d2d_env.features import BOUND, DB_PER_UNIT
 from d2d_env.sim.kernels.observe import WIDTH, log_scale_in_place
 from d2d_env.sim.kernels.records import Scratch, State, Tables, of

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from d2d_env._accel.jit import macro
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import macro
 from d2d_env.model.radio import Entries, make_entries
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled
 from d2d_env.sim.kernels.observe import WIDTH, log_scale_in_place
 
 STREET_FEATURES = ("enb_gain", "v2i_interference", "rival_gain", "mean_gain", "mean_enb_gain", "payload")

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from d2d_env._accel.intrinsics import float_of
+from d2d_env._accel.jit import inlined, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.intrinsics import float_of
-from d2d_env.base.jit import inlined, kernel
 from d2d_env.features import BOUND, DB_PER_UNIT, FEATURES
 
 GAIN, RISE, PRICE, POWER, LIMIT, TARGET, BUSY, TIME = range(len(FEATURES))

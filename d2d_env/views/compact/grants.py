@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from d2d_env._accel.jit import inlined, kernel
+from d2d_env._accel.threads import next_network
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import inlined, kernel
-from d2d_env.base.threads import next_network
 from d2d_env.sim.kernels.records import of
 from d2d_env.views.compact.appraisal import OCTAVES, OFF, POWER, Setup, Slate, appraise
 from d2d_env.views.compact.offers import note_holders

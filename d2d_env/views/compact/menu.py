@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from d2d_env._accel.threads import run_shares
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError, unknown
-from d2d_env.base.threads import run_shares
 from d2d_env.features import FEATURES
 from d2d_env.sim.simulator import Simulator
 from d2d_env.views.compact.appraisal import BUSY, GAIN, LIMIT, OCTAVES_PER_DB, RISE, Setup, Slate

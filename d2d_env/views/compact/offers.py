@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from d2d_env._accel.intrinsics import bits_of, float_of
+from d2d_env._accel.jit import inlined, kernel
+from d2d_env._accel.threads import next_network
 from d2d_env.base.arrays import Array
-from d2d_env.base.intrinsics import bits_of, float_of
-from d2d_env.base.jit import inlined, kernel
-from d2d_env.base.threads import next_network
 from d2d_env.features import BOUND
 from d2d_env.views.compact.appraisal import (
     BUSY,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from d2d_env.base.streams import Streams
+from d2d_env._accel.streams import Streams
 from d2d_env.world.packets import MOST_PER_STEP, Bursts
 
 

@@ -8,9 +8,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from d2d_env._accel.jit import kernel
+from d2d_env._accel.threads import available_cores
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import kernel
-from d2d_env.base.threads import available_cores
 from d2d_env.features import FEATURES
 from d2d_env.registry import DEFAULT_TASK
 from d2d_train.bench.timing import Workload, parallel_episode, rates, vector_episodes

@@ -11,10 +11,10 @@ import numpy as np
 
 import d2d_baselines
 from d2d_env import InputError, Network
+from d2d_env._accel.clock import working_seconds
 from d2d_env.model.metrics import metrics
 from d2d_env.views.parallel import ParallelEnv
 from d2d_env.world.episodes import POLICY, episode_rng
-from d2d_train.evaluation.clock import working_seconds
 from d2d_train.evaluation.signalling import signalling_metrics
 from d2d_train.evaluation.specs import is_bound
 

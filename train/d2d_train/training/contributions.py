@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from d2d_env._accel.jit import compiled, inlined
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, inlined
 from d2d_env.model.radio import LN2
 from d2d_env.model.roster import Roster
 from d2d_env.model.units import from_db

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from d2d_env.base.kernel_cache import KernelCache
+from d2d_env._accel.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

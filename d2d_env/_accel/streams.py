@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numba.np.random.generator_core import next_float
 
-from d2d_env.base import pcg
+from d2d_env._accel import pcg
+from d2d_env._accel.jit import kernel
+from d2d_env._accel.threads import next_network, run_shares
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import kernel
-from d2d_env.base.threads import next_network, run_shares
 
 Result = TypeVar("Result")
 Seed = int | tuple[int, ...]
@@ -55,7 +55,7 @@ class Streams:
     ) -> None:
         self.threads = threads
         self.states: Array
-        """[network, word]. Compiled code draws from it with `d2d_env.base.pcg`."""
+        """[network, word]. Compiled code draws from it with `d2d_env._accel.pcg`."""
         if isinstance(seed, tuple) or seed >= 2**128 or not isinstance(episodes, range) or episodes.stop > 2**32:
             pairs = zip(seed if isinstance(seed, tuple) else [seed] * len(episodes), episodes, strict=True)
             self.states = np.array([_words(episode_rng(*pair, stream, training)) for pair in pairs], np.uint64)

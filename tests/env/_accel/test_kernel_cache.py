@@ -8,14 +8,14 @@ import pytest
 FILES = {
     "__init__.py": "",
     "constants.py": "FACTOR = 2\n",
-    "inner.py": "from d2d_env.base.jit import kernel\nfrom d2d_toy.constants import FACTOR\n"
+    "inner.py": "from d2d_env._accel.jit import kernel\nfrom d2d_toy.constants import FACTOR\n"
     "@kernel\ndef scale(x):\n    return FACTOR * x\n",
-    "outer.py": "from d2d_env.base.jit import kernel\nfrom d2d_toy import inner\n"
+    "outer.py": "from d2d_env._accel.jit import kernel\nfrom d2d_toy import inner\n"
     "@kernel\ndef step(x):\n    return inner.scale(x) + 1\n",
 }
 SCRIPT = """
 import importlib, pathlib, resource, sys
-from d2d_env.base import kernel_cache
+from d2d_env._accel import kernel_cache
 
 def run():
     for name in [name for name in sys.modules if name.startswith("d2d_toy")]:

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from d2d_env._accel.intrinsics import fetch_and_add
+from d2d_env._accel.jit import inlined, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.intrinsics import fetch_and_add
-from d2d_env.base.jit import inlined, kernel
 
 _LINE = 8
 """Counters per cache line."""

@@ -12,8 +12,8 @@ from numba import types
 from numba.extending import intrinsic, overload
 from numba.np.random import _constants, distributions, generator_core
 
+from d2d_env._accel.jit import compiled, inlined, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.base.jit import compiled, inlined, kernel
 
 WORDS = 8
 """Per generator, a cache line: the state and the increment, low word first, then a spare 32 bits and their flag."""

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from d2d_env.base.streams import Streams, episode_rng
+from d2d_env._accel.streams import Streams, episode_rng
 from d2d_env.world.fading import Fading
 
 

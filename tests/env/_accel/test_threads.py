@@ -4,9 +4,9 @@ import threading
 import numpy as np
 import pytest
 
-from d2d_env.base import threads
-from d2d_env.base.jit import kernel
-from d2d_env.base.threads import next_network, run_shares
+from d2d_env._accel import threads
+from d2d_env._accel.jit import kernel
+from d2d_env._accel.threads import next_network, run_shares
 
 
 @kernel

@@ -71,6 +71,8 @@ class Task(Options):
     """The keys of `episode_metrics`, each with its heading in tables."""
     channel_class: ClassVar[Any] = None
     """A subclass of `d2d_env.world.channel.Channel`, if the task moves or fades in a way of its own."""
+    picture: ClassVar[str | None] = None
+    """The "module:function" of a function `(task, axes, frame)` that draws the task. It is imported on first use."""
 
     @property
     def moves(self) -> bool:

@@ -1,5 +1,1 @@
-"""Pictures. Only this package loads matplotlib. Importing a task's picture here registers it."""
-
-from d2d_env.render import link_scheduling as link_scheduling
-from d2d_env.render import streets as streets
-from d2d_env.render import traffic as traffic
+"""Pictures. Only this package and the tasks' own `picture` modules load matplotlib."""

@@ -1,6 +1,5 @@
 """Drawing a network and its allocation."""
 
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from matplotlib.ticker import MaxNLocator
 from d2d_env.base.arrays import Array
 from d2d_env.model.layout import Layout
 from d2d_env.model.network import Allocation, Network
+from d2d_env.options import import_object
 from d2d_env.render.frame import Frame
 
 _INK, _GREY, _FAINT = "#222222", "#777777", "#cccccc"
@@ -190,14 +190,12 @@ def draw_title(axes: Axes, title: str) -> None:
     axes.set_title("\n".join(lines), size=_TITLE_PT, parse_math=False)
 
 
-@singledispatch
-def draw_task(task: object, axes: Axes, frame: Frame) -> None:
-    """A task gets a picture of its own, which its subclasses inherit, with `@draw_task.register`."""
-    draw_network(axes, frame.network, frame.allocation, frame.title)
-
-
 def draw_frame(axes: Axes, frame: Frame) -> None:
-    draw_task(frame.task, axes, frame)
+    """The task's own picture if it has one, and otherwise the map."""
+    if frame.task is None or frame.task.picture is None:
+        draw_network(axes, frame.network, frame.allocation, frame.title)
+    else:
+        import_object(frame.task.picture)(frame.task, axes, frame)
 
 
 class Viewer:

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 import d2d_env
 from built_in import sized
 from d2d_env import Allocation, Network
-from d2d_env.render.picture import Viewer, draw_network, draw_task
+from d2d_env.render.picture import Viewer, draw_network
 from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.overlay import Overlay
 
@@ -79,7 +80,7 @@ def test_frames_follow_the_allocation(task):
     assert (first[60:] != second[60:]).any()
 
 
-def test_a_task_draws_its_own_picture_from_its_state():
+def test_a_task_draws_its_own_picture_from_its_state(monkeypatch):
     class Counting(Overlay):
         metric_names = {"count": "steps counted"}  # noqa: RUF012
 
@@ -93,7 +94,10 @@ def test_a_task_draws_its_own_picture_from_its_state():
             return state
 
     frames = []
-    draw_task.register(Counting, lambda task, axes, frame: frames.append(frame))
+    monkeypatch.setitem(
+        sys.modules, "own_picture", SimpleNamespace(draw=lambda task, axes, frame: frames.append(frame))
+    )
+    Counting.picture = "own_picture:draw"
     env = d2d_env.parallel_env(Counting(), render_mode="rgb_array")
     env.reset(seed=0)
     for _ in range(2):

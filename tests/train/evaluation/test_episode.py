@@ -6,7 +6,8 @@ import pytest
 
 import d2d_baselines
 import d2d_env
-from d2d_train.evaluation import clock, play_episode
+from d2d_env._accel import clock
+from d2d_train.evaluation import play_episode
 
 
 def play_every_step(env, policy, seed, episode):

@@ -28,9 +28,9 @@ from d2d_env.options import (
     Watts,
 )
 from d2d_env.task import Task, stackable
-from d2d_env.world.packets import MOST_PER_STEP, Bursts
-from d2d_env.world.queue_features import QUEUE_FEATURES, append_features
-from d2d_env.world.queues import Queues, advance, completed
+from d2d_env.tasks.traffic.features import QUEUE_FEATURES, append_features
+from d2d_env.tasks.traffic.packets import MOST_PER_STEP, Bursts
+from d2d_env.tasks.traffic.queues import Queues, advance, completed
 
 Sensible = Annotated[float, Field(ge=1e-6, le=1e12)]
 
@@ -50,6 +50,7 @@ class Traffic(Task):
     score_name = "share of packets in time"
     reference_policy = "proportional-fair"
     default_policies = ("random", "queued-bra", "queued-mininterf", "semi-persistent", reference_policy, "max-weight")
+    picture = "d2d_env.tasks.traffic.picture:draw"
     extra_features = QUEUE_FEATURES
     compact = Compact(offsets_db=(0.0, -6.0, -12.0, -20.0), others=2, per_link=QUEUE_FEATURES, priority="need")
     metric_names: ClassVar[dict[str, str]] = {

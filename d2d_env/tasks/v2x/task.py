@@ -15,11 +15,11 @@ from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Network
 from d2d_env.model.units import from_dbm
 from d2d_env.options import PLACEMENT_OPTIONS, SIZE_OPTIONS, Compact, Fading, Positive, PositiveCount, Watts
-from d2d_env.sim.kernels.street_features import STREET_FEATURES, with_street_features
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, seated_power_w
-from d2d_env.world.street_channel import StreetChannel, street_loss_db
-from d2d_env.world.streets import drop_cars, street_layout
+from d2d_env.tasks.v2x.channel import StreetChannel, street_loss_db
+from d2d_env.tasks.v2x.features import STREET_FEATURES, with_street_features
+from d2d_env.tasks.v2x.streets import drop_cars, street_layout
 
 RB_HZ = 1e6
 _RATE_UNIT = 10.0
@@ -77,6 +77,7 @@ class V2X(Task):
     default_policies = ("random", reference_policy, "local-rule", "central")
     metric_names: ClassVar[dict[str, str]] = {"v2i_mbps": "V2I rate (Mbit/s)"}
     extra_features = STREET_FEATURES
+    picture = "d2d_env.tasks.v2x.picture:draw"
     channel_class = StreetChannel
     levels_db = (0.0, 8.0, 18.0, 123.0)
     """23, 15, 5 and -100 dBm."""

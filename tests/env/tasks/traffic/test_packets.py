@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import poisson
 
 from d2d_env._accel.streams import Streams
-from d2d_env.world.packets import MOST_PER_STEP, Bursts
+from d2d_env.tasks.traffic.packets import MOST_PER_STEP, Bursts
 
 
 def drawn(bursts, steps):

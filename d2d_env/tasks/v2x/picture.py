@@ -13,9 +13,9 @@ from matplotlib.ticker import MaxNLocator
 from d2d_env.base.arrays import Array
 from d2d_env.model.layout import Layout
 from d2d_env.model.roster import Roster
-from d2d_env.render.picture import Frame, draw_names, draw_network, draw_rb_scale, draw_task, draw_title, rb_colours
+from d2d_env.render.picture import Frame, draw_names, draw_network, draw_rb_scale, draw_title, rb_colours
 from d2d_env.tasks.v2x import V2X
-from d2d_env.world.streets import BLOCK_M, ENB_M, LANE_M
+from d2d_env.tasks.v2x.streets import BLOCK_M, ENB_M, LANE_M
 
 _INK, _WAITING, _STREET, _BLOCK = "#222222", "#999999", "#c9ced4", "#f4f6f8"
 _MOST_NUMBERS = 24
@@ -69,8 +69,7 @@ def _draw_map(axes: Axes, layout: Layout, rows: Array, colours: Array) -> None:
     axes.margins(0.04)
 
 
-@draw_task.register
-def _draw(task: V2X, axes: Axes, frame: Frame) -> None:
+def draw(task: V2X, axes: Axes, frame: Frame) -> None:
     network, power_w = frame.network, np.asarray(frame.allocation.power_w)
     if network.layout.tx_position_m is None or network.layout.rx_position_m is None:
         draw_network(axes, network, frame.allocation, frame.title)

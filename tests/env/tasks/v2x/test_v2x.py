@@ -11,7 +11,7 @@ from d2d_env.model.units import from_db, from_dbm
 from d2d_env.render.picture import Frame, draw_frame
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks.v2x import V2X
-from d2d_env.world.streets import street_layout
+from d2d_env.tasks.v2x.streets import street_layout
 
 
 @pytest.mark.filterwarnings("ignore:Links' own gains")

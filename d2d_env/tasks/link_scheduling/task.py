@@ -17,7 +17,7 @@ from d2d_env.model.network import Network
 from d2d_env.model.units import from_db, from_dbm
 from d2d_env.options import Compact, NonNegative, Positive, PositiveCount, Spacing, Spread, Watts
 from d2d_env.task import Task, stackable
-from d2d_env.world.square import Square, pairs_in_square
+from d2d_env.tasks.link_scheduling.square import Square, pairs_in_square
 
 GAP_DB = 6.0
 _NOISE_W_PER_HZ = from_dbm(-169.0)
@@ -53,6 +53,7 @@ class LinkScheduling(Task):
         "local-rule",
         "central",
     )
+    picture = "d2d_env.tasks.link_scheduling.picture:draw"
     orthogonal = False
     has_cellular_links = False
     compact = Compact(others=0, offsets_db=(0.0, -10.0, -20.0))

@@ -7,7 +7,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from d2d_env.render.picture import Frame, draw_network, draw_task
+from d2d_env.render.picture import Frame, draw_network
 from d2d_env.tasks.traffic import Traffic
 
 _MAP, _QUEUES = (0, 0.32, 1, 0.68), (0, -0.15, 1, 0.19)
@@ -38,8 +38,7 @@ def _draw_queues(axes: Axes, task: Traffic, frame: Frame) -> None:
     bar.ax.tick_params(labelsize=8, length=0)
 
 
-@draw_task.register
-def _draw(task: Traffic, axes: Axes, frame: Frame) -> None:
+def draw(task: Traffic, axes: Axes, frame: Frame) -> None:
     axes.set_axis_off()
     draw_network(axes.inset_axes(_MAP), frame.network, frame.allocation, frame.title)
     _draw_queues(axes.inset_axes(_QUEUES), task, frame)

@@ -5,7 +5,7 @@ import numpy as np
 from d2d_env._accel.jit import kernel
 from d2d_env.base.arrays import Array
 from d2d_env.features import BOUND, FEATURES
-from d2d_env.world.queues import AGE, BACKLOG, HEAD, NEED
+from d2d_env.tasks.traffic.queues import AGE, BACKLOG, HEAD, NEED
 
 QUEUE_FEATURES = ("backlog", "head", "need", "age", "rank", "enb_gain")
 RATE_PER_UNIT = 10.0

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from d2d_env.base.arrays import Array
 from d2d_env.render.frame import Frame
-from d2d_env.render.picture import draw_names, draw_task, draw_title
+from d2d_env.render.picture import draw_names, draw_title
 from d2d_env.tasks.link_scheduling import LinkScheduling
 
 _GREY, _FAINT = "#777777", "#bbbbbb"
@@ -44,8 +44,7 @@ def _draw_links(axes: Axes, frame: Frame, colours: Array, coloured: Array) -> No
     axes.set_aspect("equal", adjustable="datalim")
 
 
-@draw_task.register
-def _draw(task: LinkScheduling, axes: Axes, frame: Frame) -> None:
+def draw(task: LinkScheduling, axes: Axes, frame: Frame) -> None:
     """A map or, without positions, a bar per link. The colour scale is the same for every schedule of one network."""
     network, power_w = frame.network, frame.allocation.power_w
     rate_mbps, label = task.rate_mbps(network.sinr(power_w)[:, 0]), "rate (Mbit/s)"

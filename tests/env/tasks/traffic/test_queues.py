@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from d2d_env.world.queues import Queues, advance, completed
+from d2d_env.tasks.traffic.queues import Queues, advance, completed
 
 
 def run(service, arrivals, deadline):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from built_in import sized
 from d2d_agents.sb3.round_gradients import TorchRounds, in_torch
 from d2d_agents.steering.neighbours import steered_round
-from d2d_baselines.neighbours.matching import Matching
+from d2d_baselines.pricing.matching import Matching
 from d2d_env import InputError
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator

@@ -10,10 +10,10 @@ from torch.autograd import Function
 
 from d2d_agents.sb3.backprop import Backprop
 from d2d_agents.sb3.network import Equivariant
-from d2d_baselines.neighbours.matching import Matching
-from d2d_baselines.neighbours.messages import Intents, exchange, exchange_backward
-from d2d_baselines.neighbours.rounds import Luck
-from d2d_baselines.neighbours.rule import Negotiation
+from d2d_baselines.pricing.matching import Matching
+from d2d_baselines.pricing.messages import Intents, exchange, exchange_backward
+from d2d_baselines.pricing.rounds import Luck
+from d2d_baselines.pricing.rule import Negotiation
 from d2d_env.base.arrays import Array
 from d2d_env.views.neighbourhood import Edges
 

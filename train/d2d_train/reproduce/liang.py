@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from d2d_baselines import make
+from d2d_baselines.problems.v2x.central import best_lone_rates, central_powers_w
+from d2d_baselines.problems.v2x.liang import max_v2v_powers_w
 from d2d_baselines.stepwise import Seen
-from d2d_baselines.v2x.central import best_lone_rates, central_powers_w
-from d2d_baselines.v2x.liang import max_v2v_powers_w
 from d2d_env.base.arrays import Array
 from d2d_env.tasks.v2x import V2X
 from d2d_env.views.vector import VectorEnv

@@ -3,7 +3,7 @@
 import math
 
 from d2d_agents.sb3.head_env import HeadEnv
-from d2d_baselines.neighbours.habits import Habits
+from d2d_baselines.pricing.habits import Habits
 from d2d_env import InputError
 from d2d_env.sim.simulator import Simulator
 from d2d_train.training.settings import Settings

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from d2d_baselines.neighbours.rule import PER_DELIVERY
-from d2d_baselines.traffic.central import packet_worths
-from d2d_baselines.v2x.central import rate_worths
+from d2d_baselines.pricing.rule import PER_DELIVERY
+from d2d_baselines.problems.traffic.central import packet_worths
+from d2d_baselines.problems.v2x.central import rate_worths
 from d2d_env import InputError, Task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks import BUILT_IN

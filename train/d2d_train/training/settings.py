@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from d2d_agents.agent import Play
 from d2d_agents.head import Reference
 from d2d_agents.steering.local import Release, Steer
-from d2d_baselines.neighbours.habits import Neighbours, Rounds
+from d2d_baselines.pricing.habits import Neighbours, Rounds
 from d2d_env import InputError, Task
 from d2d_env.base.errors import invalid
 from d2d_env.options import Decibels, NonNegative, PositiveCount, Spread

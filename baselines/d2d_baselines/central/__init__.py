@@ -1,1 +1,0 @@
-"""`central`: searches that know all gains. docs/controls.md describes them."""

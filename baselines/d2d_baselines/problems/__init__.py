@@ -1,0 +1,1 @@
+"""One folder for each value of `Task.problem`: its controls and schedulers, and their fitted constants."""

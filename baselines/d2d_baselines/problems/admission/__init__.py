@@ -1,0 +1,1 @@
+"""Admitting D2D pairs beside cellular users, as in Admission."""

@@ -1,0 +1,1 @@
+"""Choosing RBs at given powers, as in HetNet."""

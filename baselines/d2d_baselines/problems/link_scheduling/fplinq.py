@@ -1,0 +1,82 @@
+"""Shen and Yu, "FPLinQ: A cooperative spectrum sharing strategy for device-to-device communications"."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from d2d_baselines.algorithm import Run, Solution, baseline
+from d2d_baselines.problems.link_scheduling.kernels import Links
+from d2d_baselines.problems.link_scheduling.problem import PROBLEMS, links_of, schedule
+from d2d_env import Network
+from d2d_env._accel.jit import compiled, inlined
+from d2d_env.base.arrays import Array
+
+ROUNDS, LEAST_SHARE_ON = 100, 0.25
+_VANISHED = 1e-150
+"""A smaller share counts as zero: subnormal numbers are slow."""
+_UNHEARD = 1e-30
+"""A smaller share is lost in the rounding of other links' sums, so they skip it. It can still grow again."""
+
+
+@inlined
+def _mix(rows: Array, amounts: Array, chosen: Array, count: int, start: float, total: Array) -> None:
+    """total = start + amounts @ rows, over `chosen[:count]`. Four rows at a time spare most passes over `total`."""
+    size, whole = total.size, count // 4 * 4
+    for index in range(size):
+        total[index] = start
+    for place in range(0, whole, 4):
+        i, j, k, m = chosen[place], chosen[place + 1], chosen[place + 2], chosen[place + 3]
+        a, b, c, d = amounts[i], amounts[j], amounts[k], amounts[m]
+        for index in range(size):
+            total[index] += (a * rows[i, index] + b * rows[j, index]) + (c * rows[k, index] + d * rows[m, index])
+    for place in range(whole, count):
+        row, amount = rows[chosen[place]], amounts[chosen[place]]
+        for index in range(size):
+            total[index] += amount * row[index]
+
+
+@compiled
+def relaxed_shares(links: Links, rounds: int) -> Array:
+    """[link]: fractional programming from full power, for all links at once.
+
+    With z = SINR, the paper's y^2 is weight x z / (all received power), and its power update is
+    share = min(1, y^2 weight (1 + z) snr / (sum over all receivers of y^2 x this link's gain to them)^2).
+    """
+    snr, inr, weight = links
+    size, largest = snr.size, weight.max()
+    share, by_victim = np.ones(size), np.ascontiguousarray(inr.T)
+    heard, cost, squares, worth = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    scale = 1 / largest if largest > 0 else 0.0
+    audible = np.empty(size, np.uint64)
+    for _ in range(rounds):
+        count = 0
+        for link in range(size):
+            audible[count] = link
+            count += share[link] > _UNHEARD
+        _mix(inr, share, audible, count, 1.0, heard)
+        for link in range(size):
+            signal = snr[link] * share[link]
+            total = heard[link] + signal
+            part = scale * weight[link] / (heard[link] * total)
+            worth[link], squares[link] = part * total * total, part * signal
+        _mix(by_victim, squares, audible, count, 0.0, cost)
+        for link in range(size):
+            own = squares[link] * snr[link]
+            wanted = own * worth[link] / (cost[link] + own) ** 2
+            share[link] = min(wanted, 1.0) if wanted > _VANISHED else 0.0
+    return share
+
+
+@baseline(
+    "fplinq",
+    decides="rb",
+    reads="all gains",
+    problems=PROBLEMS,
+    source="Shen and Yu",
+    iterative=False,
+    summary="Fractional programming on relaxed powers, rounded to on or off",
+)
+def fplinq(network: Network, run: Run, *, rounds: Annotated[int, Field(ge=1, le=100_000)] = ROUNDS) -> Solution:
+    """A link is on if its relaxed amplitude ends above one half. As in the authors' code, the SNR gap is ignored."""
+    return schedule(network, relaxed_shares(links_of(network), rounds) > LEAST_SHARE_ON, rounds)

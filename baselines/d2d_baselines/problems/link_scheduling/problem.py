@@ -1,0 +1,39 @@
+"""From a network to the kernels' arrays, and back."""
+
+import numpy as np
+
+from d2d_baselines.algorithm import Solution
+from d2d_baselines.problems.link_scheduling.kernels import Links, over_noise
+from d2d_env import InputError, Network, Task
+from d2d_env.base.arrays import Array
+from d2d_env.model.units import from_db
+from d2d_env.tasks.link_scheduling import GAP_DB
+
+PROBLEMS = ("link-scheduling",)
+
+
+def most_power_w(network: Network) -> Array:
+    """[link]: what a link sends while it is on."""
+    if network.num_rbs != 1:
+        raise InputError(f"Link scheduling needs a network with one RB, not {network.num_rbs}.")
+    return np.minimum(network.max_power_w, network.mask_w[:, 0])
+
+
+def links_of(network: Network, gap: float = 1.0) -> Links:
+    """With each link's own signal divided by `gap`."""
+    snr, inr = over_noise(network.stored_gain, network.receiver, network.noise_w, most_power_w(network))
+    return Links(snr if gap == 1 else snr / gap, inr, network.weight.astype(np.float64))
+
+
+def gap_of(task: Task | None) -> float:
+    """The task's SNR gap, linear. Without a task, that of LinkScheduling-v0."""
+    return from_db(getattr(task, "gap_db", GAP_DB))
+
+
+def schedule(network: Network, share: Array, rounds: int = 1) -> Solution:
+    return Solution((share * most_power_w(network))[:, None], rounds=rounds)
+
+
+def best_first(worth: Array) -> Array:
+    """Link indices by falling `worth`, and equal ones by index."""
+    return np.argsort(-worth, kind="stable")

@@ -1,0 +1,1 @@
+"""Choosing modes, RBs and powers, as in ModeSelection."""

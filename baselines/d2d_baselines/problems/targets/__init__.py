@@ -1,0 +1,1 @@
+"""Meeting SINR targets, as in Multicell."""

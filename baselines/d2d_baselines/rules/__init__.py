@@ -1,1 +1,0 @@
-"""`local-rule`: untrained rules that read only observations. docs/controls.md describes them."""

@@ -21,9 +21,9 @@ from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.overlay import Overlay
+from d2d_train.algos import checkpoint
 from d2d_train.evaluation import Scenario, evaluate
 from d2d_train.intervals import mean_interval
-from d2d_train.training import checkpoint
 from d2d_train.training.curves import VALIDATION_SEED, Curves
 from d2d_train.training.launch import launch
 from d2d_train.training.learners import make_env, make_model

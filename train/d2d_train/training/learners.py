@@ -19,7 +19,7 @@ from d2d_agents.sb3.soft_actor_critic import EquivariantSoftActorCritic
 from d2d_env import InputError, Task
 from d2d_env.tasks.overlay import Overlay
 from d2d_env.tasks.underlay import Underlay
-from d2d_train.training.memory import check_learner_memory, replay_size
+from d2d_train.algos.memory import check_learner_memory, replay_size
 from d2d_train.training.settings import Settings
 
 _OWN_HEAD: dict[str, Kind] = {"dqn": "discrete", "sac": "continuous", "pathwise": "scaled"}

@@ -14,13 +14,13 @@ from d2d_env import InputError, Task, stack_part
 from d2d_env.loading import describe_network
 from d2d_env.world.sources import checked_sources
 from d2d_env.world.split import HeldOutWarning, can_split, nothing_held_out
+from d2d_train.algos import checkpoint
+from d2d_train.algos.evolve import Evolution
+from d2d_train.algos.negotiate.ascent import Ascent
+from d2d_train.algos.sb3 import Sb3Learner
 from d2d_train.records import versions
 from d2d_train.terminal import note
-from d2d_train.training import checkpoint
-from d2d_train.training.ascent import Ascent
 from d2d_train.training.curves import VALIDATION_SEED, Curves
-from d2d_train.training.evolution import Evolution
-from d2d_train.training.sb3_learner import Sb3Learner
 from d2d_train.training.settings import Recipe
 
 

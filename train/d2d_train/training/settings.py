@@ -16,7 +16,7 @@ from d2d_env.options import Decibels, NonNegative, PositiveCount, Spread
 from d2d_env.registry import make_task
 from d2d_env.tasks import nearest_built_in
 
-TUNED = Path(__file__).parent / "tuned"
+TUNED = Path(__file__).parents[1] / "tasks"
 STEERING = ("evolve", "negotiate")
 """The algorithms whose network steers an untrained rule."""
 _ONLY_FOR = dict.fromkeys(("steer", "release"), "evolve") | dict.fromkeys(("neighbours", "rounds", "heat"), "negotiate")

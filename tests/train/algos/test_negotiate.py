@@ -11,10 +11,10 @@ from d2d_baselines.pricing.matching import Matching
 from d2d_env import InputError
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
+from d2d_train.algos.negotiate.ascent import Ascent
+from d2d_train.algos.negotiate.contributions import Utility, contributions, drawn
 from d2d_train.evaluation import Scenario, evaluate
 from d2d_train.intervals import mean_interval
-from d2d_train.training.ascent import Ascent
-from d2d_train.training.contributions import Utility, contributions, drawn
 from d2d_train.training.launch import launch
 from d2d_train.training.settings import tuned_for
 

@@ -21,8 +21,8 @@ from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import unknown
 from d2d_env.sim.simulator import Simulator
-from d2d_train.training import checkpoint, variants
-from d2d_train.training.memory import check_evolution_memory
+from d2d_train.algos import checkpoint, variants
+from d2d_train.algos.memory import check_evolution_memory
 from d2d_train.training.settings import Settings
 
 _HIDDEN_STEP = 0.25

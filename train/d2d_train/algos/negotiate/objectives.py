@@ -11,7 +11,7 @@ from d2d_baselines.problems.v2x.central import rate_worths
 from d2d_env import InputError, Task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
-from d2d_train.training.contributions import Utility
+from d2d_train.algos.negotiate.contributions import Utility
 
 _KNOTS_PER_PACKET = 3
 _MOST_PACKETS = 8

@@ -8,9 +8,9 @@ from d2d_agents import load_policy
 from d2d_env import InputError
 from d2d_env.registry import make_task
 from d2d_env.tasks import BUILT_IN
+from d2d_train.algos.evolve import Evolution
 from d2d_train.evaluation import Scenario, evaluate
 from d2d_train.intervals import mean_interval
-from d2d_train.training.evolution import Evolution
 from d2d_train.training.launch import launch
 from d2d_train.training.recipes import new_recipe
 from d2d_train.training.settings import tuned_for

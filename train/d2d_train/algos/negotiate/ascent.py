@@ -29,10 +29,10 @@ from d2d_baselines.pricing.rounds import Plan, Situation, chances
 from d2d_env import Task
 from d2d_env.base.arrays import Array
 from d2d_env.sim.simulator import Simulator
-from d2d_train.training import checkpoint, variants
-from d2d_train.training.contributions import Utility, contributions, drawn
-from d2d_train.training.memory import check_ascent_memory
-from d2d_train.training.objectives import objective_of
+from d2d_train.algos import checkpoint, variants
+from d2d_train.algos.memory import check_ascent_memory
+from d2d_train.algos.negotiate.contributions import Utility, contributions, drawn
+from d2d_train.algos.negotiate.objectives import objective_of
 from d2d_train.training.settings import Settings
 
 _MEMORY = 6

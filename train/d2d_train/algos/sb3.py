@@ -10,8 +10,8 @@ from stable_baselines3.common.logger import configure
 import d2d_baselines
 from d2d_agents.agent import Agent
 from d2d_env import InputError, Task
-from d2d_train.training import checkpoint
-from d2d_train.training.imitation import imitate
+from d2d_train.algos import checkpoint
+from d2d_train.algos.imitation import imitate
 from d2d_train.training.learners import as_agent, make_env, make_model
 from d2d_train.training.settings import Settings
 

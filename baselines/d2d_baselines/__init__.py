@@ -2,6 +2,7 @@
 
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.catalog import make
+from d2d_baselines.params import Fit, Params, Tunable
 from d2d_baselines.policy import Policy
 
-__all__ = ["Policy", "Run", "Solution", "baseline", "make"]
+__all__ = ["Fit", "Params", "Policy", "Run", "Solution", "Tunable", "baseline", "make"]

@@ -9,9 +9,11 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import Field
 
+from d2d_baselines.params import Fit, Params
 from d2d_baselines.signalling import Signalling
 from d2d_env import Allocation, InputError, Task
 from d2d_env.options import PositiveCount
+from d2d_env.registry import tasks
 
 Rounds = Annotated[PositiveCount, Field(le=10**7)]
 Starts = Annotated[PositiveCount, Field(le=10**5)]
@@ -64,6 +66,8 @@ class Run:
 
 @dataclass(frozen=True)
 class Algorithm:
+    """A registered function, and what was declared about it."""
+
     name: str
     function: Callable[..., Any]
     decides: Decides
@@ -78,6 +82,21 @@ class Algorithm:
     """This variant of a name is for a moving channel or a task with state, where it wins over the others."""
     compares: str = ""
     """An option that counts runs to choose between. Above 1, someone must know every link's result."""
+    params: Params | None = None
+    """Where its fitted constants are."""
+    fitter: Callable[[Any], Fit] | None = None
+    """Finds its constants from the simulator, if no file holds them."""
+    batched: bool = True
+    """Its result for a network is the same in any batch."""
+    has_objective: bool = True
+    """It aims at the score of its `problems`. Random choices and fixed powers aim at nothing."""
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.function.__module__.startswith("d2d_baselines.")
+
+    def fits(self, task: Task | type[Task]) -> bool:
+        return self.problems is None or getattr(task, "problem", None) in self.problems
 
     @property
     def description(self) -> str:
@@ -94,9 +113,11 @@ def _control(name: str, reads: Reads, summary: str) -> Algorithm:
     return Algorithm(name, _needs_task, "both", reads, (), summary=summary, kind="control")
 
 
+LOCAL_RULE = "local-rule"
+CENTRAL = "central"
 CONTROLS = {
-    "local-rule": _control("local-rule", "sounding", "The task's strongest untrained rule on observations alone"),
-    "central": _control("central", "all gains", "The task's strongest search that knows all gains"),
+    LOCAL_RULE: _control(LOCAL_RULE, "sounding", "The task's strongest tuned rule on observations alone"),
+    CENTRAL: _control(CENTRAL, "all gains", "The task's strongest search that knows all gains"),
 }
 VARIANTS: dict[str, list[Algorithm]] = {}
 """What each name stands for. Several are for different problems, and the first is used where no task is known."""
@@ -105,21 +126,41 @@ ALGORITHMS: dict[str, Algorithm] = {}
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _is_for_own_problems(algorithm: Algorithm) -> bool:
+    """It names only problems that no built-in task has."""
+    built_in = {kind.problem for kind in tasks().values() if kind.__module__.startswith("d2d_env.")}
+    return algorithm.problems is not None and built_in.isdisjoint(algorithm.problems)
+
+
 def _clash(first: Algorithm, second: Algorithm) -> bool:
-    """Anyone may add a control for a new problem. Other names have variants only within this package."""
-    built_in = all(each.function.__module__.startswith("d2d_baselines.") for each in (first, second))
-    overlap = set(first.problems or ["all"]) & set(second.problems or ["all"])
-    return not (built_in or first.name in CONTROLS) or (bool(overlap) and first.moving == second.moving)
+    """Two variants of a name may not serve the same case, and no outside one may change what a built-in name means."""
+    if first.problems is None or second.problems is None:
+        overlap = first.problems == second.problems
+    else:
+        overlap = not set(first.problems).isdisjoint(second.problems)
+    if overlap and first.moving == second.moving:
+        return True
+    outside = [each for each in (first, second) if not each.is_built_in]
+    return bool(outside) and first.name not in CONTROLS and not any(map(_is_for_own_problems, outside))
+
+
+def _precedence(algorithm: Algorithm) -> tuple[bool, bool, str]:
+    """Variants for all problems come first, then the built-in ones. So the order of imports changes nothing."""
+    return algorithm.problems is not None, not algorithm.is_built_in, algorithm.function.__module__
 
 
 def register(algorithm: Algorithm) -> None:
     name = algorithm.name
     others = VARIANTS.get(name, []) if name in ALGORITHMS else []
     if any(_clash(algorithm, other) for other in others):
-        raise InputError(f"A policy named {name!r} is already registered.")
-    variants = sorted([*others, algorithm], key=lambda each: (each.problems is not None, each.function.__module__))
+        raise InputError(
+            f"A policy named {name!r} is already registered. Choose another name, or give your task a `problem` of "
+            "its own and list only that in `problems`."
+        )
+    variants = sorted([*others, algorithm], key=_precedence)
     problems = tuple(dict.fromkeys(problem for each in variants for problem in each.problems or ()))
-    first, VARIANTS[name] = CONTROLS.get(name, variants[0]), variants
+    first = CONTROLS.get(name, variants[0])
+    VARIANTS[name] = variants
     ALGORITHMS[name] = dataclasses.replace(first, problems=None if variants[0].problems is None else problems)
 
 
@@ -133,16 +174,20 @@ def baseline(
     iterative: bool = True,
     summary: str = "",
     compares: str = "",
+    params: Params | None = None,
+    has_objective: bool = True,
 ) -> Callable[[Function], Function]:
     """Register an algorithm. Its keyword-only parameters become options, checked against their annotations.
 
     `problems` lists the values of `Task.problem` that it fits; None is all. An `iterative` algorithm honours
     `run.max_rounds` and goes on from `run.start` and `run.memory`, so that it can play one round per step.
-    `summary` says in a line what it does, and defaults to the first line of its docstring.
+    `summary` says in a line what it does, and defaults to the first line of its docstring. `params` names a file that
+    holds the options' defaults. Tables warn of an algorithm that `has_objective` when its task is scored by another.
     """
 
     def add(function: Function) -> Function:
-        register(Algorithm(name, function, decides, reads, problems, source, iterative, summary, compares=compares))
+        algorithm = Algorithm(name, function, decides, reads, problems, source, iterative, summary)
+        register(dataclasses.replace(algorithm, compares=compares, params=params, has_objective=has_objective))
         return function
 
     return add

@@ -1,5 +1,6 @@
 """Policies that decide anew at every step: rules, which read observations, and schedulers, which read everything."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,22 +9,26 @@ from typing import Any, Literal
 import numpy as np
 
 from d2d_baselines.algorithm import Algorithm, Decides, Function, Reads, register
+from d2d_baselines.params import Fit, Params
 from d2d_baselines.signalling import Signalling
-from d2d_env import Network, Task
+from d2d_env import Allocation, Network, Task
 from d2d_env.base.arrays import Array
-from d2d_env.features import BOUND, DB_PER_UNIT
 from d2d_env.sim.actions import power_to_wish
 from d2d_env.views.compact.menu import Menu
+from d2d_env.views.decoder import Decoder
 from d2d_env.views.neighbourhood import Neighbourhood
+from d2d_env.views.policy_rng import BatchRng
+
+Rng = np.random.Generator | BatchRng
 
 
-@dataclass
-class Seen:
-    """All that a rule is given. An agent's action may depend on its own rows only."""
+@dataclass(eq=False)
+class Seen(Decoder):
+    """All that a rule is given: the decoder of its observations `rows[network, row, rb, feature]`, and the following.
 
-    rows: Array
-    """[network, row, rb, feature]: the observations."""
-    features: tuple[str, ...]
+    An agent's action may depend on its own rows only.
+    """
+
     task: Task
     """For its constants, such as `max_cycles`."""
     starts: Array
@@ -32,9 +37,12 @@ class Seen:
     """[agent] bool"""
     span: Array
     """[network, row]: ln(budget / least power) of each link."""
+    quota: Array
+    """[network, row]: the most RBs that each link may use."""
     width: int
     """The length of a row's action."""
-    rng: np.random.Generator
+    rng: Rng
+    """NumPy's generator. A `batched` rule draws arrays `[network, ...]`, of which each network has its own stream."""
     make_menu: Callable[[], Menu]
     """The compact interface, which is a function of the observations."""
     make_neighbourhood: Callable[[int], Neighbourhood]
@@ -42,23 +50,25 @@ class Seen:
     memory: dict[str, Any] = field(default_factory=dict)
     """The rule's own. It is empty when an episode starts."""
     signalling: Signalling | None = None
-    """The episode's so far, if the rule counts its own."""
+    """What each network has sent in this episode, if the rule counts its own messages."""
 
     @classmethod
-    def at_start(cls, simulator: Any, rng: np.random.Generator) -> "Seen":
+    def at_start(cls, simulator: Any, rng: Rng) -> "Seen":
+        """For episodes that have just been reset. Set `rows` before each call of the rule."""
         roster = simulator.roster
-        known = simulator.features, simulator.task, roster.starts, roster.is_enb[roster.receivers], simulator.spans
-        makers = partial(Menu, simulator), partial(Neighbourhood, simulator)
-        return cls(np.empty(0), *known, simulator.actions.width, rng, *makers)
-
-    def __getitem__(self, feature: str) -> Array:
-        """[network, row, rb]: a feature as it is observed."""
-        return self.rows[..., self.features.index(feature)]
-
-    def ratio(self, feature: str) -> Array:
-        """[network, row, rb]: a feature that is observed in dB, as a linear ratio. The lowest reading is zero."""
-        scaled = self[feature].astype(np.float64)
-        return np.exp(scaled * (DB_PER_UNIT / 10 * np.log(10))) * (scaled > -BOUND)
+        return cls(
+            rows=np.empty(0),
+            features=simulator.features,
+            task=simulator.task,
+            starts=roster.starts,
+            is_enb=roster.is_enb[roster.receivers],
+            span=simulator.spans,
+            quota=simulator.batch.stacked("quota")[:, roster.rows],
+            width=simulator.actions.width,
+            rng=rng,
+            make_menu=partial(Menu, simulator),
+            make_neighbourhood=partial(Neighbourhood, simulator),
+        )
 
     def actions(self, share: Array, via_enb: Array | None = None) -> Array:
         """[network, row, width]: ask for `share[network, row, rb]` of the budgets, and the modes where there are any.
@@ -66,19 +76,50 @@ class Seen:
         Under a power rule, any positive share asks for the RB.
         """
         actions = np.full((*share.shape[:2], self.width), -1, np.float32)
-        wishes = power_to_wish(share, self.span[..., None]) if self.task.power == "agent" else 2 * (share > 0) - 1
-        actions[..., : share.shape[2]] = wishes
-        if via_enb is not None and self.width > share.shape[2]:
+        num_rbs = share.shape[2]
+        if self.task.power == "agent":
+            actions[..., :num_rbs] = power_to_wish(share, self.span[..., None])
+        else:
+            actions[..., :num_rbs] = np.where(share > 0, 1, -1)
+        if via_enb is not None and self.width > num_rbs:
             actions[..., -1] = 2 * via_enb - 1
         return actions
 
 
+class OneNetwork:
+    """One network of a batch, as the simulator that a scheduler sees. It has what is listed here, and nothing else."""
+
+    _SHARED = ("task", "roster", "rules", "actions", "features", "time", "horizon", "training", "moves", "changes")
+    _SIZES = ("num_links", "num_receivers", "num_rbs", "num_features", "has_state", "averaged")
+    _PER_NETWORK = ("networks", "known_networks", "upcoming_networks", "spans", "asked_w", "moving", "episode_score")
+    num_networks = 1
+
+    def __init__(self, whole: Any, index: int) -> None:
+        self.whole = whole
+        """The batch's simulator."""
+        self.index = index
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self._SHARED or name in self._SIZES:
+            return getattr(self.whole, name)
+        if name in self._PER_NETWORK:
+            return getattr(self.whole, name)[self.index : self.index + 1]
+        raise AttributeError(f"A scheduler cannot read simulator.{name} in a batch: play it on parallel_env.")
+
+    @property
+    def task_state(self) -> dict[str, Array]:
+        return {name: array[self.index : self.index + 1] for name, array in self.whole.task_state.items()}
+
+    def allocation(self) -> Allocation:
+        return self.whole.allocation(self.index)
+
+
 @dataclass
 class Now:
-    """What a scheduler is given."""
+    """What a scheduler is given. It decides for one network at a time."""
 
     simulator: Any
-    """For the task, the time, and the task's state, such as its queues."""
+    """For the task, the time, and the task's state, such as its queues. Its arrays are `[1, ...]`."""
     network: Network
     """As the devices last measured it. For `central` and `instant=true`, the one that this step is scored on."""
     rng: np.random.Generator
@@ -95,11 +136,23 @@ def rule(
     source: str = "",
     summary: str = "",
     moving: bool = False,
+    params: Params | None = None,
+    batched: bool = False,
+    has_objective: bool = True,
+    fitter: Callable[[Any], Fit] | None = None,
 ) -> Callable[[Function], Function]:
-    """Register a function `(seen, *, options) -> actions[network, row, width]`. `moving` is as below."""
+    """Register a function `(seen, *, options) -> actions[network, row, width]`.
+
+    A `moving` variant is for a moving channel or a task with state. A `batched` rule promises that a network's actions
+    depend on that network's rows alone, and draws random arrays `[network, ...]` only. Evaluation then plays many
+    networks in one call. A `fitter` is given the simulator at each reset, and returns the constants to play, unless
+    they are pinned. `baseline` explains the other arguments.
+    """
 
     def add(function: Function) -> Function:
-        register(Algorithm(name, function, decides, reads, problems, source, False, summary, "rule", moving))
+        algorithm = Algorithm(name, function, decides, reads, problems, source, False, summary, "rule", moving)
+        algorithm = dataclasses.replace(algorithm, params=params, fitter=fitter)
+        register(dataclasses.replace(algorithm, batched=batched, has_objective=has_objective))
         return function
 
     return add
@@ -108,17 +161,24 @@ def rule(
 def scheduler(
     name: str,
     *,
-    problems: tuple[str, ...],
+    problems: tuple[str, ...] | None,
     decides: Decides = "both",
     reads: Reads = "all gains",
     source: str = "",
     summary: str = "",
     moving: bool = False,
+    params: Params | None = None,
+    batched: bool = False,
+    has_objective: bool = True,
 ) -> Callable[[Function], Function]:
-    """Register a function `(now, *, options) -> Solution`. A `moving` variant is for changing problems only."""
+    """Register a function `(now, *, options) -> Solution`.
+
+    A `batched` scheduler reads no more of `now.simulator` than `OneNetwork` has. `rule` explains the other arguments.
+    """
 
     def add(function: Function) -> Function:
-        register(Algorithm(name, function, decides, reads, problems, source, False, summary, "scheduler", moving))
+        algorithm = Algorithm(name, function, decides, reads, problems, source, False, summary, "scheduler", moving)
+        register(dataclasses.replace(algorithm, params=params, batched=batched, has_objective=has_objective))
         return function
 
     return add

@@ -6,12 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from d2d_baselines.common.assignment import best_rbs
+from d2d_baselines.params import Tunable
 from d2d_baselines.stepwise import Seen
 from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
 
-Share = Annotated[float, Field(ge=0, le=1)]
-Factor = Annotated[float, Field(ge=0, le=100)]
+Share = Annotated[float, Field(ge=0, le=1), Tunable(0, 1)]
+Factor = Annotated[float, Field(ge=0, le=100), Tunable(0.001, 100, log=True)]
 
 
 def movers(seen: Seen, probability: float | Array) -> Array:

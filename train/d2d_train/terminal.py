@@ -1,6 +1,7 @@
 """Tables, notes and progress bars. Text is never read as markup, and control characters are not passed on."""
 
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -11,6 +12,8 @@ from rich.measure import Measurement
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
+
+from d2d_train.lost_terminal import forgiving
 
 
 def printable(text: str) -> str:
@@ -24,7 +27,9 @@ def foldable_parts(text: str) -> list[str]:
 
 
 def _console(stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    """Notes and progress are not worth ending the work for, so standard error may fail unnoticed."""
+    file = forgiving(sys.stderr) if stderr else None
+    return Console(file=file, markup=False, emoji=False, highlight=False)
 
 
 def _text(text: str, console: Console) -> Text:
@@ -85,18 +90,24 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], numbers: It
 
 
 @contextmanager
-def progress_bar(title: str, total: int, shown: bool = True, announce_end: bool = True) -> Iterator[Callable[[], None]]:
-    """Yields the function to call after each item. Without a terminal, it prints a line now and then."""
+def progress_bar(
+    title: str, total: int, shown: bool = True, announce_end: bool = True
+) -> Iterator[Callable[..., None]]:
+    """Yields the function to call after each item, or with a count of items.
+
+    Without a terminal, it prints a line now and then.
+    """
     console = _console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     live = shown and console.is_terminal
     with Progress(*columns, console=console, transient=True, disable=not live, refresh_per_second=4) as progress:
         bar = progress.add_task(printable(title), total=total)
-        done, printed_at = 0, progress.get_time()
+        done = 0
+        printed_at = progress.get_time()
 
-        def advance() -> None:
+        def advance(count: int = 1) -> None:
             nonlocal done, printed_at
-            done += 1
+            done += count
             if live:
                 progress.update(bar, completed=done)
             elif shown and ((announce_end and done == total) or progress.get_time() - printed_at > 10):

@@ -1,10 +1,13 @@
 """Runs independent jobs in this process, in local worker processes or on a Ray cluster, all through joblib."""
 
 import os
+import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from typing import Any, Self, TypeVar
 
 import cloudpickle
@@ -12,6 +15,7 @@ import joblib
 
 from d2d_env import InputError
 from d2d_env._accel.threads import available_cores
+from d2d_train.lost_terminal import forgiving_output
 from d2d_train.terminal import note
 from d2d_train.user_code import import_last_from
 
@@ -22,12 +26,27 @@ _MOST_FRUITLESS_STARTS = 3
 _MOST_JOBS_PER_CORE = 4
 
 
-def _call(folder: str, index: int, function: bytes, item: bytes) -> tuple[int, Any]:
+@cache
+def _end_with(parent: int) -> None:
+    """A worker whose parent was killed would hold its memory, and the user's pipes, for minutes."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _call(parent: int, folder: str, index: int, function: bytes, item: bytes) -> tuple[int, Any]:
     """Runs in a worker. The job comes pickled, since it may name modules that are only found in `folder`."""
+    _end_with(parent)
     with suppress(OSError):  # A cluster's node may lack the folder, and need nothing from it.
         os.chdir(folder)
     import_last_from(folder)
-    return index, cloudpickle.loads(function)(cloudpickle.loads(item))
+    with forgiving_output():
+        return index, cloudpickle.loads(function)(cloudpickle.loads(item))
 
 
 @contextmanager
@@ -73,7 +92,11 @@ class Workers:
             from d2d_train.ray_cluster import ray_backend
 
             self._backend, self.jobs = self._cleanup.enter_context(ray_backend(self.ray, self.jobs))
-        return joblib.Parallel(self.jobs, self._backend, "generator_unordered", batch_size=batch_size)
+        # Ray runs all that it is handed, so it gets no more than `jobs` at a time.
+        ahead = "2*n_jobs" if self.ray is None else "n_jobs"
+        return joblib.Parallel(
+            self.jobs, self._backend, "generator_unordered", pre_dispatch=ahead, batch_size=batch_size
+        )
 
     def as_finished(
         self, function: Callable[[Item], Result], items: Iterable[Item], batch_size: int | str = "auto"
@@ -85,12 +108,14 @@ class Workers:
         if self.jobs == 1:
             yield from enumerate(map(function, items))
             return
-        waiting, folder, fruitless = dict(enumerate(items)), os.getcwd(), 0
+        waiting = dict(enumerate(items))
+        folder = os.getcwd()
+        fruitless = 0
         pickled = cloudpickle.dumps(function)
         with self:
             while waiting:
                 calls = (
-                    joblib.delayed(_call)(folder, index, pickled, cloudpickle.dumps(item))
+                    joblib.delayed(_call)(os.getpid(), folder, index, pickled, cloudpickle.dumps(item))
                     for index, item in list(waiting.items())
                 )
                 try:

@@ -1,11 +1,13 @@
 """`d2d evaluate`."""
 
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
 from d2d_train.cli import arguments
 from d2d_train.cli.output import print_json, prints_to_stderr
+from d2d_train.lost_terminal import outliving_the_terminal
 
 
 def evaluate(
@@ -53,21 +55,20 @@ def evaluate(
         key: [arguments.parse_value(value) for value in values.split(",")]
         for key, values in arguments.split_pairs(sweep, "--sweep", "KEY=A,B,C").items()
     }
-    with prints_to_stderr():
+    with prints_to_stderr(), nullcontext() if out is None else outliving_the_terminal():
         scenario = arguments.scenario_from(
             task, config, settings, network, episodes=episodes, seed=seed, sweep=swept or None, controls=controls
         )
         scenario = arguments.with_policies(scenario, policy or [], reference)
         results = evaluation.evaluate(scenario, out, Workers(jobs, ray))
         if out is not None:
+            from d2d_train.report import write_report
+
             save_results(results, out)
+            write_report(results, out)
     if as_json:
         print_json(results.document())
     else:
         show_results(results)
     if out is not None:
-        from d2d_train.report import write_report
-
-        with prints_to_stderr():
-            write_report(results, out)
         note(f"Saved the results in {out}; open {out / 'report.html'}")

@@ -8,18 +8,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
+from d2d_train.lost_terminal import fill_closed_descriptors, forgiving, forgiving_output
+
 
 @contextmanager
 def prints_to_stderr() -> Iterator[None]:
-    """Send to standard error whatever policies, solvers written in C and new worker processes print."""
-    sys.stdout.flush()
+    """Send to standard error whatever policies, solvers written in C and new worker processes print.
+
+    Meanwhile a print that fails raises no error.
+    """
+    fill_closed_descriptors()
+    stdout = forgiving(sys.stdout)
+    stdout.flush()
     original = os.dup(1)
     os.dup2(2, 1)
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), forgiving_output():
             yield
     finally:
-        sys.stdout.flush()
+        stdout.flush()
         if os.name == "posix":
             ctypes.CDLL(None).fflush(None)
         os.dup2(original, 1)

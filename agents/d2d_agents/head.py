@@ -54,8 +54,8 @@ class Head(BaseModel):
         cls,
         simulator: Simulation,
         kind: Kind,
-        reference: Reference,
-        offsets_db: tuple[float, ...],
+        reference: Reference = "limit",
+        offsets_db: tuple[float, ...] = (0.0,),
         slack_db: float = 0.0,
     ) -> "Head":
         rules, actions = simulator.rules, simulator.actions

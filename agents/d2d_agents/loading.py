@@ -1,37 +1,50 @@
 """Learned policies, with the same `reset(env)` and `act(observations)` as the baselines."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from d2d_agents.by_agent import act_by_agent
 from d2d_agents.extra import require_train_extra
 from d2d_agents.provenance import Provenance
 from d2d_agents.steering.neighbours import NegotiatingAgent, Negotiator
 from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE, AnyAgent, load_agent, load_provenance, statistics_file
+from d2d_agents.task_files import find_task_path
 from d2d_baselines.algorithm import observation_level
 from d2d_baselines.signalling import Signalling
 from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
-from d2d_env.registry import make_task
-from d2d_env.tasks import BUILT_IN, nearest_built_in
-from d2d_env.world.episodes import POLICY, episode_rng
+from d2d_env.registry import make_task, tasks
+from d2d_env.sim.simulator import Simulator
+from d2d_env.views.policy_rng import policy_rng
 from d2d_env.world.split import Drop
 
 PRETRAINED = Path(__file__).parent / "pretrained"
 
 
 class LearnedPolicy:
-    """Plays an agent through a PettingZoo Parallel environment."""
+    """Plays an agent through `parallel_env` or `batched_env`."""
 
     reads: str = "own observations"
     """`check` sets it for the task."""
 
     def __init__(self, agent: AnyAgent, provenance: Provenance | None = None) -> None:
-        self.agent, self.provenance = agent, provenance or Provenance()
+        self.agent = agent
+        self.provenance = provenance or Provenance()
         self.neighbours = agent.description.habits.neighbours if isinstance(agent, NegotiatingAgent) else 0
         """How many interferers each link exchanges messages with."""
         self._env: Any = None
         self._player: Any = None
+
+    @property
+    def batched(self) -> bool:
+        """Each network of a batch is played just as it would be alone."""
+        return getattr(self.agent, "batched", False)
+
+    @property
+    def training_decisions(self) -> int | None:
+        """How many decisions it learned from."""
+        return self.provenance.decisions
 
     @property
     def signalling(self) -> Signalling | None:
@@ -44,9 +57,10 @@ class LearnedPolicy:
 
     def check(self, task: Task) -> None:
         """Raise an error if the options alone show that the agent cannot run. `reset` checks the rest."""
-        own, self.reads = self.agent.description, "neighbours" if self.neighbours else observation_level(task)
+        own = self.agent.description
+        self.reads = "neighbours" if self.neighbours else observation_level(task)
         if own.problem != task.problem:
-            homes = ", ".join(name for name, kind in BUILT_IN.items() if kind.problem == own.problem) or own.problem
+            homes = ", ".join(name for name, kind in tasks().items() if kind.problem == own.problem) or own.problem
             raise InputError(f"The agent does not fit {type(task).__name__}: it was trained for {homes}.")
         if own.power != task.power:
             raise InputError(f'The agent was trained with power="{own.power}", not "{task.power}".')
@@ -57,27 +71,31 @@ class LearnedPolicy:
                 'A trained agent plays through continuous actions, whatever it learned on: drop actions="discrete".'
             )
 
-    def reset(self, env: Any) -> None:
-        self._env = env.unwrapped
-        simulator = self._env.simulator
+    def player(self, simulator: Simulator) -> Callable[[Array], Array]:
+        """Start on episodes that have just been reset, without a view: `simulator.step(player(observations))`."""
         simulator.check_running()
         self.check(simulator.task)
         self.agent.check(simulator)
-        rng = episode_rng(simulator.seed, simulator.episode, POLICY, simulator.training)
+        rng: Any = policy_rng(simulator)
         self._player = self.agent.player(simulator, rng)
+        return self._player
+
+    def reset(self, env: Any) -> None:
+        self.player(env.unwrapped.simulator)
+        self._env = env.unwrapped
 
     def act(self, observations: dict[str, Array]) -> dict[str, Array]:
         if self._env is None:
             raise InputError("Call policy.reset(env) first.")
-        return self._env.split(self._player(self._env.join(observations)[None])[0])
+        return act_by_agent(self._env, self._player, observations)
 
 
 def _location(spec: str | Path, task: Task) -> Path:
     if str(spec) != "pretrained":
         return Path(spec)
-    shipped = [name for name in BUILT_IN if (PRETRAINED / name).is_dir()]
-    if (name := nearest_built_in(task)) in shipped:
-        return PRETRAINED / name
+    if found := find_task_path(task, "pretrained_folder", PRETRAINED):
+        return found.path
+    shipped = [name for name in tasks() if (PRETRAINED / name).is_dir()]
     raise InputError(
         f"There is no pretrained agent for {type(task).__name__}; there is for {', '.join(shipped)}. "
         "Train one with d2d train."

@@ -59,6 +59,15 @@ class Provenance(BaseModel):
     recipe: dict[str, Any] = {}
     trained_on: TrainedOn | None = None
 
+    @property
+    def decisions(self) -> int | None:
+        """The training budget that was spent, with any imitation before it. None if the record does not say."""
+        if "steps" not in self.model_fields_set:
+            return None
+        settings = self.recipe.get("settings", {})
+        imitated = settings.get("warm_start_steps", 0) if settings.get("warm_start") else 0
+        return self.steps + imitated
+
     def remarks(self, task: Task, drops: Sequence[Drop] | None) -> list[str]:
         """Sentences to show beside the agent's score on `drops`. None stands for the task's own random drops."""
         drops = drops and checked_sources(task, drops)

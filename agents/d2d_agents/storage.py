@@ -19,8 +19,9 @@ from d2d_agents.steering.neighbours import NUM_ADVISED, NUM_HEARD, NUM_OWN, Nego
 from d2d_env import InputError
 from d2d_env.files.atomic import write_bytes
 
-FORMAT, VERSION = "d2d-agent", 3
-"""Version 2 adds what the agent was trained on, and version 3 the agents that steer."""
+FORMAT, VERSION = "d2d-agent", 4
+"""Version 2 adds what the agent was trained on, and version 3 the agents that steer. Version 4 adds the objective and
+the learning curve, and holds only the settings of the run's own algorithm."""
 DESCRIPTION_FILE, WEIGHTS_FILE = "agent.json", "weights.safetensors"
 AnyAgent = Agent | SteeringAgent | NegotiatingAgent
 

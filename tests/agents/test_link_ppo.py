@@ -4,8 +4,7 @@ import torch
 from stable_baselines3 import PPO
 
 from d2d_env.registry import make_task
-from d2d_train.training import learners
-from d2d_train.training.settings import Settings
+from d2d_train.algos import ALGORITHMS, ppo
 
 SMALL = {"num_cells": 2, "num_rbs": 3, "d2d_per_cell": 3, "reward": "difference"}
 
@@ -15,11 +14,13 @@ SMALL = {"num_cells": 2, "num_rbs": 3, "d2d_per_cell": 3, "reward": "difference"
 )
 def test_it_ends_with_the_weights_of_sb3s_own_ppo(monkeypatch, name, algo, depth):
     task = make_task(name, **SMALL, **{"cellular_per_cell": 2} if name != "Overlay-v0" else {})
-    settings = Settings(algo=algo, depth=depth, networks=4, episode_steps=4, batch_size=32, entropy=0.05, epochs=3)
+    settings = ALGORITHMS[algo].settings(
+        depth=depth, networks=4, episode_steps=4, batch_size=32, entropy=0.05, epochs=3
+    )
     models = []
-    for kind in (learners.LinkPPO, PPO):
-        monkeypatch.setattr(learners, "LinkPPO", kind)
-        model = learners.make_model(learners.make_env(task, None, settings), settings, 0)
+    for kind in (ppo.LinkPPO, PPO):
+        monkeypatch.setattr(ppo, "LinkPPO", kind)
+        model = ppo.PPOLearner(task, None, settings, 0, None).model
         start = {key: value.clone() for key, value in model.policy.state_dict().items()}
         models.append(model.learn(2 * 4 * model.n_envs))
     ours, theirs = models

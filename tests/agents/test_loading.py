@@ -10,6 +10,7 @@ from built_in import sized
 from d2d_agents import load_policy
 from d2d_agents.agent import episode_scores
 from d2d_agents.loading import PRETRAINED
+from d2d_agents.provenance import Provenance
 from d2d_agents.storage import load_agent, read_record
 from d2d_baselines import make
 from d2d_env import InputError, Task
@@ -110,3 +111,27 @@ def test_a_damaged_agent_is_refused(tmp_path, name, change, message):
     (folder / name).write_bytes(change((folder / name).read_bytes()))
     with pytest.raises(InputError, match=message):
         load_policy(folder, "Multicell-v0")
+
+
+def batch_scores(policy, task, **options):
+    envs = d2d_env.batched_env(task, 3, **options)
+    observations, _ = envs.reset(seed=0)
+    policy.reset(envs)
+    while envs.agents:
+        observations = envs.step(policy.act(observations))[0]
+    return envs.score.tolist()
+
+
+@pytest.mark.parametrize("task", RELEASED)
+def test_an_agent_plays_each_network_of_a_batch_as_it_does_alone(task):
+    options = {"max_cycles": 12}
+    policy = load_policy(FIXTURES / f"released-{task}", task)
+    env = d2d_env.parallel_env(task, **options)
+    assert policy.batched
+    assert batch_scores(policy, task, **options) == [play_episode(env, policy, 0, each).score for each in range(3)]
+
+
+def test_an_agents_budget_counts_the_decisions_of_a_warm_start():
+    warm = Provenance(steps=1000, recipe={"settings": {"warm_start": "iadrmp", "warm_start_steps": 50}})
+    cold = Provenance(steps=1000, recipe={"settings": {"warm_start": None, "warm_start_steps": 50}})
+    assert (warm.decisions, cold.decisions, Provenance().decisions) == (1050, 1000, None)

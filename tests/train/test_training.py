@@ -21,21 +21,31 @@ from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.overlay import Overlay
-from d2d_train.algos import checkpoint
+from d2d_train.algos import ALGORITHMS, checkpoint
+from d2d_train.cli import main
 from d2d_train.evaluation import Scenario, evaluate
 from d2d_train.intervals import mean_interval
-from d2d_train.training.curves import VALIDATION_SEED, Curves
 from d2d_train.training.launch import launch
-from d2d_train.training.learners import make_env, make_model
-from d2d_train.training.settings import Settings, tuned_for
+from d2d_train.training.settings import tuned_for
+from d2d_train.training.tensorboard import ScoreWriter
+from d2d_train.training.validation import VALIDATION_SEED
 from d2d_train.workers import Workers
 
 SMALL = {"num_cells": 1, "num_rbs": 3, "cellular_per_cell": 2, "d2d_per_cell": 4, "max_cycles": 16}
-QUICK = {"steps": 300, "networks": 2, "episode_steps": 8, "batch_size": 32, "validation_networks": 2}
+QUICK = {"steps": 300, "networks": 2, "episode_steps": 8, "validation_networks": 2, "validations": 1, "controls": []}
+
+
+def quick(**settings):
+    return QUICK | ({} if settings.get("algo") == "pathwise" else {"batch_size": 32}) | settings
+
+
+def learner_for(task, seed=0, **settings):
+    tuned = tuned_for(task, quick(**settings))[0]
+    return ALGORITHMS[tuned.algo].learner(task, None, tuned, seed, None)
 
 
 def train(folder, task="Multicell-v0", sizes=SMALL, seeds=(), resume=False, workers=None, **settings):
-    options = sizes | {f"train.{key}": value for key, value in (QUICK | settings).items()}
+    options = sizes | {f"train.{key}": value for key, value in quick(**settings).items()}
     return launch(Scenario(task=task, options=options), list(seeds), folder, resume, workers)
 
 
@@ -63,7 +73,8 @@ def scores(task, sizes, *policies):
 )
 def test_a_short_run_beats_random_on_unseen_networks(tmp_path, algo, steps, share):
     sizes = {"num_rbs": 3, "d2d_per_cell": 4, "max_cycles": 16}
-    train(tmp_path, "Overlay-v0", sizes, algo=algo, steps=steps, networks=32, batch_size=128)
+    batch = {} if algo == "pathwise" else {"batch_size": 128}
+    train(tmp_path, "Overlay-v0", sizes, algo=algo, steps=steps, networks=32, **batch)
     learned, random, iadrmp = scores("Overlay-v0", sizes, tmp_path, "random", "iadrmp")
     assert mean_interval(learned - random).low > 0
     assert learned.mean() > share * iadrmp.mean()
@@ -88,11 +99,12 @@ def test_every_algorithm_trains_on_every_task(tmp_path, task, algo):
 
 
 def test_curves_show_the_baselines_beside_the_agent(tmp_path):
-    train(tmp_path)
+    train(tmp_path, controls=None)
     for name, score in record(tmp_path)["validation"].items():
         curve = EventAccumulator(str(tmp_path / "tensorboard" / name)).Reload().Scalars("validation/score")
         assert (curve[-1].step, curve[-1].value) == (record(tmp_path)["steps"], pytest.approx(score))
-    assert set(record(tmp_path)["validation"]) == {"agent", "random", "local-rule", "best-response+foschini-miljanic"}
+    controls = ["random", "best-response+foschini-miljanic", "local-rule", "central"]
+    assert list(record(tmp_path)["validation"]) == ["agent", *controls]
 
 
 def test_a_seed_fixes_the_weights_with_any_number_of_workers(tmp_path):
@@ -122,8 +134,7 @@ def test_a_run_is_never_overwritten_and_resumes_only_as_it_was_started(tmp_path)
 @pytest.mark.parametrize("algo", ["ppo", "dqn", "sac", "pathwise"])
 def test_a_checkpoint_restores_weights_moments_and_counters(tmp_path, algo):
     task = make_task("Overlay-v0" if algo == "pathwise" else "Multicell-v0", **SMALL)
-    settings = tuned_for(task, QUICK | {"algo": algo})[0]
-    trained, fresh = (make_model(make_env(task, None, settings), settings, seed) for seed in (0, 1))
+    trained, fresh = (learner_for(task, seed, algo=algo).model for seed in (0, 1))
     checkpoint.save_checkpoint(tmp_path, trained.learn(200), next_episode=7)
     assert checkpoint.load_checkpoint(tmp_path, fresh) == 7
     maps = Path("/proc/self/maps")  # Windows cannot replace a file that is still mapped.
@@ -136,16 +147,14 @@ def test_a_checkpoint_restores_weights_moments_and_counters(tmp_path, algo):
 
 
 def test_the_curves_of_a_run_that_resumes_at_once_sort_after_its_earlier_ones(tmp_path):
-    curves = Curves(make_task("Multicell-v0", **SMALL), None, 1, training=True)
     for _ in range(3):
-        curves.open(tmp_path / "tensorboard")
-        curves.close()
+        ScoreWriter(tmp_path / "tensorboard", ["agent"]).close()
     assert len({file.name.split(".")[3] for file in (tmp_path / "tensorboard" / "agent").iterdir()}) == 3
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path, how):
-    options = SMALL | {f"train.{key}": value for key, value in (QUICK | {"checkpoint_s": 0, "steps": 10**9}).items()}
+    options = SMALL | {f"train.{key}": value for key, value in quick(checkpoint_s=0, steps=10**9).items()}
     command = [sys.executable, "-m", "d2d_train", "train", "Multicell-v0", "--out", str(tmp_path)]
     with subprocess.Popen(
         [*command, *(f"--set={key}={value}" for key, value in options.items())],
@@ -174,15 +183,16 @@ def test_a_killed_run_goes_on_from_its_checkpoint(tmp_path, how):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"algo": "a2c"}, "algo='a2c'"),
+        ({"algo": "a2c"}, "Unknown algorithm 'a2c'"),
         ({"gama": 0.5}, "Did you mean 'gamma'"),
         ({"warm_start": "iadrmp"}, "does not fit"),
         ({"warm_start": "best-response", "algo": "dqn"}, "ppo or mappo"),
-        ({"algo": "pathwise"}, "pathwise fits Overlay-v0"),
+        ({"algo": "pathwise"}, "as in Overlay-v0"),
         ({"episode_steps": 10**8}, "episode_steps=100000000"),
         ({"episode_steps": 10**6, "networks": 64}, "over the limit of 4 GB. Lower train.episode_steps"),
         ({"algo": "dqn", "buffer_size": 10**9, "steps": 10**9}, "Lower train.buffer_size"),
         ({"algo": "sac", "batch_size": 10**8}, "Lower train.batch_size"),
+        ({"controls": ["centrall"]}, "central"),
         ({"offsets_db": [0, 1e9]}, "offsets_db"),
         ({"sizes": SMALL | {"interface": "compact"}}, "standard observations"),
     ],
@@ -193,18 +203,9 @@ def test_bad_settings_are_refused_before_anything_is_written(tmp_path, settings,
     assert not (tmp_path / "run").exists()
 
 
-@pytest.mark.parametrize("name", sorted(Settings.model_fields.keys() - {"warm_start"}))
-@pytest.mark.parametrize("value", [-1000, 10**13, float("nan")])
-def test_every_setting_has_bounds(name, value):
-    with pytest.raises(InputError, match=name):
-        tuned_for(make_task("Overlay-v0"), {name: value})
-
-
 def test_each_link_tosses_its_own_coin_to_explore():
-    task = make_task("Multicell-v0")
-    settings = tuned_for(task, {"algo": "dqn", "networks": 1, "buffer_size": 100})[0]
-    env = make_env(task, None, settings)
-    model, inputs = make_model(env, settings, 0), env.reset()
+    learner = learner_for(make_task("Multicell-v0"), algo="dqn", networks=1, buffer_size=100)
+    model, inputs = learner.model, learner.env.reset()
     model.exploration_rate, greedy = 0.2, model.predict(inputs, deterministic=True)[0]
     shares = np.array([(model.predict(inputs)[0] != greedy).mean() for _ in range(40)])
     assert 0 < shares.min() <= shares.max() < 0.5
@@ -236,15 +237,17 @@ class WorstRate(Overlay):
     [(WorstRate(), "scored otherwise"), (Overlay(reward=lambda measured: measured.rate), "ignore a reward function")],
 )
 def test_pathwise_refuses_an_objective_that_it_does_not_model(task, message):
-    settings = tuned_for(task, QUICK | {"algo": "pathwise"})[0]
     with pytest.raises(InputError, match=message):
-        make_model(make_env(task, None, settings), settings, 0).learn(1)
+        learner_for(task, algo="pathwise").model.learn(1)
 
 
-def test_without_the_extra_training_says_what_to_install(tmp_path, monkeypatch):
+def test_without_the_extra_training_says_what_to_install(monkeypatch, capsys):
     monkeypatch.setattr(extra, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"d2d-env\[train\]"):
-        train(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setenv("PYTHONSAFEPATH", "")
+    with pytest.raises(SystemExit):
+        main(["train"])
+    assert "d2d-env[train]" in capsys.readouterr().err
 
 
 def test_a_version_1_run_scores_what_it_recorded_and_resumes(tmp_path):

@@ -14,6 +14,7 @@ from d2d_env.world import episodes, split
 from d2d_train.cli import main
 
 QUICK = "--steps 200 --set max_cycles=4 --set train.networks=2 --set train.episode_steps=4 --out run"
+QUICK += " --set train.controls=[] --set train.validations=1"
 PAIRS = "name,type,x_m,y_m,receiver\na,d2d_tx,0,0,b\nb,d2d_rx,30,0,\nc,d2d_tx,0,90,d\nd,d2d_rx,30,90,\n"
 GAINS = np.random.default_rng(0).uniform(1e-13, 1e-12, (20, 3, 3, 2)) + 1e-9 * np.eye(3)[..., None]
 OVERLAY = make_task("Overlay-v0")

@@ -16,7 +16,7 @@ from d2d_train.training.recipes import new_recipe
 from d2d_train.training.settings import tuned_for
 
 SMALL = {"num_cells": 1, "num_rbs": 3, "cellular_per_cell": 2, "d2d_per_cell": 4, "max_cycles": 4}
-QUICK = {"algo": "evolve", "steps": 200, "networks": 2, "validation_networks": 2}
+QUICK = {"algo": "evolve", "steps": 200, "networks": 2, "validation_networks": 2, "controls": ()}
 
 
 def train(folder, task="Overlay-v0", sizes=SMALL, **settings):
@@ -26,7 +26,7 @@ def train(folder, task="Overlay-v0", sizes=SMALL, **settings):
 
 def test_a_short_run_beats_the_local_rule_on_unseen_networks(tmp_path):
     sizes = {"num_links": 20, "side_m": 250, "max_cycles": 8}
-    train(tmp_path, "LinkScheduling-v0", sizes, steps=500_000, networks=128, steer={"interference": 2})
+    train(tmp_path, "LinkScheduling-v0", sizes, steps=500_000, validations=1, networks=128, steer={"interference": 2})
     scenario = Scenario(task="LinkScheduling-v0", options=sizes, policies=[str(tmp_path), "local-rule"], controls=False)
     results = evaluate(scenario.changed(episodes=60), progress=False)
     assert mean_interval(results.scores(str(tmp_path)) - results.scores("local-rule")).low > 0

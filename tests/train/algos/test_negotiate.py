@@ -20,7 +20,7 @@ from d2d_train.training.settings import tuned_for
 
 TASKS = ["Multicell-v0", "HetNet-v0", "LinkScheduling-v0", "V2X-v0", "Traffic-v0"]
 SMALL = {"num_cells": 2, "num_rbs": 3, "cellular_per_cell": 2, "d2d_per_cell": 2, "max_cycles": 4}
-QUICK = {"algo": "negotiate", "steps": 200, "networks": 2, "validation_networks": 2, "vary": ()}
+QUICK = {"algo": "negotiate", "steps": 200, "networks": 2, "validation_networks": 2, "vary": (), "controls": ()}
 
 
 def train(folder, task="Traffic-v0", sizes=SMALL, **settings):

@@ -1,11 +1,11 @@
 """`--algo evolve`: an evolution strategy on the episode's score, for a network that steers `local-rule`.
 
-Each network of a batch plays its episode twice, with the weights moved by a random step and by its opposite. The
-weights then move along each step by the difference of the two scores (Salimans et al., "Evolution strategies as a
-scalable alternative to reinforcement learning").
+Each network of a batch plays its episode twice, with the parameters moved by a random perturbation and by its opposite
+(Salimans et al., "Evolution strategies as a scalable alternative to reinforcement learning"). With perturbations `e`
+and the differences `d` of the two scores, a generation adds `step_size * sum(d * e) / rms(d)` to the parameters. So the
+scale of the score does not matter.
 """
 
-import itertools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -13,105 +13,168 @@ from typing import Any
 
 import numpy as np
 import torch
+from pydantic import Field
 
 from d2d_agents.network import Weights
 from d2d_agents.steering.inputs import possible_inputs
-from d2d_agents.steering.local import ASKED, Steering, SteeringAgent, steerable
+from d2d_agents.steering.local import ASKED, Release, Steer, Steering, SteeringAgent, steerable
 from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import unknown
+from d2d_env.options import NonNegative
 from d2d_env.sim.simulator import Simulator
 from d2d_train.algos import checkpoint, variants
-from d2d_train.algos.memory import check_evolution_memory
-from d2d_train.training.settings import Settings
+from d2d_train.algos.base import Decisions, Depth, LearningRate, UpToAMillion, Width
+from d2d_train.algos.memory import check_memory
 
-_HIDDEN_STEP = 0.25
-"""The random step of a hidden layer's weight, over its size at the start."""
+_OUTPUT_LAYERS = ("direct", "per_rb")
+_INPUT_LAYERS = ("direct", "first")
+_HIDDEN_PERTURBATION = 0.25
+"""The perturbation of a hidden layer's weight, over its size at the start."""
 _RIDGE = 0.1
 """Keeps whitening from magnifying a combination of inputs that hardly varies."""
+_TYPICAL_INPUTS = 40
+
+
+class EvolveSettings(variants.SteeringSettings):
+    algo: str = "evolve"
+    steps: Decisions = 20_000_000
+    networks: UpToAMillion = 32
+    width: Width = 8
+    depth: Depth = 0
+    learning_rate: LearningRate = 3.0
+    checkpoint_s: NonNegative = 60.0
+
+    steer: Steer = Field({"interference": 1.0})
+    """The features to shift, each with the dB per unit of the network's output."""
+    release: Release | None = None
+    """On a still channel, the share of the episode over which the shifts shrink to zero."""
 
 
 def _shapes(inputs: int, outputs: int, width: int, depth: int) -> dict[str, tuple[int, int]]:
+    """Of each layer's weights, in the order of the parameter vector."""
     shapes = {"direct": (outputs, inputs), "per_rb": (outputs, width), "first": (width, inputs)}
     for layer in range(depth):
         shapes |= {f"own.{layer}": (width, width), f"shared.{layer}": (width, 2 * width)}
     return shapes
 
 
-class Evolution:
-    """Generations take turns among the task's variants. `run.Learner` documents the public members."""
+def _whitening(moments: Array) -> tuple[Array, Array]:
+    """The inputs that vary, and the map that decorrelates them: `(correlation + ridge)^(-1/2) (x - mean) / std`.
 
-    def __init__(self, task: Task, network: Any, settings: Settings, seed: int, stream: int | None) -> None:
-        self.settings, self.seed, self.stream = settings, seed, seed if stream is None else stream
-        self.steps = self.next_episode = 0
+    `moments` is the mean of `x x^T`. The first input is the constant 1, which stays.
+    """
+    mean = moments[0]
+    covariance = moments - np.outer(mean, mean)
+    deviation = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    kept = np.flatnonzero(deviation > variants.LEAST_SPREAD)
+    correlation = covariance[np.ix_(kept, kept)] / np.outer(deviation[kept], deviation[kept])
+    values, vectors = np.linalg.eigh(correlation)
+    whitening = np.eye(1 + kept.size)
+    whitening[1:, 1:] = (vectors / np.sqrt(values + _RIDGE)) @ vectors.T / deviation[kept]
+    whitening[1:, 0] = -whitening[1:, 1:] @ mean[kept]
+    return np.append(0, kept), whitening
+
+
+class Evolution:
+    """Generations take turns among the task's variants. `base.Learner` documents the public members."""
+
+    def __init__(self, task: Task, network: Any, settings: EvolveSettings, seed: int, stream: int | None) -> None:
+        self.settings = settings
+        self.seed = seed
+        self.stream = seed if stream is None else stream
+        self.steps = 0
+        self.next_episode = 0
         self.simulators = variants.simulators(task, network, settings, training=stream is None)
-        check_evolution_memory(self.simulators, settings)
-        first = self.simulators[0]
-        steer = settings.steer
-        for name in steer.keys() - steerable(first.features):
-            raise unknown("feature to steer", name, steerable(first.features))
-        if task.power != "agent":
-            steer = {name: db for name, db in steer.items() if name != ASKED}
-        if not steer:
-            raise InputError(f'Under power="{task.power}" there is no power to steer: name a feature in train.steer.')
-        self._candidates = Steering(
+        self._check_memory()
+        features = self.simulators[0].features
+        self._with_all_inputs = Steering(
             problem=task.problem,
             power=task.power,
-            features=first.features,
-            inputs=possible_inputs(first.features),
-            steer=steer,
+            features=features,
+            inputs=possible_inputs(features),
+            steer=self._steered(task, features),
             release=settings.release,
         )
-        self.state = self._start()
+        self.state = self._initial_state()
 
-    def _start(self) -> dict[str, Array]:
-        """Watch the unsteered rule, to find the inputs that vary and a map that whitens them."""
-        count, settings, rng = len(self._candidates.inputs), self.settings, np.random.default_rng(self.seed)
-        shapes = _shapes(count, len(self._candidates.steer), 1, 0)
-        idle = SteeringAgent(self._candidates, {f"{name}.weight": np.zeros(shapes[name], "f4") for name in shapes})
-        moments = np.zeros((count, count))
+    def _check_memory(self) -> None:
+        """Each network has weights of its own, in about ten float32 copies, and three of its inputs and units."""
+        settings = self.settings
+        weights = settings.width * (_TYPICAL_INPUTS + 10 + 3 * settings.width * settings.depth)
+        entries = max(each.roster.rows.size * each.num_rbs for each in self.simulators)
+        activations = entries * (_TYPICAL_INPUTS + settings.width)
+        needed_gb = 4 * settings.networks * (10 * weights + 3 * activations) / 1e9
+        check_memory(needed_gb, self.simulators[0].task.memory_limit_gb, "networks or train.width")
+
+    def _steered(self, task: Task, features: tuple[str, ...]) -> dict[str, float]:
+        steer = dict(self.settings.steer)
+        for name in steer:
+            if name not in steerable(features):
+                raise unknown("feature to steer", name, steerable(features))
+        if task.power != "agent":
+            steer.pop(ASKED, None)
+        if not steer:
+            raise InputError(f'Under power="{task.power}" there is no power to steer: name a feature in train.steer.')
+        return steer
+
+    def _shapes(self, num_inputs: int) -> dict[str, tuple[int, int]]:
+        return _shapes(num_inputs, len(self._with_all_inputs.steer), self.settings.width, self.settings.depth)
+
+    def _input_moments(self, rng: np.random.Generator) -> Array:
+        """[input, input]: the mean of `x x^T` while the rule plays unsteered."""
+        num_inputs = len(self._with_all_inputs.inputs)
+        shapes = _shapes(num_inputs, len(self._with_all_inputs.steer), width=1, depth=0)
+        zeros = {f"{name}.weight": np.zeros(shape, np.float32) for name, shape in shapes.items()}
+        unsteered = SteeringAgent(self._with_all_inputs, zeros)
+        moments = np.zeros((num_inputs, num_inputs))
         for simulator in self.simulators:
-            idle.check(simulator)
-            observations, player = simulator.reset(self.stream, 0), idle.player(simulator, rng)
-            steered = math.ceil(simulator.horizon * (settings.release or 1))
-            for _ in range(steered):
+            unsteered.check(simulator)
+            observations = simulator.reset(self.stream, 0)
+            player = unsteered.player(simulator, rng)
+            steered_steps = math.ceil(simulator.horizon * (self.settings.release or 1))
+            for _ in range(steered_steps):
                 observations = simulator.play(player(observations)).observations
-                inputs = player.inputs.reshape(count, -1).astype(np.float64)
-                moments += inputs @ inputs.T / (inputs.shape[1] * steered * len(self.simulators))
-        mean = moments[0]  # The first input is the constant 1.
-        covariance = moments - np.outer(mean, mean)
-        spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
-        kept = np.flatnonzero(spread > variants.LEAST_SPREAD)
-        values, vectors = np.linalg.eigh((covariance / np.maximum(np.outer(spread, spread), 1e-30))[np.ix_(kept, kept)])
-        whitening = np.eye(1 + kept.size)
-        whitening[1:, 1:] = (vectors / np.sqrt(values + _RIDGE)) @ vectors.T / spread[kept]
-        whitening[1:, 0] = -whitening[1:, 1:] @ mean[kept]
-        shapes = _shapes(1 + kept.size, len(self._candidates.steer), settings.width, settings.depth)
-        start = [
-            rng.standard_normal(math.prod(shape)) / _HIDDEN_STEP * (name not in ("direct", "per_rb"))
-            for name, shape in shapes.items()
-        ]
-        return {"kept": np.append(0, kept), "whitening": whitening, "position": np.concatenate(start)}
+                inputs = player.inputs.reshape(num_inputs, -1).astype(np.float64)
+                moments += inputs @ inputs.T / (inputs.shape[1] * steered_steps * len(self.simulators))
+        return moments
 
-    def _weights(self, position: Array) -> Weights:
-        """From `position[..., parameter]`, in which a step of 1 in every parameter moves each output by about 1."""
-        whitening, weights, first = self.state["whitening"], {}, 0
-        shapes = _shapes(len(whitening), len(self._candidates.steer), self.settings.width, self.settings.depth)
-        for name, shape in shapes.items():
-            part = position[..., first : (first := first + math.prod(shape))].reshape(*position.shape[:-1], *shape)
-            part = part * (1 if name in ("direct", "per_rb") else _HIDDEN_STEP) / math.sqrt(shape[1])
-            weights[f"{name}.weight"] = (part @ whitening if name in ("direct", "first") else part).astype(np.float32)
+    def _initial_state(self) -> dict[str, Array]:
+        """The output layers start at zero, so the agent starts as the rule. The keys are those of the checkpoint."""
+        rng = np.random.default_rng(self.seed)
+        kept, whitening = _whitening(self._input_moments(rng))
+        parts = []
+        for name, shape in self._shapes(kept.size).items():
+            part = rng.standard_normal(math.prod(shape)) / _HIDDEN_PERTURBATION
+            parts.append(np.zeros_like(part) if name in _OUTPUT_LAYERS else part)
+        return {"kept": kept, "whitening": whitening, "position": np.concatenate(parts)}
+
+    def _weights(self, parameters: Array) -> Weights:
+        """From `parameters[..., parameter]`, in which a change of 1 in each moves every output by about 1."""
+        whitening = self.state["whitening"]
+        weights = {}
+        start = 0
+        for name, shape in self._shapes(len(whitening)).items():
+            stop = start + math.prod(shape)
+            layer = parameters[..., start:stop].reshape(*parameters.shape[:-1], *shape)
+            if name not in _OUTPUT_LAYERS:
+                layer = layer * _HIDDEN_PERTURBATION
+            layer = layer / math.sqrt(shape[1])
+            if name in _INPUT_LAYERS:
+                layer = layer @ whitening
+            weights[f"{name}.weight"] = layer.astype(np.float32)
+            start = stop
         return weights
 
-    def agent(self, position: Array | None = None) -> SteeringAgent:
-        inputs = tuple(self._candidates.inputs[index] for index in self.state["kept"])
-        weights = self._weights(self.state["position"] if position is None else position)
-        return SteeringAgent(self._candidates.model_copy(update={"inputs": inputs}), weights)
+    def agent(self, parameters: Array | None = None) -> SteeringAgent:
+        inputs = tuple(self._with_all_inputs.inputs[index] for index in self.state["kept"])
+        weights = self._weights(self.state["position"] if parameters is None else parameters)
+        return SteeringAgent(self._with_all_inputs.model_copy(update={"inputs": inputs}), weights)
 
-    def fitness(self, simulator: Simulator, position: Array) -> Array:
-        """[network]: the scores of the next episodes, plus any bonus. The rule's chance is the same in every call."""
+    def fitness(self, simulator: Simulator, parameters: Array) -> Array:
+        """[network]: the scores of the next episodes, plus any bonus. The rule's draws are the same in every call."""
         observations = simulator.reset(self.stream, self.next_episode)
-        player = self.agent(position).player(simulator, np.random.default_rng([self.seed, self.next_episode, 1]))
+        player = self.agent(parameters).player(simulator, np.random.default_rng([self.seed, self.next_episode, 1]))
         for _ in range(simulator.horizon):
             observations = simulator.play(player(observations)).observations
         metrics = simulator.episode_metrics() if self.settings.bonus else {}
@@ -127,20 +190,28 @@ class Evolution:
     def load(self, folder: Path) -> None:
         with checkpoint.reading(folder) as (tensors, self.steps, self.next_episode):
             self.state = {name: tensors[name].numpy() for name in self.state}
-            self.agent()
+            self.agent()  # It fails if the state does not fit the settings.
+
+    def _gradient(self, simulator: Simulator) -> Array:
+        """`sum(d * e) / rms(d)`, from one generation."""
+        parameters = self.state["position"]
+        rng = np.random.default_rng([self.seed, self.next_episode])
+        perturbation = rng.standard_normal((simulator.num_networks, parameters.size))
+        ahead = self.fitness(simulator, parameters + perturbation)
+        behind = self.fitness(simulator, parameters - perturbation)
+        difference = ahead - behind
+        difference /= max(np.sqrt(np.mean(difference**2)), np.finfo(float).tiny)
+        return difference @ perturbation
 
     def learn(self, folder: Path, between: Callable[[], None]) -> None:
-        settings, size = self.settings, self.simulators[0].num_networks
-        decisions = [2 * each.roster.rows.size * each.horizon for each in self.simulators]
-        pace = settings.learning_rate / math.sqrt(max(settings.steps / np.mean(decisions), size))
-        turns = itertools.cycle(zip(self.simulators, decisions, strict=True))
-        for simulator, made in itertools.islice(turns, self.next_episode // size % len(decisions), None):
-            if self.steps >= settings.steps:
-                return
+        settings = self.settings
+        decisions_per_network = [2 * each.roster.rows.size * each.horizon for each in self.simulators]
+        networks_in_run = max(settings.steps / np.mean(decisions_per_network), settings.networks)
+        first_step_size = settings.learning_rate / math.sqrt(networks_in_run)
+        while self.steps < settings.steps:
             between()
-            position, rng = self.state["position"], np.random.default_rng([self.seed, self.next_episode])
-            step = rng.standard_normal((size, position.size))
-            lead = self.fitness(simulator, position + step) - self.fitness(simulator, position - step)
-            lead /= max(np.sqrt(np.mean(lead**2)), 1e-300)
-            self.state["position"] = position + pace * (1 - self.steps / settings.steps) * (lead @ step)
-            self.steps, self.next_episode = self.steps + made * size, self.next_episode + size
+            variant = self.next_episode // settings.networks % len(self.simulators)
+            step_size = first_step_size * (1 - self.steps / settings.steps)
+            self.state["position"] = self.state["position"] + step_size * self._gradient(self.simulators[variant])
+            self.steps += decisions_per_network[variant] * settings.networks
+            self.next_episode += settings.networks

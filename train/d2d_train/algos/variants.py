@@ -1,24 +1,45 @@
-"""The simulators on which a steering agent trains: one for each variant of the task."""
+"""What the algorithms that steer a rule share: they train on several variants of the task, in turn."""
 
-from typing import Any
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
 
 from d2d_env import InputError, Task
 from d2d_env.base.errors import unknown
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
-from d2d_train.training.settings import Settings
+from d2d_train.algos.base import Settings
 
 LEAST_SPREAD = 1e-3
-"""An input that varies less over all variants is left out."""
+"""An input whose standard deviation over all variants is less is left out."""
 
 
-def simulators(task: Task, network: Any, settings: Settings, training: bool, **options: Any) -> list[Simulator]:
+class SteeringSettings(Settings):
+    learns_from_rewards: ClassVar[bool] = False
+
+    bonus: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field({})
+    """Weights of the task's metrics, which are added to the score."""
+    vary: Annotated[tuple[dict[str, Any], ...], Field(max_length=100)] = ()
+    """Task options, one set for each variant."""
+
+    def variants(self, task: Task) -> list[Task]:
+        return [make_task(task, **options) for options in self.vary] or [task]
+
+
+def is_steerable(task: Task) -> bool:
+    """A rule reads the standard observations, and steering it ignores rewards."""
+    return task.interface == "standard" and task.observation is None and not callable(task.reward)
+
+
+def simulators(task: Task, network: Any, settings: SteeringSettings, training: bool, **options: Any) -> list[Simulator]:
+    """One for each variant, with `options` on top."""
     tasks = settings.variants(task)
-    if any(each.interface != "standard" or each.observation or callable(each.reward) for each in tasks):
+    if not all(map(is_steerable, tasks)):
         raise InputError(
             f"{settings.algo} steers a rule to the task's score: drop your own interface, observation or reward."
         )
-    for name in settings.bonus.keys() - task.metric_names.keys():
-        raise unknown("metric for a bonus", name, task.metric_names)
+    for name in settings.bonus:
+        if name not in task.metric_names:
+            raise unknown("metric for a bonus", name, task.metric_names)
     tasks = [make_task(each, actions="continuous", reward="score", **options) for each in tasks]
-    return [Simulator(each, settings.networks, network, 1, training=training) for each in tasks]
+    return [Simulator(each, settings.networks, network, threads=1, training=training) for each in tasks]

@@ -35,8 +35,12 @@ def train(
     ray: RayAddress = None,
 ) -> None:
     """Train an agent."""
+    from d2d_agents.extra import require_train_extra
+
+    require_train_extra("d2d train")
+
     from d2d_train.terminal import note
-    from d2d_train.training.launch import launch, started_task
+    from d2d_train.training.launch import launch, save_curves, started_task
     from d2d_train.training.recipes import evaluate_command
     from d2d_train.workers import Workers
 
@@ -45,5 +49,8 @@ def train(
     flags = {"train.algo": algo, "train.steps": steps, "train.warm_start": warm_start}
     scenario = scenario_from(task, config, settings, network)
     scenario = scenario.with_settings({key: value for key, value in flags.items() if value is not None})
-    for folder in launch(scenario, seed or [], out, resume, Workers(jobs, ray)):
+    folders = launch(scenario, seed or [], out, resume, Workers(jobs, ray))
+    if figure := save_curves(folders):
+        note(f"Drew the learning curve in {figure}.")
+    for folder in folders:
         note(f"Saved {folder}. Compare it with: {evaluate_command(folder, scenario.options)}")

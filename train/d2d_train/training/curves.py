@@ -1,65 +1,57 @@
-"""Validation scores for TensorBoard: the agent's, with the baselines' on the same chart."""
+"""Learning curves, read from the records of runs, as a CSV table."""
 
-import re
-import time
+import csv
+import io
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-from torch.utils.tensorboard import SummaryWriter
+from d2d_agents.storage import read_record
+from d2d_train.intervals import Interval, mean_interval
+from d2d_train.records import write_text
 
-import d2d_baselines
-import d2d_env
-from d2d_agents.agent import episode_scores
-from d2d_env import InputError, Task
-from d2d_env.registry import make_task
-from d2d_env.sim.simulator import Simulator
-from d2d_env.world.split import draws_channels
-
-VALIDATION_SEED = 2**40
-"""Above every training seed: neither learning nor evaluation meets these networks."""
+AGENT = "agent"
+"""Its key among a record's validation scores. The other keys are the controls' SPECs."""
+CSV_FILE = "curve.csv"
 
 
-def _baseline_score(spec: str, task: Task, network: Any, count: int, training: bool) -> float:
-    env, policy, scores = d2d_env.parallel_env(task, network=network, training=training), d2d_baselines.make(spec), []
-    for episode in range(count):
-        observations, _ = env.reset(VALIDATION_SEED, {"episode": episode})
-        policy.reset(env)
-        while env.agents:
-            observations = env.step(policy.act(observations))[0]
-        scores.append(env.score)
-    return float(np.mean(scores))
+class Curve(NamedTuple):
+    """The validation scores of one run, or of several seeds at the steps that all of them have."""
+
+    decisions: list[int]
+    by_seed: dict[int, list[float]]
+    controls: dict[str, float]
+
+    @property
+    def intervals(self) -> list[Interval]:
+        """At each point: the mean over seeds, with its 95% confidence interval."""
+        return [mean_interval(scores) for scores in zip(*self.by_seed.values(), strict=True)]
 
 
-class Curves:
-    """Scores `count` episodes of `network`, but no fixed channel twice. `training` picks the random stream."""
+def read_curve(folders: Sequence[Path]) -> Curve:
+    records = [read_record(folder)["training"] for folder in folders]
+    points = {record["recipe"]["seed"]: dict(record.get("curve", ())) for record in records}
+    decisions = sorted(set.intersection(*(set(each) for each in points.values())))
+    by_seed = {seed: [points[seed][step] for step in decisions] for seed in sorted(points)}
+    controls = {spec: score for spec, score in records[0]["validation"].items() if spec != AGENT}
+    return Curve(decisions, by_seed, controls)
 
-    def __init__(self, task: Task, network: Any, count: int, training: bool) -> None:
-        if network and not draws_channels(task, network[0]):
-            count = min(count, len(network))
-        task = make_task(task, reward="paper", actions="continuous", update_probability=1.0)
-        self.simulator = Simulator(task, count, network, threads=1, training=training)
-        self.baselines = {}
-        for spec in dict.fromkeys(("random", task.reference_policy, "local-rule")):
-            try:
-                self.baselines[spec] = _baseline_score(spec, task, network, count, training)
-            except InputError:  # It does not fit these options, as when it sets powers and a power rule does too.
-                continue
 
-    def open(self, folder: Path) -> None:
-        """Each policy is a TensorBoard run of its own, so that their curves share one chart."""
-        if folder.exists():  # TensorBoard orders files by the second in their names, so a resumed run's must be later.
-            time.sleep(1.01 - time.time() % 1)
-        names = ["agent", *self.baselines]
-        self.writers = {name: SummaryWriter(folder / re.sub(r"[^\w+=.-]", "_", name)) for name in names}
+def write_table(path: Path, columns: dict[str, Sequence[object]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*columns.values(), strict=True))
+    write_text(path, text.getvalue())
 
-    def record(self, agent: Any, steps: int) -> dict[str, float]:
-        scores = {"agent": float(episode_scores(agent, self.simulator, VALIDATION_SEED).mean())} | self.baselines
-        for name, score in scores.items():
-            self.writers[name].add_scalar("validation/score", score, steps)
-            self.writers[name].flush()
-        return scores
 
-    def close(self) -> None:
-        for writer in self.writers.values():
-            writer.close()
+def write_curve(path: Path, curve: Curve) -> None:
+    """One row per point. With several seeds, the column of the agent is their mean."""
+    intervals = curve.intervals
+    columns: dict[str, Sequence[object]] = {"decisions": curve.decisions, AGENT: [each.mean for each in intervals]}
+    if len(curve.by_seed) > 1:
+        columns[f"{AGENT}_low"] = [each.low for each in intervals]
+        columns[f"{AGENT}_high"] = [each.high for each in intervals]
+        columns |= {f"seed_{seed}": scores for seed, scores in curve.by_seed.items()}
+    columns |= {spec: [score] * len(intervals) for spec, score in curve.controls.items()}
+    write_table(path, columns)

@@ -2,22 +2,31 @@
 
 from pathlib import Path
 
-from d2d_agents.extra import require_train_extra
+from filelock import FileLock, Timeout
+
 from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE
 from d2d_env import InputError
+from d2d_train.algos import checkpoint
 from d2d_train.scenario import Scenario
-from d2d_train.training.recipes import new_recipe, resumed_recipe, scenario_of, stored_recipe, watching_own_code
-from d2d_train.training.settings import Recipe, tuned_for
+from d2d_train.training.curve_figure import FIGURE_FILE, save_figure
+from d2d_train.training.curves import CSV_FILE, read_curve, write_curve
+from d2d_train.training.recipes import (
+    Recipe,
+    differ_only_in_seed,
+    new_recipe,
+    resumed_recipe,
+    scenario_of,
+    stored_recipe,
+    watching_own_code,
+)
+from d2d_train.training.run import TrainingRun
+from d2d_train.training.settings import algorithm_name
 from d2d_train.workers import Workers
 
-_PREFIX = "train."
+SETTING_PREFIX = "train."
 
 
 def _run(job: tuple[Recipe, Path]) -> Path:
-    from filelock import FileLock, Timeout
-
-    from d2d_train.training.run import TrainingRun
-
     recipe, folder = job
     scenario = scenario_of(recipe)
     network = scenario.read_network()
@@ -32,45 +41,85 @@ def _run(job: tuple[Recipe, Path]) -> Path:
     return folder
 
 
-def _started(out: Path) -> list[Path]:
+def seed_folders(out: Path) -> list[Path]:
+    return sorted(file.parent for file in out.glob(f"seed-*/{DESCRIPTION_FILE}"))
+
+
+def started_runs(out: Path) -> list[Path]:
     """The run in `out`, or else those of its seeds."""
-    found = [out / DESCRIPTION_FILE] if (out / DESCRIPTION_FILE).exists() else out.glob(f"seed-*/{DESCRIPTION_FILE}")
-    return sorted(file.parent for file in found)
+    return [out] if (out / DESCRIPTION_FILE).exists() else seed_folders(out)
 
 
 def started_task(out: Path) -> str | None:
     """The task of the runs in `out`, if it holds any."""
-    return next((stored_recipe(folder).task for folder in _started(out)), None)
+    folders = started_runs(out)
+    return stored_recipe(folders[0]).task if folders else None
+
+
+def _folders(out: Path, seeds: list[int], resume: bool) -> dict[Path, int | None]:
+    """Each run's folder, with its seed. None leaves the seed to the stored recipe, or to the default."""
+    started = started_runs(out) if resume else []
+    if not seeds:
+        return dict.fromkeys(started or [out])
+    by_seed: dict[Path, int | None] = {out / f"seed-{seed}": seed for seed in seeds}
+    if len(by_seed) == 1 and next(iter(by_seed)) not in started:
+        return {out: seeds[0]}
+    return by_seed
+
+
+def _recipe(folder: Path, scenario: Scenario, given: dict[str, object], seed: int | None, resume: bool) -> Recipe:
+    started = (folder / DESCRIPTION_FILE).exists()
+    checkpointed = (folder / checkpoint.FILE).exists()
+    if not resume and (started or checkpointed or (folder / WEIGHTS_FILE).exists()):
+        raise InputError(f"{folder} already holds a run: go on with --resume, or choose another --out.")
+    if started:
+        return resumed_recipe(folder, scenario, given, seed)
+    if checkpointed:
+        raise InputError(f"Cannot resume {folder}: without {DESCRIPTION_FILE}, its checkpoint's recipe is unknown.")
+    return new_recipe(scenario, given, seed or 0)
+
+
+def split_settings(scenario: Scenario) -> tuple[Scenario, dict[str, object]]:
+    """The scenario without its options named "train.KEY", and those as training settings."""
+    options, settings = {}, {}
+    for key, value in scenario.options.items():
+        if key.startswith(SETTING_PREFIX):
+            settings[key.removeprefix(SETTING_PREFIX)] = value
+        else:
+            options[key] = value
+    return scenario.changed(options=options), settings
+
+
+def default_folder(scenario: Scenario, suffix: str) -> Path:
+    name = scenario.task.replace(":", ".").replace("/", ".")
+    return Path("runs") / f"{name}-{suffix}"
 
 
 def launch(
     scenario: Scenario, seeds: list[int], out: Path | None, resume: bool = False, workers: Workers | None = None
 ) -> list[Path]:
     """Train each seed, and return the folders. Options of `scenario` named "train.KEY" are training settings."""
-    given = {key.removeprefix(_PREFIX): value for key, value in scenario.options.items() if key.startswith(_PREFIX)}
-    scenario = scenario.changed(
-        options={key: value for key, value in scenario.options.items() if not key.startswith(_PREFIX)}
-    )
+    scenario, given = split_settings(scenario)
     with watching_own_code(scenario, {}):  # Here its modules are imported.
-        algo = tuned_for(scenario.make_task(), given)[0].algo
-    require_train_extra("d2d train")
-    out = out or Path("runs") / f"{scenario.task.replace(':', '.').replace('/', '.')}-{algo}"
-    seeds = list(dict.fromkeys(seeds))
-    folders: dict[Path, int | None] = {out / f"seed-{seed}": seed for seed in seeds}
-    if len(seeds) < 2:
-        folders = {out: seeds[0] if seeds else None}
-    if resume and not seeds:
-        folders = dict.fromkeys(_started(out)) or folders
-    elif resume and len(seeds) == 1 and out / f"seed-{seeds[0]}" in _started(out):
-        folders = {out / f"seed-{seeds[0]}": seeds[0]}
-    jobs = []
-    for folder, seed in folders.items():
-        started = (folder / DESCRIPTION_FILE).exists()
-        checkpointed = (folder / "checkpoint.safetensors").exists()
-        if resume and checkpointed and not started:
-            raise InputError(f"Cannot resume {folder}: without {DESCRIPTION_FILE}, its checkpoint's recipe is unknown.")
-        if not resume and (started or checkpointed or (folder / WEIGHTS_FILE).exists()):
-            raise InputError(f"{folder} already holds a run: go on with --resume, or choose another --out.")
-        recipe = resumed_recipe(folder, scenario, given, seed) if started else new_recipe(scenario, given, seed or 0)
-        jobs.append((recipe, folder))
+        algo = algorithm_name(scenario.make_task(), given)
+    folders = _folders(out or default_folder(scenario, algo), seeds, resume)
+    jobs = [(_recipe(folder, scenario, given, seed, resume), folder) for folder, seed in folders.items()]
     return (workers or Workers()).map(_run, jobs)
+
+
+def save_curves(folders: list[Path]) -> Path | None:
+    """Write the runs' learning curve beside them, with any further seeds that lie there, and return the figure's path.
+
+    Runs from before format version 4 have no curve.
+    """
+    recipe = stored_recipe(folders[0])
+    out = folders[0]
+    if out.name == f"seed-{recipe.seed}" and not (out.parent / DESCRIPTION_FILE).exists():
+        out = out.parent
+        folders = [each for each in seed_folders(out) if differ_only_in_seed(stored_recipe(each), recipe)]
+    curve = read_curve(folders)
+    if not curve.decisions:
+        return None
+    write_curve(out / CSV_FILE, curve)
+    save_figure(out / FIGURE_FILE, {recipe.settings.algo: curve}, scenario_of(recipe).make_task().score_name)
+    return out / FIGURE_FILE

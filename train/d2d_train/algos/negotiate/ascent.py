@@ -30,10 +30,10 @@ from d2d_env import Task
 from d2d_env.base.arrays import Array
 from d2d_env.sim.simulator import Simulator
 from d2d_train.algos import checkpoint, variants
-from d2d_train.algos.memory import check_ascent_memory
 from d2d_train.algos.negotiate.contributions import Utility, contributions, drawn
+from d2d_train.algos.negotiate.memory import check_ascent_memory
 from d2d_train.algos.negotiate.objectives import objective_of
-from d2d_train.training.settings import Settings
+from d2d_train.algos.negotiate.settings import NegotiateSettings
 
 _MEMORY = 6
 """The numbers per RB that a link carries from round to round, and from step to step."""
@@ -45,14 +45,14 @@ _PHASES = 4
 
 
 class Ascent:
-    """The task's variants take turns, each at its own point of an episode. `run.Learner` documents the members.
+    """The task's variants take turns, each at its own point of an episode. `base.Learner` documents the members.
 
     `policy` and `num_timesteps` are named as in an SB3 model, so that one checkpoint format serves both.
     """
 
     policy: Any
 
-    def __init__(self, task: Task, network: Any, settings: Settings, seed: int, stream: int | None) -> None:
+    def __init__(self, task: Task, network: Any, settings: NegotiateSettings, seed: int, stream: int | None) -> None:
         self.settings, self.seed, self.stream = settings, seed, seed if stream is None else stream
         self.num_timesteps = self.next_episode = 0
         self._objective, habits = objective_of(task), habits_for(task, settings.neighbours, settings.rounds)

@@ -1,0 +1,30 @@
+"""The settings of `--algo negotiate`."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from d2d_baselines.pricing.habits import Neighbours, Rounds
+from d2d_env import InputError
+from d2d_env.options import NonNegative
+from d2d_train.algos.base import Depth, EntropyWeight, LearningRate, UpToAMillion
+from d2d_train.algos.variants import SteeringSettings
+
+
+class NegotiateSettings(SteeringSettings):
+    algo: str = "negotiate"
+    depth: Depth = 1
+    learning_rate: LearningRate = 0.005
+    checkpoint_s: NonNegative = 120.0
+
+    episode_steps: UpToAMillion = 16
+    entropy: EntropyWeight = 0.003
+    neighbours: Neighbours | None = None
+    rounds: Rounds | None = None
+    heat: Annotated[float, Field(ge=1e-3, le=1000)] | None = None
+
+    @model_validator(mode="after")
+    def _bonus_is_known(self) -> Self:
+        if self.bonus.keys() - {"v2i_mbps"}:
+            raise InputError("negotiate takes a bonus only for v2i_mbps. For another metric, use evolve.")
+        return self

@@ -1,0 +1,63 @@
+"""One TOML file per task, with its training settings and its leaderboard rows. docs/training.md gives the format."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from d2d_agents.task_files import find_task_path
+from d2d_env import InputError, Task
+from d2d_env.base.errors import invalid
+from d2d_env.files.text import read_text
+
+SHIPPED = Path(__file__).parent
+
+
+class TrainTable(BaseModel):
+    """The table `[train]`. Any further table in it holds the settings of the algorithm that it is named after."""
+
+    model_config = ConfigDict(frozen=True, extra="allow")
+    __pydantic_extra__: dict[str, dict[str, Any]]
+
+    algo: str = "ppo"
+    """The default algorithm."""
+    options: dict[str, Any] = {}
+    """Task options for the algorithms that learn from rewards."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _settings_are_in_tables(cls, given: Any) -> Any:
+        for name, value in given.items() if isinstance(given, dict) else ():
+            if name != "algo" and not isinstance(value, dict):
+                raise InputError(f"{name} belongs in the table of an algorithm, such as [train.ppo]")
+        return given
+
+    @property
+    def by_algorithm(self) -> dict[str, dict[str, Any]]:
+        return self.__pydantic_extra__
+
+
+class TaskFile(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    version: Literal[1] = 1
+    pretrained_algo: str | None = None
+    """The algorithm that made the task's pretrained agent."""
+    train: TrainTable = TrainTable()
+    leaderboard: dict[str, Any] = {}
+
+
+def read_task_file(path: Path) -> TaskFile:
+    try:
+        return TaskFile(**tomllib.loads(read_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    except ValidationError as error:
+        raise invalid(str(path), error, TaskFile.model_fields) from None
+
+
+def task_file(task: Task) -> TaskFile:
+    """The file of the task's class, or of the nearest class that it extends. Without one, it is empty."""
+    found = find_task_path(task, "settings_file", SHIPPED, ".toml")
+    return read_task_file(found.path) if found else TaskFile()

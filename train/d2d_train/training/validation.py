@@ -1,0 +1,63 @@
+"""Scores on the validation networks: the agent's as it learns, and the controls'."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import d2d_baselines
+from d2d_agents.agent import episode_scores
+from d2d_agents.storage import AnyAgent
+from d2d_env import InputError, Task
+from d2d_env.registry import make_task
+from d2d_env.sim.simulator import Simulator
+from d2d_env.world.split import draws_channels
+
+VALIDATION_SEED = 2**40
+"""Above every training seed: neither learning nor evaluation meets these networks."""
+
+
+class Validation:
+    """Plays `count` episodes of `network`, but no fixed channel twice. `training` picks the random stream."""
+
+    def __init__(self, task: Task, network: Any, count: int, training: bool) -> None:
+        if network and not draws_channels(task, network[0]):
+            count = min(count, len(network))
+        task = make_task(task, reward="paper", actions="continuous", update_probability=1.0)
+        self._task_of_controls = make_task(task, observation=None)
+        self.network = network
+        self.simulator = Simulator(task, count, network, threads=1, training=training)
+
+    def agent_score(self, agent: AnyAgent) -> float:
+        return float(episode_scores(agent, self.simulator, VALIDATION_SEED).mean())
+
+    def controls(self, specs: Sequence[str] | None) -> list[str]:
+        """`specs`, checked. Without them, the usual controls that fit the task's options."""
+        task = self._task_of_controls
+        if specs is None:
+            usual = dict.fromkeys(("random", task.reference_policy, "local-rule", "central"))
+            return [spec for spec in usual if _fits(spec, task)]
+        for spec in specs:
+            if d2d_baselines.make(spec, task).is_bound:
+                raise InputError(f"train.controls takes policies that can be played, and {spec!r} is a bound.")
+        return list(specs)
+
+    def control_score(self, spec: str) -> float:
+        policy = d2d_baselines.make(spec, self._task_of_controls)
+        count = self.simulator.num_networks
+        batch_size = count if policy.batched else 1
+        simulator = Simulator(self._task_of_controls, batch_size, self.network, 1, self.simulator.training)
+        total = 0.0
+        for episode in range(0, count, batch_size):
+            observations = simulator.reset(VALIDATION_SEED, episode)
+            player = policy.player(simulator)
+            for _ in range(simulator.horizon):
+                observations = simulator.step(player(observations)).observations
+            total += float(simulator.episode_score.sum())
+        return total / count
+
+
+def _fits(spec: str, task: Task) -> bool:
+    try:
+        d2d_baselines.make(spec, task)
+    except InputError:  # As when it sets powers, and a power rule does too.
+        return False
+    return True

@@ -49,12 +49,16 @@ class Description(BaseModel):
 class Agent:
     """One set of weights, shared by all links. A link's choice depends on its own agent's observation alone."""
 
+    batched = True
+
     def __init__(self, description: Description, weights: dict[str, Array]) -> None:
-        self.description, self.weights = description, weights
+        self.description = description
+        self.weights = weights
 
     def check(self, simulator: Simulation) -> None:
         """Raise an error that says why, if the agent cannot run in this environment."""
-        own, task = self.description, simulator.task
+        own = self.description
+        task = simulator.task
         head = Head.of(simulator, own.head.kind, own.head.reference, own.head.offsets_db)
         pairs: dict[str, tuple[Any, Any]] = {
             "the problem": (own.problem, task.problem),
@@ -69,12 +73,18 @@ class Agent:
             if trained != present:
                 raise InputError(f"The agent does not fit: it was trained with {name} {trained!r}, not {present!r}.")
 
+    def _outputs(self, inputs: Array, num_networks: int) -> tuple[Array, Array]:
+        """The neural network runs once per radio network, since the rounding of BLAS depends on the batch's size."""
+        per_rb, per_link = zip(*(forward(self.weights, each) for each in np.split(inputs, num_networks)), strict=True)
+        return np.concatenate(per_rb), np.concatenate(per_link)
+
     def choose(self, readings: Readings, simulator: Simulation, rng: np.random.Generator) -> Array:
         """Every link's action in the head's space."""
-        head, play = self.description.head, self.description.play
+        head = self.description.head
+        play = self.description.play
         if play.assign:  # The assignment settles who gets an RB, so each link scores it as if it were free.
             readings.raw("busy")[:] = 0
-        per_rb, per_link = forward(self.weights, readings.inputs())
+        per_rb, per_link = self._outputs(readings.inputs(), simulator.num_networks)
         if head.kind == "continuous":
             return np.tanh(np.concatenate([per_rb[..., 0], per_link[:, :1]], axis=1))
         if head.kind == "scaled":
@@ -84,29 +94,34 @@ class Agent:
             by_mode = per_rb.reshape(*per_rb.shape[:2], head.modes, head.levels).swapaxes(1, 2)
             scores = np.concatenate([by_mode.reshape(len(per_rb), -1), per_link], axis=1)
         temperature = play.temperature * (1 - readings.raw("time").max() / play.settle)
-        if temperature > 0:
-            scores = scores - temperature * np.log(rng.standard_exponential(scores.shape, np.float32) + 1e-30)
+        if temperature > 0:  # With Gumbel noise, the best score is a draw from softmax(scores / temperature).
+            gumbel = -np.log(rng.standard_exponential(scores.shape, np.float32) + 1e-30)
+            scores = scores + temperature * gumbel
         chosen = scores.argmax(axis=-1)
         if play.assign and head.kind != "spread":
             self._assign(scores, chosen, simulator)
         return chosen
 
     def _assign(self, scores: Array, chosen: Array, simulator: Simulation) -> None:
-        head, num_rbs = self.description.head, simulator.num_rbs
+        """Replace the choices of each eNB's links by the assignment of RBs with the best sum of scores."""
+        head = self.description.head
+        num_rbs = simulator.num_rbs
         options = scores[:, : num_rbs * head.levels].reshape(-1, num_rbs, head.levels)
-        cost, level = -options.max(axis=2).astype(np.float64), options.argmax(axis=2)
+        cost = -options.max(axis=2).astype(np.float64)
+        level = options.argmax(axis=2)
         silence = -scores[:, -1:] if head.silence else np.full((len(scores), 1), _FORBIDDEN)
         cells = [own for own in simulator.roster.slices if own.stop - own.start > 1]
         for first in range(0, len(scores), simulator.roster.rows.size):
             for cell in cells:
                 links = np.arange(first + cell.start, first + cell.stop)
                 rb = cheapest_assignment(np.hstack([cost[links], silence[links].repeat(links.size, axis=1)]))
-                seated = rb * head.levels + level[links, rb % num_rbs]
-                chosen[links] = np.where(rb < num_rbs, seated, scores.shape[1] - 1)
+                assigned = rb * head.levels + level[links, rb % num_rbs]
+                chosen[links] = np.where(rb < num_rbs, assigned, scores.shape[1] - 1)
 
     def request(self, observations: Array, simulator: Simulation, rng: np.random.Generator) -> Array:
         """[network, row, width]: continuous actions for `observations[network, row, rb, feature]`."""
-        own, roster = self.description, simulator.roster
+        own = self.description
+        roster = simulator.roster
         readings = Readings(observations.reshape(-1, *observations.shape[2:]), own.features)
         request = own.head.request(self.choose(readings, simulator, rng), readings, simulator)
         if own.play.move_probability < 1 and simulator.time > 0:

@@ -179,3 +179,18 @@ def test_each_checkpoint_finds_its_own_statistics(tmp_path):
     trained(PPO, VecNormalize(links_of()), callback=CheckpointCallback(2, tmp_path, save_vecnormalize=True))
     files = policy_files(tmp_path / "rl_model_24_steps.zip", make_task("Overlay-v0"))
     assert files[1].name == "rl_model_vecnormalize_24_steps.pkl"
+
+
+@pytest.mark.parametrize("view", ["links", "central"])
+def test_a_model_plays_each_network_of_a_batch_as_it_does_alone_and_counts_its_decisions(tmp_path, view):
+    own = links_of() if view == "links" else gymnasium.make("d2d/Overlay-v0", **SHORT)
+    A2C("MlpPolicy", own, seed=0, n_steps=2).learn(1).save(tmp_path / "model.zip")
+    policy = load_policy(tmp_path / "model.zip", "Overlay-v0")
+    envs = d2d_env.batched_env("Overlay-v0", 3, **SHORT)
+    observations, _ = envs.reset(seed=0)
+    policy.reset(envs)
+    while envs.agents:
+        observations = envs.step(policy.act(observations))[0]
+    env = d2d_env.parallel_env("Overlay-v0", **SHORT)
+    assert envs.score.tolist() == [play_episode(env, policy, 0, episode).score for episode in range(3)]
+    assert policy.training_decisions == 2 * envs.simulator.roster.rows.size

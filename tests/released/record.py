@@ -68,30 +68,30 @@ def play(case):
     }
 
 
-def _parameters(thing):
+def parameters_of(thing):
     try:
         return list(inspect.signature(thing).parameters)
     except (TypeError, ValueError):
         return []
 
 
-def surface():
+def surface(tasks=TASKS, packages=PACKAGES):
     """Public names with their parameters, options with their defaults, policies and flags."""
     from d2d_baselines.catalog import algorithms, options_model
 
     names = {}
-    for package in PACKAGES:
+    for package in packages:
         module = importlib.import_module(package)
         for name in module.__all__:
             thing = getattr(module, name)
-            names[f"{package}:{name}"] = [] if name == "Task" else _parameters(thing)
+            names[f"{package}:{name}"] = [] if name == "Task" else parameters_of(thing)
             for member, value in vars(thing).items() if inspect.isclass(thing) else ():
                 if not member.startswith(("_", "model_")):
-                    names[f"{package}:{name}.{member}"] = _parameters(value) if inspect.isfunction(value) else []
+                    names[f"{package}:{name}.{member}"] = parameters_of(value) if inspect.isfunction(value) else []
     commands = typer.main.get_command(app).commands
     return {
         "names": names,
-        "options": {task: d2d_env.parallel_env(f"{task}-v0").task.model_dump(mode="json") for task in TASKS},
+        "options": {task: d2d_env.parallel_env(f"{task}-v0").task.model_dump(mode="json") for task in tasks},
         "policies": {name: list(options_model(each).model_fields) for name, each in algorithms().items()},
         "flags": {
             name: [flag for each in command.params for flag in each.opts + each.secondary_opts if flag[0] == "-"]

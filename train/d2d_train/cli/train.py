@@ -7,6 +7,11 @@ import typer
 
 from d2d_train.cli.arguments import Config, Jobs, NetworkFile, RayAddress, TaskName, scenario_from
 
+TrainingSettings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A task option, or train.KEY for a training setting."),
+]
+
 
 def train(
     task: TaskName = None,
@@ -20,10 +25,7 @@ def train(
     seed: Annotated[
         list[int] | None, typer.Option(metavar="S", min=0, max=2**32 - 1, help="Repeat it to train into OUT/seed-S.")
     ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A task option, or train.KEY for a training setting."),
-    ] = None,
+    settings: TrainingSettings = None,
     config: Config = None,
     network: NetworkFile = None,
     warm_start: Annotated[str | None, typer.Option(metavar="POLICY", help="Imitate this baseline first.")] = None,

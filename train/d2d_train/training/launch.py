@@ -1,6 +1,7 @@
 """From the command's arguments to runs: one folder per seed, never overwritten by accident."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
@@ -16,6 +17,7 @@ from d2d_train.training.recipes import (
     new_recipe,
     resumed_recipe,
     scenario_of,
+    score_name_of,
     stored_recipe,
     watching_own_code,
 )
@@ -26,7 +28,12 @@ from d2d_train.workers import Workers
 SETTING_PREFIX = "train."
 
 
-def _run(job: tuple[Recipe, Path]) -> Path:
+class Job(NamedTuple):
+    recipe: Recipe
+    folder: Path
+
+
+def run_job(job: Job) -> Path:
     recipe, folder = job
     scenario = scenario_of(recipe)
     network = scenario.read_network()
@@ -95,16 +102,20 @@ def default_folder(scenario: Scenario, suffix: str) -> Path:
     return Path("runs") / f"{name}-{suffix}"
 
 
-def launch(
-    scenario: Scenario, seeds: list[int], out: Path | None, resume: bool = False, workers: Workers | None = None
-) -> list[Path]:
-    """Train each seed, and return the folders. Options of `scenario` named "train.KEY" are training settings."""
+def plan(scenario: Scenario, seeds: list[int], out: Path | None, resume: bool) -> list[Job]:
+    """One run for each seed. Options of `scenario` named "train.KEY" are training settings."""
     scenario, given = split_settings(scenario)
     with watching_own_code(scenario, {}):  # Here its modules are imported.
         algo = algorithm_name(scenario.make_task(), given)
     folders = _folders(out or default_folder(scenario, algo), seeds, resume)
-    jobs = [(_recipe(folder, scenario, given, seed, resume), folder) for folder, seed in folders.items()]
-    return (workers or Workers()).map(_run, jobs)
+    return [Job(_recipe(folder, scenario, given, seed, resume), folder) for folder, seed in folders.items()]
+
+
+def launch(
+    scenario: Scenario, seeds: list[int], out: Path | None, resume: bool = False, workers: Workers | None = None
+) -> list[Path]:
+    """Train the runs of `plan`, and return their folders."""
+    return (workers or Workers()).map(run_job, plan(scenario, seeds, out, resume))
 
 
 def save_curves(folders: list[Path]) -> Path | None:
@@ -121,5 +132,5 @@ def save_curves(folders: list[Path]) -> Path | None:
     if not curve.decisions:
         return None
     write_curve(out / CSV_FILE, curve)
-    save_figure(out / FIGURE_FILE, {recipe.settings.algo: curve}, scenario_of(recipe).make_task().score_name)
+    save_figure(out / FIGURE_FILE, {recipe.settings.algo: curve}, score_name_of(folders[0]))
     return out / FIGURE_FILE

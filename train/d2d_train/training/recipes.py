@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import warnings
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -153,10 +154,15 @@ def scenario_of(recipe: Recipe) -> Scenario:
     return Scenario(**recipe.model_dump(include={"task", "options", "network", "network_options"}))
 
 
-def evaluate_command(folder: Path, named: dict[str, Any]) -> str:
+def score_name_of(folder: Path) -> str:
+    return scenario_of(stored_recipe(folder)).make_task().score_name
+
+
+def evaluate_command(folder: Path, named: dict[str, Any], policies: Sequence[Path] = ()) -> str:
     """The command that scores a run on its own scenario, and on the test part of a stack that it split.
 
     It leaves out the options that only training uses by default, unless they are among those that the user `named`.
+    With `policies`, it scores those instead of the run.
     """
     recipe = stored_recipe(folder)
     trained_on = load_provenance(folder).trained_on
@@ -170,4 +176,6 @@ def evaluate_command(folder: Path, named: dict[str, Any]) -> str:
         words += ["--network", recipe.network.removeprefix(os.path.join(Path.cwd().resolve(), ""))]
     for key, value in options.items():
         words += ["--set", f"{key}={value if isinstance(value, str) else json.dumps(value)}"]
-    return shlex.join([*words, "--policy", str(folder)])
+    for policy in policies or [folder]:
+        words += ["--policy", str(policy)]
+    return shlex.join(words)

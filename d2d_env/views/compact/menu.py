@@ -7,9 +7,9 @@ from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError, unknown
 from d2d_env.features import FEATURES
 from d2d_env.sim.simulator import Simulator
-from d2d_env.views.compact.appraisal import BUSY, GAIN, LIMIT, OCTAVES_PER_DB, RISE, Setup, Slate
-from d2d_env.views.compact.grants import grant_choices
-from d2d_env.views.compact.offers import LINK_FEATURES, OFFER_FEATURES, make_offers
+from d2d_env.views.compact.assignment import grant_choices
+from d2d_env.views.compact.candidates import LINK_FEATURES, OFFER_FEATURES, make_offers
+from d2d_env.views.compact.scoring import BUSY, GAIN, LIMIT, OCTAVES_PER_DB, RISE, Setup, Slate
 
 _ENB_FEATURES = ("enb_gain", "enb_interference", "enb_busy", "via_enb")
 """What a task with modes observes of a pair's way to its eNB."""

@@ -9,7 +9,7 @@ from d2d_env._accel.jit import inlined, kernel
 from d2d_env._accel.threads import next_network
 from d2d_env.base.arrays import Array
 from d2d_env.features import BOUND
-from d2d_env.views.compact.appraisal import (
+from d2d_env.views.compact.scoring import (
     BUSY,
     GAIN,
     OCTAVES,

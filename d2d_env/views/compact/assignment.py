@@ -8,8 +8,8 @@ from d2d_env._accel.jit import inlined, kernel
 from d2d_env._accel.threads import next_network
 from d2d_env.base.arrays import Array
 from d2d_env.sim.kernels.records import of
-from d2d_env.views.compact.appraisal import OCTAVES, OFF, POWER, Setup, Slate, appraise
-from d2d_env.views.compact.offers import note_holders
+from d2d_env.views.compact.candidates import note_holders
+from d2d_env.views.compact.scoring import OCTAVES, OFF, POWER, Setup, Slate, appraise
 
 KEEP = 0
 _LEAST_ON = np.nextafter(np.float32(-1), np.float32(0))

@@ -1,4 +1,7 @@
-"""From the links' choices to the standard continuous action."""
+"""From the links' discrete choices to the standard continuous action.
+
+Choice 0 keeps. Then come 1 + candidate x levels + level, and silence as the candidate after the last.
+"""
 
 from typing import Any
 
@@ -8,122 +11,185 @@ from d2d_env._accel.jit import inlined, kernel
 from d2d_env._accel.threads import next_network
 from d2d_env.base.arrays import Array
 from d2d_env.sim.kernels.records import of
-from d2d_env.views.compact.candidates import note_holders
-from d2d_env.views.compact.scoring import OCTAVES, OFF, POWER, Setup, Slate, appraise
+from d2d_env.views.compact.candidates import note_occupants
+from d2d_env.views.compact.records import NONE, POWER, Candidates, Settings
+from d2d_env.views.compact.scoring import LOG2_PER_UNIT, estimate, mode_and_rb, sends_on
 
 KEEP = 0
-_LEAST_ON = np.nextafter(np.float32(-1), np.float32(0))
+_OFF = -1
+_LEAST_ON = np.nextafter(np.float32(_OFF), np.float32(0))
+_MIN_SPAN = 1e-12
 
 
 @inlined
-def _chosen(b: int, row: int, choice: int, setup: Setup, slate: Slate) -> tuple[Any, Any]:
-    """The offer and level. An empty offer stands for the first. Silence is the offer after the last."""
-    offer, level = divmod(np.uint32(max(choice - 1, 0)), np.uint32(setup.offsets.size))
-    is_empty = offer < slate.offers.shape[2] and slate.offers[b, row, offer, 0] < 0
-    return 0 if is_empty else np.int64(offer), np.int64(level)
+def _is_silence(candidate: int, candidates: Candidates) -> bool:
+    return candidate == candidates.resources.shape[2]
+
+
+@inlined
+def _decode(b: int, row: int, choice: int, settings: Settings, candidates: Candidates) -> tuple[Any, Any]:
+    """The candidate and the power level. KEEP and an empty candidate stand for the first candidate."""
+    candidate, level = divmod(np.uint32(max(choice - 1, 0)), np.uint32(settings.level_offsets.size))
+    if not _is_silence(candidate, candidates) and candidates.resources[b, row, candidate, 0] == NONE:
+        return 0, np.int64(level)
+    return np.int64(candidate), np.int64(level)
+
+
+@inlined
+def _wanted_resource(b: int, row: int, choice: int, settings: Settings, candidates: Candidates) -> int:
+    """The first resource of the chosen candidate. NONE for silence."""
+    candidate, _ = _decode(b, row, choice, settings, candidates)
+    if _is_silence(candidate, candidates):
+        return NONE
+    return candidates.resources[b, row, candidate, 0]
+
+
+@inlined
+def _best_free_rb(utility: Array, occupant: Array, num_rbs: int) -> int:
+    best = NONE
+    for rb in range(num_rbs):
+        if occupant[rb] == NONE and (best == NONE or utility[rb] > utility[best]):
+            best = rb
+    return best
+
+
+@inlined
+def _move(row: int, resource: int, assigned: Array, occupant: Array) -> None:
+    """Give `resource` to the row. Its occupant, if it has one, gets what the row had."""
+    displaced = occupant[resource]
+    vacated = assigned[row]
+    if displaced != NONE:
+        assigned[displaced] = vacated
+    if vacated != NONE:
+        occupant[vacated] = displaced
+    assigned[row] = resource
+    occupant[resource] = row
 
 
 @kernel
-def _seat_siblings(b: int, receiver: int, setup: Setup, slate: Slate, choices: Array, order: Array) -> None:
-    """Move an eNB's links to free RBs, then swap. A link moves once at most, so whoever comes late stays where it is.
+def _assign_exclusively(
+    b: int, receiver: int, settings: Settings, candidates: Candidates, choices: Array, order: Array
+) -> None:
+    """Move the one-RB links of an eNB: first those that want free RBs, then those that want swaps.
 
-    One that has no RB to stay on takes its best free one.
+    A link moves at most once. One whose RB another has just taken stays, or takes its best free RB if it has none.
     """
-    seat, held, holder, worth = slate.seat[b], slate.held[b], slate.holder[b], slate.worth[b]
-    note_holders(b, receiver, setup, slate.seat, slate.holder)
-    for swaps in range(2):
-        for row in order[setup.starts[receiver] : setup.starts[receiver + 1]]:
-            if choices[row] == KEEP or seat[row] != held[row] or setup.quota[row] > 1:
+    assigned = candidates.assigned[b]
+    current = candidates.current[b]
+    occupant = candidates.occupant[b]
+    num_rbs = occupant.size // settings.num_modes
+    note_occupants(b, receiver, settings, candidates.assigned, candidates.occupant)
+    for may_swap in (False, True):
+        for row in order[settings.starts[receiver] : settings.starts[receiver + 1]]:
+            has_moved = assigned[row] != current[row]
+            if choices[row] == KEEP or has_moved or settings.quota[row] > 1:
                 continue
-            offer, _ = _chosen(b, row, choices[row], setup, slate)
-            wanted = slate.offers[b, row, offer, 0] if offer < slate.offers.shape[2] else -1
-            if wanted < 0 or wanted == seat[row] or (holder[wanted] >= 0 and not swaps):
+            wanted = _wanted_resource(b, row, choices[row], settings, candidates)
+            if wanted == NONE or wanted == assigned[row]:
                 continue
-            if holder[wanted] >= 0 and held[holder[wanted]] != wanted:
-                wanted = -1
-                for option in range(holder.size // setup.num_modes if seat[row] < 0 else 0):
-                    if holder[option] < 0 and (wanted < 0 or worth[row, option] > worth[row, wanted]):
-                        wanted = option
-            if wanted >= 0:
-                sibling = holder[wanted]
-                if sibling >= 0:
-                    seat[sibling] = seat[row]
-                if seat[row] >= 0:
-                    holder[seat[row]] = sibling
-                seat[row], holder[wanted] = wanted, row
+            rival = occupant[wanted]
+            if rival == NONE:
+                _move(row, wanted, assigned, occupant)
+            elif not may_swap:
+                continue
+            elif current[rival] == wanted:
+                _move(row, wanted, assigned, occupant)
+            elif assigned[row] == NONE:
+                fallback = _best_free_rb(candidates.utility[b, row], occupant, num_rbs)
+                if fallback != NONE:
+                    _move(row, fallback, assigned, occupant)
 
 
 @inlined
-def _wish(setup: Setup, power: Any, span: float) -> Any:
-    return max(min(1 + 2 * np.log(2) * power / max(span, 1e-12), 1), _LEAST_ON) if setup.sets_power else 1.0
+def _assign(b: int, receiver: int, settings: Settings, candidates: Candidates, choices: Array, order: Array) -> None:
+    """Fill `candidates.assigned` for one receiver's links."""
+    first = settings.starts[receiver]
+    stop = settings.starts[receiver + 1]
+    exclusive = settings.orthogonal and stop - first > 1
+    for row in range(first, stop):
+        candidate, _ = _decode(b, row, choices[row], settings, candidates)
+        if _is_silence(candidate, candidates):
+            candidates.assigned[b, row] = NONE
+        elif choices[row] == KEEP or (exclusive and settings.quota[row] == 1):
+            candidates.assigned[b, row] = candidates.current[b, row]
+        else:
+            candidates.assigned[b, row] = candidates.resources[b, row, candidate, 0]
+    if exclusive:
+        _assign_exclusively(b, receiver, settings, candidates, choices, order)
 
 
 @inlined
-def _power(b: int, row: int, option: int, level: int, setup: Setup, rows: Array, slate: Slate) -> tuple[int, Any]:
-    """The option's RB, and the power at that level."""
-    mode = int(option >= rows.shape[1])
-    rb = option - mode * rows.shape[1]
-    holds = rows[row, rb, POWER] > OFF and (slate.held[b, row] >= rows.shape[1]) == mode
-    reference, room, _, _, _, _ = appraise(setup, rows, row, mode, rb, holds)
-    return rb, min(reference + setup.offsets[level], room)
+def _action_for(power: Any, span: float, settings: Settings) -> Any:
+    """1 + 2 ln(power / budget) / span, as in `sim/actions.py`, for `power` = log2(power / budget)."""
+    if not settings.sets_power:
+        return 1.0
+    action = 1 + 2 * np.log(2) * power / max(span, _MIN_SPAN)
+    return max(min(action, 1), _LEAST_ON)
 
 
 @inlined
-def _ask(b: int, row: int, choice: int, span: float, setup: Setup, rows: Array, slate: Slate, request: Array) -> None:
-    num_rbs, seat = rows.shape[1], slate.seat[b, row]
-    offer, level = _chosen(b, row, choice, setup, slate)
-    for index in range(request.size):
-        request[index] = -1
-    if seat < 0:
+def _power_at(level: int, row: int, resource: int, current: int, settings: Settings, rows: Array) -> Any:
+    expected = estimate(settings, rows, row, resource, current)
+    return min(expected.power + settings.level_offsets[level], expected.max_power)
+
+
+@inlined
+def _write_action(
+    b: int, row: int, choice: int, span: float, settings: Settings, rows: Array, candidates: Candidates, action: Array
+) -> None:
+    """Fill `action[rb (+ mode)]` for what the row was assigned."""
+    num_rbs = rows.shape[1]
+    assigned = candidates.assigned[b, row]
+    current = candidates.current[b, row]
+    candidate, level = _decode(b, row, choice, settings, candidates)
+    for index in range(action.size):
+        action[index] = _OFF
+    if assigned == NONE:
         return
-    if choice == KEEP and seat == slate.held[b, row]:
+
+    if choice == KEEP and assigned == current:
         for rb in range(num_rbs):
-            if rows[row, rb, POWER] > OFF:
-                request[rb] = _wish(setup, rows[row, rb, POWER] * np.float64(OCTAVES), span)
-    elif setup.quota[row] == 1:
-        rb, power = _power(b, row, seat, level, setup, rows, slate)
-        request[rb] = _wish(setup, power, span)
+            if sends_on(rows, row, rb):
+                action[rb] = _action_for(rows[row, rb, POWER] * np.float64(LOG2_PER_UNIT), span, settings)
+    elif settings.quota[row] == 1:
+        _, rb = mode_and_rb(assigned, num_rbs)
+        action[rb] = _action_for(_power_at(level, row, assigned, current, settings, rows), span, settings)
     else:
-        options, count, total = slate.offers[b, row, offer], 0, 0.0
-        while options[count] >= 0:
-            total += np.exp2(_power(b, row, options[count], level, setup, rows, slate)[1])
+        resources = candidates.resources[b, row, candidate]
+        count = 0
+        total_share = 0.0
+        while resources[count] != NONE:
+            total_share += np.exp2(_power_at(level, row, resources[count], current, settings, rows))
             count += 1
-        cut = np.log2(max(total, 1.0))
-        for option in options[:count]:
-            rb, power = _power(b, row, option, level, setup, rows, slate)
-            request[rb] = _wish(setup, power - cut, span)
-    if request.size > num_rbs and seat >= num_rbs:
-        request[num_rbs] = 1
+        over_budget = np.log2(max(total_share, 1.0))
+        for resource in resources[:count]:
+            _, rb = mode_and_rb(resource, num_rbs)
+            power = _power_at(level, row, resource, current, settings, rows) - over_budget
+            action[rb] = _action_for(power, span, settings)
+
+    chooses_mode = action.size > num_rbs
+    if chooses_mode and assigned >= num_rbs:
+        action[num_rbs] = 1
 
 
 @kernel
-def grant_choices(
+def write_actions(
     thread: int,
     work: Array,
-    setup: Setup,
+    settings: Settings,
     observations: Array,
-    slate: Slate,
+    candidates: Candidates,
     choices: Array,
     order: Array,
     spans: Array,
-    request: Array,
+    actions: Array,
 ) -> None:
-    """Fill `request[B, row, width]` for `choices[B, row]`. A receiver hears its links in `order[B or 1, row]`."""
+    """Fill `actions[B, row, width]` for `choices[B, row]`. A receiver serves its links in `order[B or 1, row]`."""
     b = next_network(work, thread, -1)
     while b >= 0:
-        for receiver in range(setup.starts.size - 1):
-            first, last = setup.starts[receiver], setup.starts[receiver + 1]
-            shares_out = setup.orthogonal and last - first > 1
-            for row in range(first, last):
-                offer, _ = _chosen(b, row, choices[b, row], setup, slate)
-                if offer == slate.offers.shape[2]:
-                    slate.seat[b, row] = -1
-                elif choices[b, row] == KEEP or (shares_out and setup.quota[row] == 1):
-                    slate.seat[b, row] = slate.held[b, row]
-                else:
-                    slate.seat[b, row] = slate.offers[b, row, offer, 0]
-            if shares_out:
-                _seat_siblings(b, receiver, setup, slate, choices[b], of(order, b))
-            for row in range(first, last):
-                _ask(b, row, choices[b, row], of(spans, b)[row], setup, observations[b], slate, request[b, row])
+        rows = observations[b]
+        for receiver in range(settings.starts.size - 1):
+            _assign(b, receiver, settings, candidates, choices[b], of(order, b))
+            for row in range(settings.starts[receiver], settings.starts[receiver + 1]):
+                _write_action(b, row, choices[b, row], of(spans, b)[row], settings, rows, candidates, actions[b, row])
         b = next_network(work, thread, b)

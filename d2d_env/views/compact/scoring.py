@@ -1,166 +1,188 @@
-"""What a link makes of one *option*: an RB, or the number of RBs plus an RB if it would send to its eNB instead.
+"""Candidate scoring: the power that a link would send on a resource, and the utility of doing so.
 
-Ratios are in octaves (log2), and powers are relative to the link's budget.
+Every ratio here is held as its log2, and powers are relative to the link's budget. `rows[row, rb, feature]` are one
+network's standard observations.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from d2d_env._accel.intrinsics import float_of
 from d2d_env._accel.jit import inlined, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.features import BOUND, DB_PER_UNIT, FEATURES
+from d2d_env.features import BOUND, DB_PER_UNIT
+from d2d_env.views.compact.fast_math import ONE, ZERO, exp2, maximum, minimum, softplus2
+from d2d_env.views.compact.records import (
+    DIRECT,
+    LIMIT,
+    NONE,
+    POWER,
+    PRICE,
+    TARGET,
+    VIA_ENB,
+    Candidates,
+    ModeColumns,
+    Settings,
+)
 
-GAIN, RISE, PRICE, POWER, LIMIT, TARGET, BUSY, TIME = range(len(FEATURES))
-OCTAVES_PER_DB = np.log2(10) / 10
-OCTAVES = np.float32(DB_PER_UNIT * OCTAVES_PER_DB)
+LOG2_PER_DB = np.log2(10) / 10
+LOG2_PER_UNIT = np.float32(DB_PER_UNIT * LOG2_PER_DB)
 """Per unit of a standard feature."""
-OFF = np.float32(-BOUND)
-SERVED = np.float32(20)
-"""The worth of meeting a target, beside which silence is worth nothing."""
-_NATS = np.float32(np.log2(np.log(2)))
-_ZERO, _ONE = np.float32(0), np.float32(1)
+SERVED_UTILITY = np.float32(20)
+"""Of meeting a target. Silence has none."""
+NUM_PLANES = 4
+"""Of the working space of `score_resources`."""
+
+_NO_POWER = np.float32(-BOUND)
+_NATS_PER_BIT = np.float32(np.log2(np.log(2)))
+_POWER_DISCOUNT = np.float32(3)
+"""A share of the most power costs 2^-3 times as much as the same harm."""
+_MISS_COST = np.float32(4)
+_MIN_PRIORITY = np.float32(1e-3)
 
 
-class Setup(NamedTuple):
-    """A task's menu in numbers. A *column* is the index of a standard feature, or -1 for none."""
+class Estimate(NamedTuple):
+    """What a link expects of one resource. All are log2, as float32."""
 
-    aims_at_target: bool
-    sets_power: bool
-    orthogonal: bool
-    first_mode: int
-    num_modes: int
-    """A pair's modes run from `first_mode` to below this: 0 is direct, and 1 is to the eNB."""
-    ceiling: Any
-    priority: int
-    via_enb: int
-    direct: tuple[Any, ...]
-    at_enb: tuple[Any, ...]
-    """The columns of the gain, the interference and "busy" in each mode. Unsigned indices need no check for sign."""
-    hints: Array
-    hint_octaves: Array
-    per_offer: Array
-    per_link: Array
-    offsets: Array
-    """[level]"""
-    starts: Array
-    """[receiver + 1]: where each receiver's rows begin."""
-    quota: Array
-    highest: Array
-    """[row]: the highest reference power on one RB, which is twice an equal share of the budget."""
-    is_pair: Array
-
-
-class Slate(NamedTuple):
-    """What was offered in a batch, and room to work."""
-
-    worth: Array
-    """[B, row, option] float32"""
-    held: Array
-    """[B, row]: an option that the link uses; -1 if it is silent."""
-    offers: Array
-    """[B, row, offer, quota]: the options of each offer, ended by -1 if there is room."""
-    merit: Array
-    """[B, offer] float32"""
-    holder: Array
-    """[B, option]: which row of the receiver at hand uses each; -1 for none."""
-    seat: Array
-    """[B, row]: `held` while choices are granted."""
+    power: Any
+    """The reference power, from which the power levels start."""
+    max_power: Any
+    sinr: Any
+    """At the reference power."""
+    harm: Any
+    """Price x reference power: the rate in nats that the other links would lose."""
+    slack: Any
+    """The most power over the wanted one."""
+    interference: Any
+    """1 + interference / noise."""
 
 
 @inlined
-def least(first: Any, second: Any) -> Any:
-    """`min` in one instruction: no value here is NaN."""
-    return first if first < second else second
+def sends_on(rows: Array, row: int, rb: int) -> bool:
+    return rows[row, rb, POWER] > _NO_POWER
 
 
 @inlined
-def most(first: Any, second: Any) -> Any:
-    return first if first > second else second
+def columns_of(settings: Settings, mode: int) -> ModeColumns:
+    return settings.via_enb if mode == VIA_ENB else settings.direct
 
 
 @inlined
-def exp2(octaves: Any) -> Any:
-    """Within 0.3%, which is enough to rank by. Unlike libm's, it vectorises."""
-    shifted = least(most(octaves, np.float32(-60)), np.float32(60)) + np.float32(127)
-    part = shifted - np.float32(np.int32(shifted))
-    return float_of(np.int32((shifted - np.float32(0.3431) * part * (_ONE - part)) * np.float32(2**23)))
+def mode_and_rb(resource: int, num_rbs: int) -> tuple[int, int]:
+    mode = VIA_ENB if resource >= num_rbs else DIRECT
+    return mode, resource - mode * num_rbs
 
 
 @inlined
-def bits(octaves: Any) -> Any:
-    """log2(1 + ratio), within 0.01."""
-    small = exp2(-abs(octaves))
-    return most(octaves, _ZERO) + small * (np.float32(1.3466) - np.float32(0.3466) * small)
+def _estimate(settings: Settings, rows: Array, row: int, mode: int, rb: int, in_use: bool) -> Estimate:
+    """The wanted power p is one of these, and the reference power is p or the most power, whichever is less.
 
-
-@inlined
-def appraise(setup: Setup, rows: Array, row: int, mode: int, rb: int, held: bool) -> tuple[Any, ...]:
-    """The option's reference power and the most power allowed, then the SINR, harm, slack and interference.
-
-    Harm is the rate in nats that the price puts on the reference power. Slack is the most power over the wanted one.
+    - "needed": target x interference / gain, as in Foschini and Miljanic's power control.
+    - "priced": 1 / price, which maximises ln(SINR) - price x p. That is Abrardo's priced water-filling at high SINR.
+    - "limit", and under a power rule: the most power.
     """
-    link, at = np.uint64(row), np.uint64(rb)
-    gain, heard, _ = setup.at_enb if mode else setup.direct
-    rise = rows[link, at, heard] * OCTAVES
-    for index in range(setup.hints.size):
-        rise += np.float32(not held) * rows[link, at, setup.hints[index]] * setup.hint_octaves[index]
-    clarity = rows[link, at, gain] * OCTAVES - rise
-    price = rows[link, at, PRICE] * OCTAVES + _NATS
-    room = least(rows[link, at, LIMIT], rows[link, at, setup.ceiling]) * OCTAVES
-    if setup.aims_at_target:
-        wanted = rows[link, at, TARGET] * OCTAVES - clarity
+    link = np.uint64(row)
+    block = np.uint64(rb)
+    columns = columns_of(settings, mode)
+    interference = rows[link, block, columns.interference] * LOG2_PER_UNIT
+    if not in_use:
+        for hint in range(settings.hint_columns.size):
+            interference += rows[link, block, settings.hint_columns[hint]] * settings.hint_weights[hint]
+    sinr_at_budget = rows[link, block, columns.gain] * LOG2_PER_UNIT - interference
+    price = rows[link, block, PRICE] * LOG2_PER_UNIT + _NATS_PER_BIT
+    max_power = minimum(rows[link, block, LIMIT], rows[link, block, settings.ceiling_column]) * LOG2_PER_UNIT
+    if settings.aims_at_target:
+        wanted = rows[link, block, TARGET] * LOG2_PER_UNIT - sinr_at_budget
+    elif settings.starts_at_limit:
+        wanted = max_power
     else:
-        wanted = least(-price, setup.highest[link]) if setup.sets_power else room
-    power = least(wanted, room)
-    return power, room, power + clarity, power + price, room - wanted, rise
+        wanted = minimum(-price, settings.max_reference[link])
+    power = minimum(wanted, max_power)
+    return Estimate(power, max_power, power + sinr_at_budget, power + price, max_power - wanted, interference)
+
+
+@inlined
+def estimate(settings: Settings, rows: Array, row: int, resource: int, current: int) -> Estimate:
+    """Of one resource, for a link that now uses the resource `current`."""
+    num_rbs = rows.shape[1]
+    mode, rb = mode_and_rb(resource, num_rbs)
+    current_mode, _ = mode_and_rb(current, num_rbs)
+    in_use = sends_on(rows, row, rb) & (mode == current_mode)
+    return _estimate(settings, rows, row, mode, rb, in_use)
 
 
 @kernel
-def _rate_worths(sinr: Array, harm: Array, held: Array, worth: Array) -> None:
-    """The rate in bits, less the harm.
+def _rate_utilities(sinr: Array, harm: Array, in_use: Array, utility: Array) -> None:
+    """utility = log2(1 + SINR) - loss, where the others' loss in bits is harm / ln 2 on a resource in use.
 
-    The price is a tangent: it understates what leaving an RB gives the others, and overstates what joining takes.
+    On any other it is log2(1 + harm). The price is a tangent, so it overstates what joining takes from the others.
     """
-    for index in range(worth.size):
-        staying, joining = exp2(harm[index] - _NATS), bits(harm[index])
-        worth[index] = bits(sinr[index]) - (staying if held[index] else joining)
+    for index in range(utility.size):
+        loss_by_staying = exp2(harm[index] - _NATS_PER_BIT)
+        loss_by_joining = softplus2(harm[index])
+        loss = loss_by_staying if in_use[index] else loss_by_joining
+        utility[index] = softplus2(sinr[index]) - loss
 
 
 @kernel
-def _target_worths(harm: Array, slack: Array, worth: Array) -> None:
-    """Minus the logarithm of the harm or, if that is more, of an eighth of the share of the most power that it takes.
+def _target_utilities(harm: Array, slack: Array, utility: Array) -> None:
+    """utility = 20 - log2(max(harm, power share / 8)) - 4 min(shortfall, 1), at the power that the target needs.
 
-    A target out of reach costs up to 4 more.
+    Every resource that meets the target serves the link alike, so the least harmful is the best. Where there is no
+    harm, as without sounding, the share of the most power decides. The shortfall is log2(needed / most power), or 0.
     """
-    for index in range(worth.size):
-        short = most(-slack[index], _ZERO)
-        cost = most(harm[index] + short, -slack[index] - np.float32(3))
-        worth[index] = SERVED - cost - np.float32(4) * least(short, _ONE)
+    for index in range(utility.size):
+        shortfall = maximum(-slack[index], ZERO)
+        power_share = -slack[index]
+        cost = maximum(harm[index] + shortfall, power_share - _POWER_DISCOUNT)
+        utility[index] = SERVED_UTILITY - cost - _MISS_COST * minimum(shortfall, ONE)
+
+
+@inlined
+def _current_mode(settings: Settings, rows: Array, row: int) -> int:
+    if not settings.is_pair[row]:
+        return DIRECT
+    if settings.mode_column != NONE and rows[row, 0, settings.mode_column] > 0:
+        return VIA_ENB
+    return settings.first_mode
 
 
 @kernel
-def appraise_all(b: int, setup: Setup, rows: Array, slate: Slate, planes: Array) -> None:
-    """Fill network `b`'s `worth` and `held`. `planes[4, row x option]` is room to work."""
+def score_resources(b: int, settings: Settings, rows: Array, candidates: Candidates, planes: Array) -> None:
+    """Fill network `b`'s `utility` and `current`. `planes[NUM_PLANES, row x resource]` is working space.
+
+    The estimates are gathered first, so that the utilities are computed in one vectorised loop.
+    """
     num_rows, num_rbs, _ = rows.shape
-    sinrs, harms, slacks, holdings, worth = planes[0], planes[1], planes[2], planes[3], slate.worth[b]
+    sinr = planes[0]
+    harm = planes[1]
+    slack = planes[2]
+    in_use = planes[3]
     index = np.uint64(0)
     for row in range(num_rows):
-        via_enb = setup.first_mode > 0 or (setup.via_enb >= 0 and rows[row, 0, setup.via_enb] > 0)
-        now, held = int(setup.is_pair[row] and via_enb), -1
-        for mode in range(setup.num_modes):
+        current_mode = _current_mode(settings, rows, row)
+        current = NONE
+        for mode in range(settings.num_modes):
             for rb in range(num_rbs):
-                holds = (rows[row, rb, POWER] > OFF) & (mode == now)
-                held = mode * num_rbs + rb if holds else held
-                _, _, sinrs[index], harms[index], slacks[index], _ = appraise(setup, rows, row, mode, rb, holds)
-                holdings[index] = holds
+                uses = sends_on(rows, row, rb) & (mode == current_mode)
+                if uses:
+                    current = mode * num_rbs + rb
+                expected = _estimate(settings, rows, row, mode, rb, uses)
+                sinr[index] = expected.sinr
+                harm[index] = expected.harm
+                slack[index] = expected.slack
+                in_use[index] = uses
                 index += np.uint64(1)
-        slate.held[b, row] = held
-    if setup.aims_at_target:
-        _target_worths(harms, slacks, worth.reshape(worth.size))
+        candidates.current[b, row] = current
+
+    utility = candidates.utility[b]
+    if settings.aims_at_target:
+        _target_utilities(harm, slack, utility.reshape(utility.size))
     else:
-        _rate_worths(sinrs, harms, holdings, worth.reshape(worth.size))
-    for row in range(num_rows if setup.priority >= 0 else 0):
-        for option in range(worth.shape[1]):
-            worth[row, option] *= most(rows[row, 0, setup.priority], np.float32(1e-3))
+        _rate_utilities(sinr, harm, in_use, utility.reshape(utility.size))
+
+    if settings.priority_column != NONE:
+        for row in range(num_rows):
+            priority = maximum(rows[row, 0, settings.priority_column], _MIN_PRIORITY)
+            for resource in range(utility.shape[1]):
+                utility[row, resource] *= priority

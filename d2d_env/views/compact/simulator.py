@@ -29,7 +29,9 @@ class CompactSimulator(Simulator):
 
     def __init__(self, task: Task, num_networks: int = 1, **options: Any) -> None:
         super().__init__(task, num_networks, **options | {"credit_links": True})
-        self.menu, self.agents, self._ready = Menu(self), _link_names(self.roster), True
+        self.menu = Menu(self)
+        self.agents = _link_names(self.roster)
+        self._ready = True
 
     def observation_space(self, shape: tuple[int, ...]) -> spaces.Box:
         return spaces.Box(-BOUND, BOUND, shape, np.float32)
@@ -43,17 +45,23 @@ class CompactSimulator(Simulator):
 
     def request(self, actions: Array) -> tuple[Array, None]:
         self.check_running()
-        most = self.menu.num_choices - 1
-        if actions.dtype.kind == "f" or actions.min() < 0 or actions.max() > most:
-            with np.errstate(invalid="ignore"):
-                wrong = np.argwhere(~((actions >= 0) & (actions <= most) & (actions % 1 == 0)))
-            for network, row in wrong[:1]:
-                place = f" in environment {network}" if len(actions) > 1 else ""
-                raise InputError(
-                    f"The action of {self.agents[row]}{place} holds {actions[network, row]}; "
-                    f"it must hold whole numbers from 0 to {most}."
-                )
+        self._check_choices(actions)
         return self.menu.request(actions, self._spans), None
+
+    def _check_choices(self, actions: Array) -> None:
+        last = self.menu.num_choices - 1
+        if actions.dtype.kind != "f" and actions.min() >= 0 and actions.max() <= last:
+            return
+        with np.errstate(invalid="ignore"):
+            valid = (actions >= 0) & (actions <= last) & (actions % 1 == 0)
+        if valid.all():
+            return
+        network, row = np.argwhere(~valid)[0]
+        place = f" in environment {network}" if len(actions) > 1 else ""
+        raise InputError(
+            f"The action of {self.agents[row]}{place} holds {actions[network, row]}; "
+            f"it must hold whole numbers from 0 to {last}."
+        )
 
     def take_turn(self, request: Array, agent: int) -> Array:
         return self.menu.observe(super().take_turn(request, agent))

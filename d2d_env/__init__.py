@@ -8,8 +8,10 @@ from d2d_env.base.errors import InputError
 from d2d_env.files import save_network
 from d2d_env.loading import load_network
 from d2d_env.model import geometry, layout, network
+from d2d_env.model.devices import Devices
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Allocation, Network
+from d2d_env.model.rate import Shannon
 from d2d_env.registry import DEFAULT_TASK, make_task, register
 from d2d_env.sim.memory import check_memory
 from d2d_env.task import Task
@@ -23,10 +25,12 @@ from d2d_env.world.split import stack_part
 
 __all__ = [
     "Allocation",
+    "Devices",
     "InputError",
     "Measurements",
     "Network",
     "Outcome",
+    "Shannon",
     "Task",
     "batched_env",
     "drop",

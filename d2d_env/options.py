@@ -1,8 +1,10 @@
 """The options that every task has. docs/environment.md lists them."""
 
 import importlib
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
@@ -18,10 +20,17 @@ from pydantic import (
 )
 
 from d2d_env.base.errors import InputError, unknown
+from d2d_env.model.objective import OBJECTIVES
 from d2d_env.model.plausibility import option_doubts, warn
+from d2d_env.model.rate import CAPACITY, Shannon
 from d2d_env.model.units import parse_power
 
 REWARDS = ("paper", "difference", "score")
+RATE_MODELS: dict[str, Callable[..., Any]] = {"shannon": CAPACITY}
+_TAKEN_HEADINGS = (
+    *("score", "episode_score", "repairs", "sum_rate", "power_w", "interference_w", "fairness", "floors met"),
+    *("policy", "episode", "seed"),
+)
 SIZE_OPTIONS = ("num_cells", "cellular_per_cell", "d2d_per_cell")
 PLACEMENT_OPTIONS = ("cell_shape", "cell_radius_m", "d2d_min_m", "d2d_max_m", "d2d_uniform_in", "wrap_around")
 _LOSS_OPTIONS = ("gain_at_1m_db", "path_loss_exponent", "path_loss")
@@ -55,6 +64,54 @@ def _reward(value: Any) -> Any:
     return _function(value)
 
 
+def _objective(value: Any) -> Any:
+    """A name is checked later, against the task's own names too."""
+    return value if isinstance(value, str) and ":" not in value else _function(value)
+
+
+def _rate(value: Any) -> Any:
+    if isinstance(value, dict) and value.keys() == set(Shannon._fields):  # As `_rate_name` wrote it.
+        value = Shannon(value["gap"], value["max_sinr"] or math.inf)
+    if isinstance(value, Shannon) and not (0 < value.gap < math.inf and value.max_sinr > 0):
+        raise InputError("its gap and max_sinr are linear, and must be positive")
+    if isinstance(value, str) and ":" not in value:
+        if value not in RATE_MODELS:
+            raise unknown("rate model", value, [*RATE_MODELS, "module:function"])
+        return value
+    return _function(value)
+
+
+def _metrics(value: Any) -> tuple[tuple[str, Callable[..., Any]], ...]:
+    """Pairs of heading and function, from a dict, or from functions that lend their names."""
+    if isinstance(value, Mapping):
+        value = list(value.items())
+    elif isinstance(value, str):
+        value = value.split(",")
+    elif not isinstance(value, list | tuple):
+        value = [value]
+    metrics = {}
+    for each in value:
+        heading, function = each if isinstance(each, tuple) and len(each) == 2 else (None, each)
+        function = _function(function or "")
+        heading = heading or getattr(function, "__name__", "<lambda>")
+        if not isinstance(heading, str) or heading == "<lambda>":
+            raise InputError('each function needs a heading, as in {"outage": function}')
+        if heading in _TAKEN_HEADINGS or heading in metrics:
+            raise InputError(f"the heading {heading!r} is taken")
+        metrics[heading] = function
+    return tuple(metrics.items())
+
+
+def _metric_names(metrics: Any) -> dict[str, str | None]:
+    return {heading: _name(function) for heading, function in metrics}
+
+
+def _rate_name(value: Any) -> Any:
+    if isinstance(value, Shannon):
+        return {"gap": value.gap, "max_sinr": value.max_sinr if value.max_sinr < math.inf else None}
+    return _name(value)
+
+
 def _name(value: Any) -> str | None:
     if not callable(value):
         return value
@@ -78,6 +135,9 @@ Exponent = Annotated[float, Field(ge=0, le=10)]
 Watts = Annotated[float, Field(ge=1e-100, le=1e100), BeforeValidator(parse_power)]
 Function = Annotated[Callable[..., Any] | None, PlainValidator(_function), PlainSerializer(_name)]
 Reward = Annotated[str | Callable[..., Any], PlainValidator(_reward), PlainSerializer(_name)]
+ObjectiveOption = Annotated[Any, PlainValidator(_objective), PlainSerializer(_name)]
+RateOption = Annotated[Any, PlainValidator(_rate), PlainSerializer(_rate_name)]
+MetricsOption = Annotated[Any, PlainValidator(_metrics), PlainSerializer(_metric_names)]
 PowerRule = Literal["agent", "fixed", "ofpc", "closed-loop"]
 Fading = Literal["none", "rayleigh"]
 ChannelModel = Literal["task", "3gpp"]
@@ -89,8 +149,8 @@ Spacing = Literal["area", "distance"]
 class Compact:
     """How a task adapts `interface="compact"`. Texts name its observation features. See docs/compact.md."""
 
-    reference: Literal["priced", "needed"] = "priced"
-    """The power that an offer starts from: the best for the link's rate at the price, or what its target needs."""
+    reference: Literal["priced", "needed", "limit"] = "priced"
+    """The power that an offer starts from: the best at the price, what the target needs, or the most allowed."""
     offsets_db: tuple[float, ...] = (0.0, 4.0, -4.0, -10.0)
     """The power levels, from the reference. The first is the plain choice."""
     others: int = 3
@@ -107,12 +167,40 @@ class Compact:
     """The default reward, in place of "paper"."""
 
     def __post_init__(self) -> None:
-        if self.reference not in ("priced", "needed"):
-            raise unknown("reference", self.reference, ("priced", "needed"))
+        if self.reference not in ("priced", "needed", "limit"):
+            raise unknown("reference", self.reference, ("priced", "needed", "limit"))
         if self.reward not in REWARDS:
             raise unknown("reward", self.reward, REWARDS)
         if not (0 <= self.others <= 100 and self.offsets_db and all(abs(each) <= 140 for each in self.offsets_db)):
             raise InputError("Compact takes 0 to 100 others, and at least one offset, each within 140 dB.")
+
+
+_PROBLEM_OPTIONS = (
+    *("objective", "rate", "metrics", "cellular_rate_floor", "d2d_rate_floor"),
+    *("menu", "rb_hz", "amplifier_efficiency", "circuit_power_w"),
+)
+
+
+@cache
+def is_common_option(kind: type["Options"], name: str) -> bool:
+    """Whether one of the options that state the problem has its common meaning in this task.
+
+    A subclass may use such a name for something of its own, as a `rate` of packets or an `objective` that its `score`
+    looks at. It keeps the common meaning by declaring the field with the type that it has in `Options`. Floors and
+    objectives also keep it if the subclass has no `score`, which could read them.
+    """
+    if name not in kind.model_fields:
+        return False
+    declaring = next(each for each in kind.__mro__ if name in vars(each).get("__annotations__", ()))
+    if declaring is Options:
+        return True
+    if name in ("cellular_rate_floor", "d2d_rate_floor"):
+        return "score" not in vars(declaring)
+    same_type = kind.model_fields[name].metadata == Options.model_fields[name].metadata
+    default = kind.model_fields[name].default
+    if name == "objective":
+        return same_type or ("score" not in vars(declaring) and (callable(default) or default in OBJECTIVES))
+    return same_type or (name == "rate" and isinstance(default, str) and default in RATE_MODELS)
 
 
 class Options(BaseModel):
@@ -127,6 +215,8 @@ class Options(BaseModel):
     gain_options: ClassVar[tuple[str, ...]] = ()
     """The task's own options that only shape its gains. They are refused beside given gains."""
     compact: ClassVar[Compact] = Compact()
+    own_objectives: ClassVar[tuple[str, ...]] = ()
+    """The values of `objective` that the task's own `score` handles. The first is the one that its controls aim at."""
 
     num_cells: PositiveCount = 1
     num_rbs: PositiveCount = 8
@@ -159,7 +249,17 @@ class Options(BaseModel):
     cellular_power_w: Watts = 0.2
     d2d_power_w: Watts = 0.2
 
+    objective: ObjectiveOption = None
+    rate: RateOption = None
+    metrics: MetricsOption = ()
+    cellular_rate_floor: NonNegative = 0.0
+    d2d_rate_floor: NonNegative = 0.0
+    rb_hz: Positive = 180e3
+    amplifier_efficiency: Annotated[float, Field(gt=0, le=1)] = 0.35
+    circuit_power_w: Watts = 0.1
+
     interface: Literal["standard", "compact"] = "standard"
+    menu: Literal["auto", "task", "wide"] = "auto"
     actions: Literal["continuous", "discrete"] = "continuous"
     power: PowerRule = "agent"
     power_levels: Annotated[int, Field(ge=1, le=1000)] = 9
@@ -169,6 +269,21 @@ class Options(BaseModel):
     homogeneous: bool = False
     update_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
     memory_limit_gb: Positive = 4.0
+
+    def __init_subclass__(cls, **settings: Any) -> None:
+        """A subclass's method or property keeps its name, even if an option has it too."""
+        super().__init_subclass__(**settings)
+        for name in _PROBLEM_OPTIONS:
+            if name in vars(cls) and name not in cls.__annotations__:
+                cls.__annotations__[name] = ClassVar[Any]
+
+    @model_validator(mode="after")
+    def _objective_is_known(self) -> Self:
+        known = (*self.own_objectives, *OBJECTIVES)
+        if is_common_option(type(self), "objective") and isinstance(self.objective, str):
+            if self.objective not in known:
+                raise unknown("objective", self.objective, [*known, "module:function"])
+        return self
 
     @model_serializer(mode="wrap")
     def _without_unused(self, serialise: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
@@ -181,10 +296,15 @@ class Options(BaseModel):
             raise InputError(f"{name} has no meaning in this task, whose own options are {own}")
         return self
 
+    def _compact_reward(self) -> str:
+        """The task's choice goes with its own objective."""
+        replaced = is_common_option(type(self), "objective") and self.objective not in (None, *self.own_objectives)
+        return "difference" if replaced else self.compact.reward
+
     @model_validator(mode="after")
     def _reward_suits_the_interface(self) -> Self:
         if self.interface == "compact" and self.reward == "paper" and "reward" not in self.model_fields_set:
-            object.__setattr__(self, "reward", self.compact.reward)
+            object.__setattr__(self, "reward", self._compact_reward())
         return self
 
     @model_validator(mode="wrap")

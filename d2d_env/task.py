@@ -1,4 +1,4 @@
-"""What a task declares: how to drop a network, what is legal, the reward and the score."""
+"""What a task declares: its networks and devices, what is legal, its rate model, its score and its rewards."""
 
 import dataclasses
 from abc import abstractmethod
@@ -12,12 +12,17 @@ from d2d_env.base.arrays import Array, constant
 from d2d_env.base.errors import InputError
 from d2d_env.model import geometry
 from d2d_env.model.batch import Batch
+from d2d_env.model.devices import Devices
 from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Network
+from d2d_env.model.rate import CAPACITY
 from d2d_env.options import Options
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+
+BUILT_IN_PROBLEMS: dict[str, type["Task"]] = {}
+"""The task for which each built-in problem's controls were made."""
 
 
 def stackable(method: Method) -> Method:
@@ -40,11 +45,17 @@ class Task(Options):
     problem: ClassVar[str]
     """The kind of problem, by which baselines say what they fit."""
     score_name: ClassVar[str] = "score"
+    score_equals: ClassVar[str | None] = None
+    """The common objective, such as "sum-rate", that this class's `score` is. Asking for it then changes nothing."""
     paper: ClassVar[str] = ""
     reference_policy: ClassVar[str] = "random"
     """The paper's own method. Tables show paired differences to it."""
     default_policies: ClassVar[tuple[str, ...]] = ("random",)
     """What `d2d evaluate` compares when no policy is named."""
+    settings_file: ClassVar[str | None] = None
+    """A TOML file of training settings and leaderboard rows, relative to the module that declares this."""
+    pretrained_folder: ClassVar[str | None] = None
+    """The agent that `--policy pretrained` plays, relative to the module that declares this."""
 
     orthogonal: ClassVar[bool] = True
     """Two links of one receiver may not share an RB."""
@@ -59,6 +70,8 @@ class Task(Options):
     """False where cellular users are outside the model, and so are left out of any layout."""
     always_averaged: ClassVar[bool] = False
     """An episode's score is its time average even on a still channel."""
+    reports_capacity: ClassVar[bool] = False
+    """Under the task's own objective, `Outcome.rate` is Shannon's capacity and `score` applies the rate model."""
     reward_unit: ClassVar[float] = 1.0
     """The "difference" and "score" rewards are divided by this."""
     extra_features: ClassVar[tuple[str, ...]] = ()
@@ -68,11 +81,16 @@ class Task(Options):
     senses_unused_rbs: ClassVar[bool] = True
     """False if a link measures interference only where it sends."""
     metric_names: ClassVar[dict[str, str]] = {}
-    """The keys of `episode_metrics`, each with its heading in tables."""
+    """The keys of `outcome_metrics` and `episode_metrics`, each with its heading in tables."""
     channel_class: ClassVar[Any] = None
     """A subclass of `d2d_env.world.channel.Channel`, if the task moves or fades in a way of its own."""
     picture: ClassVar[str | None] = None
     """The "module:function" of a function `(task, axes, frame)` that draws the task. It is imported on first use."""
+
+    def __init_subclass__(cls, **settings: Any) -> None:
+        super().__init_subclass__(**settings)
+        if "problem" in vars(cls) and cls.__module__.startswith("d2d_env.tasks."):
+            BUILT_IN_PROBLEMS[cls.problem] = cls
 
     @property
     def moves(self) -> bool:
@@ -111,6 +129,10 @@ class Task(Options):
         count = self.num_cells * self.d2d_per_cell
         return geometry.in_ring(rng, count, self.d2d_min_m, self.d2d_max_m, self.d2d_uniform_in == "area")
 
+    def devices(self, layout: Layout) -> Devices:
+        """Which links share a device, and which devices stand still. `layout` may have a leading axis in its positions."""
+        return Devices()
+
     @stackable
     def path_loss_db(self, distance_m: Array, layout: Layout) -> Array:
         """[link, receiver]: the loss over each distance, unless the `path_loss` option replaces it."""
@@ -121,9 +143,17 @@ class Task(Options):
         """Add the task's targets, quotas, masks and limits, keeping those that a user's network already has."""
         return network
 
+    def rate_model(self) -> Callable[[Any], Any]:
+        """From the linear SINR on an RB to bit/s/Hz, unless the `rate` option replaces it. `Shannon` is the fastest."""
+        return CAPACITY
+
     @abstractmethod
     def score(self, outcome: Outcome) -> Array:
-        """[...]: the figure of merit, from arrays `[..., link]`."""
+        """[...]: the figure of merit, from arrays `[..., link]`, unless the `objective` option replaces it."""
+
+    def outcome_metrics(self, outcome: Outcome) -> dict[str, Array]:
+        """[network] each: figures of `metric_names`. Like the score, an episode's is its last step's or the average."""
+        return {}
 
     def paper_reward(self, measured: Measurements) -> Array:
         """[network, agent], or [network] for a reward that all agents share. By default, the score."""
@@ -149,5 +179,5 @@ class Task(Options):
         return score
 
     def episode_metrics(self, state: dict[str, Array]) -> dict[str, Array]:
-        """[network] each: the figures of `metric_names`, for the episode so far."""
+        """[network] each: figures of `metric_names` that come from the state, for the episode so far."""
         return {}

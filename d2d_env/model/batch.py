@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from d2d_env.base.arrays import Array, frozen
+from d2d_env.base.arrays import Array, constant, frozen
 from d2d_env.model.network import Network
 from d2d_env.model.roster import Roster
 
@@ -135,6 +135,11 @@ class Batch:
         if function not in self._kept:
             self._kept[function] = frozen(function(self))
         return self._kept[function]
+
+    @property
+    def present(self) -> Array:
+        """[network, link] bool: false while a device of a recorded link is away."""
+        return self.stacked("present") if self.has("present") else constant((len(self), self.roster.home.size), True)
 
     @cached_property
     def limited(self) -> Array:

@@ -49,7 +49,7 @@ def checked_array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
         if (array % 1).any():
             raise InputError("quota must hold whole numbers.")
         return array.astype(np.int64)
-    return array.astype(bool) if name == "neighbours" else array
+    return array.astype(bool) if name in ("neighbours", "present") else array
 
 
 def checked_gain(value: Any) -> Array:
@@ -61,7 +61,8 @@ def checked_gain(value: Any) -> Array:
     return gain
 
 
-def _returned(name: str, value: Any, *shapes: tuple[int, ...]) -> Array:
+def checked_result(name: str, value: Any, *shapes: tuple[int, ...]) -> Array:
+    """What the user's function `name` returned: finite numbers of one of those shapes."""
     if value is None:
         raise InputError(f"{name} returned None. Does it lack a return statement?")
     array = _as_floats(f"What {name} returns", value)
@@ -75,12 +76,12 @@ def _returned(name: str, value: Any, *shapes: tuple[int, ...]) -> Array:
 
 def checked_reward(value: Any, shape: tuple[int, int]) -> Array:
     """What a user's `reward` function returned: `[network, agent]`, or `[network]`."""
-    return _returned("reward", value, shape, shape[:1])
+    return checked_result("reward", value, shape, shape[:1])
 
 
 def checked_loss_db(value: Any, shape: tuple[int, ...]) -> Array:
     """What a user's `path_loss` function returned. A few huge losses may stand for blocked paths."""
-    loss_db = _returned("path_loss", value, shape)
+    loss_db = checked_result("path_loss", value, shape)
     if loss_db.max() < 1:
         raise InputError("path_loss must return a positive loss in dB, such as 80, not a gain or a linear value.")
     beyond = loss_db[loss_db > _MOST_LOSS_DB]

@@ -33,6 +33,17 @@ class Outcome:
     """The task's state in time. Its arrays have the same leading axes as the others here."""
 
     @property
+    def is_cellular(self) -> Array:
+        """[link] bool: the link is a cellular user's, and not a D2D pair's."""
+        roster = self.batch.roster
+        return roster.is_enb[roster.home]
+
+    @property
+    def present(self) -> Array:
+        """False while a device of a recorded link is away. Such a link should count neither for nor against a score."""
+        return self.batch.present.reshape(self.target_sinr.shape)
+
+    @property
     def satisfied(self) -> Array:
         """The link transmits and meets its target."""
         return self.sinr >= self.batch.derived(least_sinr).reshape(self.target_sinr.shape)

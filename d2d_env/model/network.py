@@ -12,6 +12,7 @@ from d2d_env.model.checks import checked_array, checked_gain
 from d2d_env.model.layout import Layout
 from d2d_env.model.plausibility import array_doubts, warn
 from d2d_env.model.radio import price_of, sinr_of
+from d2d_env.model.rate import CAPACITY
 from d2d_env.model.units import meets_target
 
 Modes = Literal["direct", "adaptive", "cellular"]
@@ -65,6 +66,8 @@ class Network(Immutable):
     """Whether D2D links send to their own receiver, to their serving eNB, or may choose."""
     power_cost: float = 0.0
     """The utility lost per watt, where a task weighs power (omega of Belleschi Eq. 7)."""
+    present: Array | None = None
+    """[link] bool: false while a device of a recorded link is away. None means that all are there."""
 
     @classmethod
     def from_gains(
@@ -123,6 +126,7 @@ class Network(Immutable):
             **dict.fromkeys(("max_power_w", "min_power_w", "target_sinr", "weight", "quota", "rule_power_w"), (links,)),
             **dict.fromkeys(("mask_w", "fixed_power_w"), (links, rbs)),
             **dict.fromkeys(("noise_w", "limit_w"), (receivers, rbs)),
+            "present": (links,),
             "mean_gain": (links, receivers),
             "neighbours": (links, links),
         }
@@ -187,8 +191,8 @@ class Network(Immutable):
         return sinr_of(self.stored_gain, self.noise_w, *self._checked(power_w, receiver))
 
     def rate(self, power_w: Any, receiver: Any = None) -> Array:
-        """[link]: the Shannon rate summed over RBs, in bit/s/Hz."""
-        return np.log1p(self.sinr(power_w, receiver)).sum(axis=1) / np.log(2)
+        """[link]: Shannon's rate summed over RBs, in bit/s/Hz. A network knows nothing of a task's rate model."""
+        return CAPACITY(self.sinr(power_w, receiver)).sum(axis=1)
 
     def satisfied(self, power_w: Any, receiver: Any = None) -> Array:
         """[link] bool: the link transmits, and meets its target on its best RB."""

@@ -12,8 +12,7 @@ from d2d_env._accel.intrinsics import prefetch
 from d2d_env._accel.jit import compiled, inlined, kernel
 from d2d_env._accel.simd import add_product, support
 from d2d_env.base.arrays import Array
-
-LN2 = float(np.log(2))
+from d2d_env.model.rate import LN2
 
 
 class Entries(NamedTuple):

@@ -5,12 +5,16 @@ import numpy as np
 from d2d_env._accel.threads import run_shares
 from d2d_env.base.arrays import Array, constant, frozen
 from d2d_env.model.batch import Batch, outlasts_fading
-from d2d_env.model.lte_power import ALPHA, closed_loop_power_w, open_loop_power_w
 from d2d_env.model.measurements import Measurements, Outcome
+from d2d_env.model.rate import CAPACITY, RateModel, Shannon
+from d2d_env.sim import power_rules
 from d2d_env.sim.actions import log_span
-from d2d_env.sim.kernels import step
-from d2d_env.sim.kernels.absence import without_each
+from d2d_env.sim.kernels import absence, step
 from d2d_env.sim.kernels.records import Rules, State, Tables, make_scratch
+
+_NO_REQUEST = np.empty((0, 0, 0), np.float32)
+_NO_MOVERS = np.empty((0, 0), bool)
+_NO_SINRS = np.empty((0, 0, 0))
 
 
 @outlasts_fading
@@ -31,24 +35,24 @@ def _caps_w(batch: Batch) -> Array:
 
 
 def _tables(batch: Batch, rules: Rules) -> Tables:
-    roster, compact = batch.roster, batch.compact
+    roster = batch.roster
     return Tables(
-        batch.stacked("stored_gain"),
-        compact("noise_w"),
-        compact("max_power_w"),
-        compact("mask_w"),
-        batch.derived(_caps_w),
-        compact("limit_w"),
-        compact("weight"),
-        compact("target_sinr"),
-        compact("quota"),
-        compact("layout.serving_enb"),
-        batch.derived(link_spans),
-        compact("neighbours") if rules.neighbour_features else constant((1, 1, 1), False),
-        batch.limited,
-        frozen(roster.rows),
-        frozen(roster.row_of_link),
-        frozen(roster.home),
+        gain=batch.stacked("stored_gain"),
+        noise_w=batch.compact("noise_w"),
+        max_power_w=batch.compact("max_power_w"),
+        mask_w=batch.compact("mask_w"),
+        cap_w=batch.derived(_caps_w),
+        limit_w=batch.compact("limit_w"),
+        weight=batch.compact("weight"),
+        target_sinr=batch.compact("target_sinr"),
+        quota=batch.compact("quota"),
+        serving_enb=batch.compact("layout.serving_enb"),
+        log_span=batch.derived(link_spans),
+        neighbours=batch.compact("neighbours") if rules.neighbour_features else constant((1, 1, 1), False),
+        limited=batch.limited,
+        rows=frozen(roster.rows),
+        row_of_link=frozen(roster.row_of_link),
+        home=frozen(roster.home),
     )
 
 
@@ -59,27 +63,49 @@ def _varies_over_rbs(tables: Tables) -> bool:
 
 
 class Engine:
-    """Applies requests to a batch and measures the result. It knows nothing of time, rewards or seeds."""
+    """Applies requests to a batch and measures the result. It knows nothing of time, rewards or seeds.
 
-    def __init__(self, batch: Batch, rules: Rules, power_rule: str, threads: int) -> None:
-        self.batch, self.rules, self.power_rule, self.threads = batch, rules, power_rule, threads
+    It reads `task_state` at every call, for the links that are "active" and for their "weight". `Shannon` rates are
+    computed inside the compiled step. Any other model gets the step's SINRs.
+    """
+
+    def __init__(
+        self,
+        batch: Batch,
+        rules: Rules,
+        power_rule: str,
+        threads: int,
+        rate_model: RateModel = CAPACITY,
+        task_state: dict[str, Array] | None = None,
+    ) -> None:
+        self.batch = batch
+        self.rules = rules
+        self.power_rule = power_rule
+        self.threads = threads
+        self.rate_model = rate_model
+        self.task_state = {} if task_state is None else task_state
+        self._is_shannon = isinstance(rate_model, Shannon)
+        self._shannon = rate_model if isinstance(rate_model, Shannon) else CAPACITY
+        self._num_features = rules.num_features
+        self._links_come_and_go = batch.has("present")
         size, links, receivers, _ = batch.stacked("stored_gain").shape
-        rbs, roster = batch.compact("noise_w").shape[2], batch.roster
+        rbs = batch.compact("noise_w").shape[2]
         power_w = batch.stacked("fixed_power_w").copy() if batch.has("fixed_power_w") else np.zeros((size, links, rbs))
         self.state = State(
             asked_w=power_w.copy() if rules.enforce_limits else power_w,
             power_w=power_w,
-            receiver=np.tile(roster.home, (size, 1)),
+            receiver=np.tile(batch.roster.home, (size, 1)),
             rule_power_w=np.zeros((size, links, 2)),
             interference_w=np.zeros((size, receivers, rbs)),
             active=np.ones((size, links), bool),
             steady=np.empty((0, 0, 0, 0), np.float32),
         )
-        self._scratch = [(make_scratch(links, receivers, rbs, roster.rows.size),) for _ in range(threads)]
+        self._scratch = [(make_scratch(links, receivers, rbs, batch.roster.rows.size),) for _ in range(threads)]
         self._totals: Array = np.empty(0)
+        self._sinr_by_rb: Array = _NO_SINRS
         self._tables: tuple[Batch, Tables] | None = None
         self._steady_for: Batch | None = None
-        self._set_rule_power(starting=True)
+        power_rules.set_rule_powers(power_rule, batch, self.state.rule_power_w, starting=True)
 
     def __getstate__(self) -> dict[str, object]:
         """A copy makes its tables anew, read-only as the kernels were compiled for."""
@@ -87,73 +113,101 @@ class Engine:
 
     def switch_to(self, batch: Batch) -> None:
         """Go on with the same allocation on the channel's next state."""
-        self.batch, self._tables, self._steady_for = batch, None, None
-        self._set_rule_power(starting=False)
-
-    def _set_rule_power(self, starting: bool) -> None:
-        rule_power_w = self.state.rule_power_w
-        if self.power_rule == "fixed":
-            rule_power_w[:] = (self.batch.compact("max_power_w") / self.batch.compact("quota"))[..., None]
-        for index, network in self.batch.parts() if self.power_rule in ("ofpc", "closed-loop") else ():
-            looped = ~network.layout.is_cellular & (self.power_rule == "closed-loop")
-            opened_w = open_loop_power_w(network, network.receiver, np.where(looped, 1, ALPHA))
-            rule_power_w[index, :, 0] = np.where(looped & (not starting), rule_power_w[index, :, 0], opened_w)
-            rule_power_w[index, :, 1] = open_loop_power_w(network, network.layout.serving_enb)
-
-    def close_loop(self, measured: Measurements) -> None:
-        """Under closed-loop control, let the direct D2D links that transmit take a step towards their targets."""
-        batch, powers_w = self.batch, self.state.rule_power_w[..., 0]
-        looped = ~batch.roster.is_enb[measured.receiver] & (measured.total_power_w > 0)
-        most_w = batch.stacked("max_power_w") / batch.stacked("quota")
-        stepped_w = closed_loop_power_w(
-            powers_w, measured.sinr, measured.target_sinr, batch.stacked("min_power_w"), most_w
-        )
-        powers_w[looped] = stepped_w[looped]
+        self.batch = batch
+        self._tables = None
+        self._steady_for = None
+        power_rules.set_rule_powers(self.power_rule, batch, self.state.rule_power_w, starting=False)
 
     def _tables_of(self, batch: Batch) -> Tables:
         if self._tables is None or self._tables[0] is not batch:
             self._tables = batch, _tables(batch, self.rules)
         return self._tables[1]
 
+    def _mark_active_links(self) -> None:
+        if "active" in self.task_state:
+            self.state.active[:] = self.task_state["active"]
+        if self._links_come_and_go:
+            present = self.batch.present
+            self.state.active[:] = present & self.task_state.get("active", True)
+            if self.batch.has("fixed_power_w"):
+                fixed = self.batch.roster.row_of_link < 0
+                self.state.power_w[:, fixed] = (self.batch.stacked("fixed_power_w") * present[..., None])[:, fixed]
+
     def apply(self, request: Array, moving: Array, progress: float | None) -> tuple[Measurements, Array, Array]:
         """Returns the measurements, the observations and `repairs[network, row]`. No `progress` skips observing."""
         if request.dtype != np.float32 or not request.flags.carray:
             request = np.array(request, np.float32, order="C")
-        measured, rows, repairs, self._totals = self._run(self.batch, request, moving, progress, False)
+        self._mark_active_links()
+        repairs = np.empty(moving.shape, np.int64)
+        measured, rows, self._totals, self._sinr_by_rb = self._run(self.batch, request, moving, progress, repairs)
         return measured, rows, repairs
 
     def look(self, batch: Batch, progress: float) -> tuple[Measurements, Array]:
         """What the present allocation would measure and observe on `batch`. This changes nothing."""
-        return self._run(batch, np.empty((0, 0, 0), np.float32), np.empty((0, 0), bool), progress, True)[:2]
+        return self._run(batch, _NO_REQUEST, _NO_MOVERS, progress, np.empty((0, 0), np.int64))[:2]
+
+    def _needs_steady_features(self, batch: Batch, tables: Tables) -> bool:
+        """Whether `State.steady` must be written for this batch. If so, make room for it."""
+        if self._steady_for is batch:
+            return False
+        self._steady_for = batch
+        size, _, rbs = self.state.power_w.shape
+        shape = (size, 3, tables.rows.size, rbs if _varies_over_rbs(tables) else 1)
+        if self.state.steady.shape != shape:
+            self.state = self.state._replace(steady=np.empty(shape, np.float32))
+        return True
 
     def _run(
-        self, batch: Batch, request: Array, moving: Array, progress: float | None, only_looks: bool
+        self, batch: Batch, request: Array, moving: Array, progress: float | None, repairs: Array
     ) -> tuple[Measurements, Array, Array, Array]:
-        tables, (size, links, rbs) = self._tables_of(batch), self.state.power_w.shape
-        stages = step.LEGALISE * (not only_looks) + step.OBSERVE * (progress is not None)
-        if progress is not None and self._steady_for is not batch:
-            self._steady_for, stages = batch, stages + step.REFRESH
-            shape = (size, 3, tables.rows.size, rbs if _varies_over_rbs(tables) else 1)
-            if self.state.steady.shape != shape:
-                self.state = self.state._replace(steady=np.empty(shape, np.float32))
+        """One compiled call. Without a request it leaves the allocation and the latest interference as they are."""
+        tables = self._tables_of(batch)
+        size, links, rbs = self.state.power_w.shape
+        stages = 0
+        num_observed = 0
+        if progress is not None:
+            stages |= step.OBSERVE
+            num_observed = size
+            if self._needs_steady_features(batch, tables):
+                stages |= step.REFRESH
         state = self.state
-        if only_looks:
+        if request is _NO_REQUEST:
             state = state._replace(interference_w=np.empty_like(state.interference_w))
-        totals, repairs = np.empty((step.NUM_PLANES, size, links)), np.empty(moving.shape, np.int64)
-        rows = np.empty((size * (progress is not None), tables.rows.size, rbs, self.rules.num_features), np.float32)
-        arguments = stages, self.rules, tables, state, request, moving, progress or 0.0, totals, repairs, rows
-        run_shares(step.step_networks, size, self._scratch, *arguments)
-        rate, sinr, power_w, rb, sensed_w, caused_w = totals
-        outcome = rate, sinr, power_w, rb, batch.stacked("target_sinr"), batch.stacked("weight"), batch
-        measured = Measurements(*outcome, sensed_w, caused_w, state.power_w, state.receiver, state.interference_w)
-        return measured, rows, repairs, totals
+        else:
+            stages |= step.LEGALISE
+
+        totals = np.empty((step.NUM_PLANES, size, links))
+        sinr_by_rb = _NO_SINRS if self._is_shannon else np.empty((size, links, rbs))
+        rows = np.empty((num_observed, tables.rows.size, rbs, self._num_features), np.float32)
+        inputs = stages, self.rules, self._shannon, tables, state, request, moving, progress or 0.0
+        run_shares(step.step_networks, size, self._scratch, *inputs, totals, sinr_by_rb, repairs, rows)
+        if not self._is_shannon:
+            totals[step.RATE] = self.rate_model(sinr_by_rb).sum(axis=2)
+
+        rate, sinr, total_power_w, rb, sensed_w, caused_w = totals
+        weight = self.task_state["weight"].copy() if "weight" in self.task_state else batch.stacked("weight")
+        outcome = rate, sinr, total_power_w, rb, batch.stacked("target_sinr"), weight, batch
+        detail = sensed_w, caused_w, state.power_w, state.receiver, state.interference_w
+        return Measurements(*outcome, *detail, state=self.task_state), rows, totals, sinr_by_rb
 
     def without_each(self, starts: Array, measured: Measurements) -> Outcome:
         """[network, group, link]: the last outcome with each group of rows silent in turn."""
         size, links = measured.rate.shape
-        planes, tables = np.empty((step.RB + 1, size, starts.size - 1, links)), self._tables_of(self.batch)
-        run_shares(without_each, size, self._scratch, tables, self.state, self._totals, starts, planes)
+        num_groups = starts.size - 1
+        planes = np.empty((absence.NUM_PLANES, size, num_groups, links))
+        most_rbs = 0 if self._is_shannon else int((measured.power_w > 0).sum(axis=2).max())
+        raised_sinr = np.zeros((size, num_groups, links, most_rbs))
+        inputs = self._shannon, self._tables_of(self.batch), self.state, self._totals, starts
+        run_shares(absence.without_each, size, self._scratch, *inputs, planes, raised_sinr)
+        rate, sinr, total_power_w, rb = planes
+        if not self._is_shannon:
+            rate = np.where(total_power_w > 0, self._rates_at(raised_sinr, measured), 0.0)
         state = {name: array[:, None] for name, array in measured.state.items()}
-        rate, sinr, power_w, rb = planes
-        target_sinr, weight = measured.target_sinr[:, None], measured.weight[:, None]
-        return Outcome(rate, sinr, power_w, rb, target_sinr, weight, self.batch, state=state)
+        target_sinr = measured.target_sinr[:, None]
+        return Outcome(rate, sinr, total_power_w, rb, target_sinr, measured.weight[:, None], self.batch, state=state)
+
+    def _rates_at(self, raised_sinr: Array, measured: Measurements) -> Array:
+        """[network, group, link]: the last step's rates, with the SINRs that are not zero in place of its own."""
+        used_rbs = np.argsort(measured.power_w == 0, axis=2, kind="stable")[..., : raised_sinr.shape[3]]
+        rate_before = self.rate_model(np.take_along_axis(self._sinr_by_rb, used_rbs, axis=2))
+        return np.where(raised_sinr > 0, self.rate_model(raised_sinr), rate_before[:, None]).sum(axis=3)

@@ -7,6 +7,8 @@ from d2d_env.base.arrays import Array
 from d2d_env.model.batch import Batch
 from d2d_env.model.measurements import Measurements
 from d2d_env.model.network import Network
+from d2d_env.model.objective import Objective
+from d2d_env.model.rate import RateModel
 from d2d_env.model.roster import Roster
 from d2d_env.sim.actions import Actions
 from d2d_env.sim.kernels.records import Rules
@@ -31,6 +33,8 @@ class Simulation(Protocol):
     """A batch of episodes in play. `Simulator` documents each member."""
 
     task: Task
+    objective: Objective
+    rate_model: RateModel
     roster: Roster
     rules: Rules
     actions: Actions

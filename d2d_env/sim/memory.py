@@ -3,18 +3,24 @@
 import math
 
 from d2d_env.base.errors import InputError
+from d2d_env.model.rate import Shannon
+from d2d_env.problem import rate_model_of
 from d2d_env.task import Task
 
 
 def estimate_bytes(task: Task, size: tuple[int, int, int, int], num_networks: int) -> int:
     """About the most that a simulator holds at once, for `size` as `Episodes.size` gives it."""
     links, receivers, rbs, stored_rbs = size
-    # A batch keeps each gain table and their stack. A moving channel adds the next table and the fading state.
-    # Measurement errors add this step's estimate and the last.
-    copies = (1 if num_networks == 1 else 2) + (3 if task.moves else 0) + 2 * (task.measurement_error_db > 0)
-    per_network = 8 * links * receivers * (copies * stored_rbs + 2) + 200 * links * rbs + 40 * receivers * rbs
+    gain_tables = 1 if num_networks == 1 else 2  # Each network's own, and their stack.
+    if task.moves:
+        gain_tables += 3  # The next table, and the fading's state.
+    if task.measurement_error_db > 0:
+        gain_tables += 2  # This step's estimate, and the last.
+    per_network = 8 * links * receivers * (gain_tables * stored_rbs + 2) + 200 * links * rbs + 40 * receivers * rbs
     if task.reward == "difference":
         per_network += 64 * links * links
+        if not isinstance(rate_model_of(task), Shannon):
+            per_network += 32 * links * links * (1 if task.one_rb_each else rbs)
     if task.extra_features:
         per_network += 40 * links * rbs * (task.num_cells + len(task.extra_features))
     return num_networks * (per_network + 4096) + 40 * links * receivers

@@ -1,5 +1,7 @@
 """From the engine's rows to what agents observe, and the global state."""
 
+import dataclasses
+
 import numpy as np
 from gymnasium import spaces
 
@@ -14,11 +16,12 @@ from d2d_env.task import Task
 def observed(task: Task, measured: Measurements, rows: Array) -> Array:
     """The engine's `rows[network, row, rb, feature]`, after the task's `observe` and the `observation` option."""
     if type(task).observe is not Task.observe:
-        measured.step_features = rows[..., len(FEATURES) :]
+        if task.step_features:
+            measured = dataclasses.replace(measured, step_features=rows[..., len(FEATURES) :])
         rows = task.observe(measured, rows[..., : len(FEATURES)])
-        measured.step_features = None
     if task.observation is not None:
-        standard, rows = rows.shape, np.array(task.observation(measured, rows), np.float32)
+        standard = rows.shape
+        rows = np.array(task.observation(measured, rows), np.float32)
         if rows.ndim != 4 or rows.shape[:3] != standard[:3] or not np.isfinite(rows).all():
             raise InputError(f"observation must return finite values shaped {standard[:3]} + (features,).")
     return rows

@@ -18,17 +18,19 @@ from d2d_env.model.batch import Batch
 from d2d_env.model.measurements import Measurements
 from d2d_env.model.network import Allocation, Network
 from d2d_env.model.roster import Roster
-from d2d_env.sim import observer
+from d2d_env.problem import outcome_rate_model
+from d2d_env.sim import observer, power_rules
 from d2d_env.sim.actions import Actions
 from d2d_env.sim.engine import Engine, row_spans
 from d2d_env.sim.interface import Step
 from d2d_env.sim.memory import check_memory
 from d2d_env.sim.rewards import rewards_of
+from d2d_env.sim.scoring import Scoreboard, check_objective
 from d2d_env.sim.task_state import TaskState
+from d2d_env.sim.timeline import Timeline
 from d2d_env.sim.turns import Turns
 from d2d_env.task import Task
 from d2d_env.world.episodes import ERROR, PLAY, STATE, Episodes
-from d2d_env.world.estimation import with_errors
 from d2d_env.world.split import warn_of_reuse
 
 _WORK_PER_THREAD = 30_000
@@ -52,7 +54,6 @@ class Simulator(Sealed):
     """What the latest step truly achieved, on the networks on which it was scored."""
     moving: Array
     """[network, row]: whose next action will count."""
-    _upcoming: Batch | None
 
     def __init__(
         self,
@@ -63,7 +64,9 @@ class Simulator(Sealed):
         training: bool = False,
         credit_links: bool = False,
     ) -> None:
-        self.task, self.training, self.credit_links = task, training, credit_links
+        self.task = task
+        self.training = training
+        self.credit_links = credit_links
         self.num_networks = _whole("num_envs", num_networks, 1)
         self.horizon = task.max_cycles
         self.episodes = Episodes(task, network)
@@ -75,20 +78,28 @@ class Simulator(Sealed):
         self.roster = Roster(sample)
         self.actions = Actions.of(task, sample, self.roster)
         self.rules = self.actions.rules
-        self.has_state = bool(task.start_state(Batch([sample], self.roster), Streams(0, range(1), STATE)))
+        first_state = task.start_state(Batch([sample], self.roster), Streams(0, range(1), STATE))
+        self.has_state = bool(first_state)
+        check_objective(task, sample, first_state)
+        self._scoreboard = Scoreboard(task, self.averaged)
+        self.objective = self._scoreboard.objective
+        self.rate_model = outcome_rate_model(task)
         work = self.num_networks * self.num_links * (self.num_rbs + self.num_receivers * stored_rbs // 8)
         worthwhile = max(1, min(available_cores(), work // _WORK_PER_THREAD + 1))
         self.threads = min(self.num_networks, worthwhile if threads is None else _whole("threads", threads, 1))
         self.features = FEATURES + task.extra_features
         self.num_features = len(self.features)
         self.seed: Seed | None = None
-        self.episode = self.time = 0
-        """The episode of the first network, and the steps taken in it."""
+        self.episode = 0
+        """The episode of the first network."""
+        self.time = 0
+        """The steps taken in it."""
         self._engine: Engine | None = None
         self._keeps_observations = task.observation is not None
         if task.observation is not None:
             self.num_features = self.reset(0).shape[-1]
-            self.seed, self._engine = None, None
+            self.seed = None
+            self._engine = None
 
     @property
     def engine(self) -> Engine:
@@ -109,7 +120,7 @@ class Simulator(Sealed):
     @property
     def upcoming_batch(self) -> Batch:
         """The networks on which the next actions will be scored. No real device knows them on a moving channel."""
-        return self._state.weigh(self.batch if self._upcoming is None else self._upcoming)
+        return self._state.weigh(self._timeline.upcoming)
 
     @property
     def networks(self) -> Sequence[Network]:
@@ -145,12 +156,11 @@ class Simulator(Sealed):
     @property
     def episode_score(self) -> Array:
         """[network]: the episodes' scores so far."""
-        score = self._score_sum / self.time if self.averaged and self.time else self._score
-        return np.array(self.task.episode_score(score, self.task_state))
+        return self._scoreboard.episode_score(self.task_state)
 
     def episode_metrics(self) -> dict[str, Array]:
-        """[network] each: the task's own figures so far, as `Task.metric_names` lists them."""
-        return {name: np.array(value) for name, value in self.task.episode_metrics(self.task_state).items()}
+        """[network] each: the task's own figures so far, as `metric_names_of` lists them."""
+        return self._scoreboard.episode_metrics(self.task_state)
 
     @property
     def spans(self) -> Array:
@@ -179,7 +189,7 @@ class Simulator(Sealed):
         """A fresh copy of the latest observations. Until someone asks, no step pays for keeping one."""
         if self._observations is None or self._engine is None:
             self._keeps_observations = True
-            return self._observe(*self.engine.look(self.known_batch, self._progress))
+            return self._as_observed(*self.engine.look(self.known_batch, self._progress))
         return self._observations.copy()
 
     @property
@@ -194,30 +204,37 @@ class Simulator(Sealed):
 
         With a list of seeds, each network goes through the episodes of its own seed.
         """
+        self._choose_episodes(seed, episode)
+        self._release()
+        assert self.seed is not None
+        task = self.task
+        size = self.num_networks
+        episodes = [self.episode] * size if isinstance(self.seed, tuple) else range(self.episode, self.episode + size)
+        streams = partial(Streams, self.seed, episodes, training=self.training, threads=self.threads)
+        world = self.episodes.world(self.seed, episodes, self.training, self.threads)
+        errors = streams(ERROR) if task.measurement_error_db > 0 else None
+        self._timeline = Timeline(task, world, self.roster, errors)
+        batch = self._timeline.now
+        self._state = TaskState(task, batch, streams(STATE) if self.has_state else None)
+        self._engine = Engine(batch, self.rules, task.power, self.threads, self.rate_model, self._state.arrays)
+        self._turns = Turns(self.actions, size, task.update_probability, partial(streams, PLAY))
+        self._sees_the_truth = self._timeline.is_exact and not self._state.has_weights
+        """Devices know the very networks that are scored, so the engine's call can write observations too."""
+
+        self.time = 0
+        self.measured, _ = self._act(self._turns.opening_request(), self._turns.everyone)
+        self._scoreboard.start(self.measured)
+        return self._begin_next_step()
+
+    def _choose_episodes(self, seed: Any, episode: int | None) -> None:
         first = None if episode is None else _whole("episode", episode, 0)
         if seed is not None or self.seed is None:
-            self.seed, self.episode = self._checked(seed), first or 0
+            self.seed = self._checked(seed)
+            self.episode = first or 0
         elif first is None:
             self.episode += 1 if isinstance(self.seed, tuple) else self.num_networks
         else:
             self.episode = first
-        self._release()
-        task, start, size = self.task, self.episode, self.num_networks
-        episodes = [start] * size if isinstance(self.seed, tuple) else range(start, start + size)
-        streams = partial(Streams, self.seed, episodes, training=self.training, threads=self.threads)
-        self._world = self.episodes.world(self.seed, episodes, self.training, self.threads)
-        batch = Batch(self._world.networks, self.roster)
-        self._engine = engine = Engine(batch, self.rules, task.power, self.threads)
-        self._state = TaskState(task, batch, streams(STATE) if self.has_state else None, engine.state.active)
-        self._errors = streams(ERROR) if task.measurement_error_db > 0 else None
-        self._turns = Turns(self.actions, self.num_networks, task.update_probability, partial(streams, PLAY))
-        self.time, self._score_sum = 0, np.zeros(self.num_networks)
-        self._apply(self._turns.opening_request(), self._turns.everyone, self._sees_the_truth)
-        self._score = task.score(self.measured)
-        observations = self._look(fresh=True)
-        self._upcoming = self._next_batch() if task.moves and task.delay_steps else None
-        self.moving = self._turns.draw()
-        return observations
 
     def _checked(self, seed: Any) -> Seed:
         def one(seed: Any) -> int:
@@ -234,54 +251,15 @@ class Simulator(Sealed):
     def _release(self) -> None:
         """Let go of the last episodes' gains before drawing the next."""
         self._engine = None
-        self._upcoming = None
         self._known: Batch | None = None
         self._observations: Array | None = None
-        for name in ("measured", "_world", "_state"):
+        self._written: tuple[Measurements, Array] | None = None
+        for name in ("measured", "_timeline", "_state"):
             self.__dict__.pop(name, None)
-
-    def _next_batch(self) -> Batch:
-        world = self._world
-        world.advance()
-        return self.batch.faded(world.networks) if world.only_faded else Batch(world.networks, self.roster)
 
     @property
     def _progress(self) -> float:
         return min(self.time / self.horizon, 1.0)
-
-    @property
-    def _sees_the_truth(self) -> bool:
-        """Whether the pass that scores a step can write its observations too."""
-        return self._errors is None and "weight" not in self._state.arrays
-
-    def _apply(self, request: Array, moving: Array, observes: bool) -> Array:
-        self.measured, rows, repairs = self.engine.apply(request, moving, self._progress if observes else None)
-        self._state.attach(self.measured)
-        self._seen = (self.measured, rows) if observes else None
-        return repairs
-
-    def _measure_channel(self) -> Batch:
-        known = self._state.weigh(self.batch)
-        if self._errors is None:
-            return known
-        truth = self.batch.stacked("stored_gain"), self.batch.stacked("mean_gain")
-        gain, mean_gain = with_errors(*truth, self.task.measurement_error_db, self._errors)
-        return known.replace(stored_gain=gain, mean_gain=mean_gain)
-
-    def _look(self, fresh: bool) -> Array:
-        """The observations of the present allocation. `fresh` measures the channel anew."""
-        seen, self._seen = self._seen, None
-        if seen is None:
-            if fresh:
-                self._known = self._measure_channel()
-            seen = self.engine.look(self.known_batch, self._progress)
-        return self._observe(*seen)
-
-    def _observe(self, measured: Measurements, rows: Array) -> Array:
-        measured.state = self._state.arrays
-        observations = observer.observed(self.task, measured, rows)
-        self._observations = observations.copy() if self._keeps_observations else None
-        return observations
 
     def check_running(self) -> None:
         if self._engine is None or self.time >= self.horizon:
@@ -290,45 +268,68 @@ class Simulator(Sealed):
     def request(self, actions: Array) -> tuple[Array, Array | None]:
         """Check `actions[network, row, ...]` and turn them into a request. This changes nothing."""
         self.check_running()
-        rows, batch = self.roster.rows, self.batch
-        return self.actions.to_request(
-            actions,
-            lambda: self.engine.state.asked_w[:, rows] / batch.compact("max_power_w")[:, rows, None],
-            batch.derived(row_spans),
-        )
+        return self.actions.to_request(actions, self._asked_shares, self.batch.derived(row_spans))
+
+    def _asked_shares(self) -> Array:
+        """[network, row, rb]: the powers that links hold, over their budgets."""
+        rows = self.roster.rows
+        return self.engine.state.asked_w[:, rows] / self.batch.compact("max_power_w")[:, rows, None]
 
     def take_turn(self, request: Array, agent: int) -> Array:
         """Apply one agent's rows of a request without letting time pass, and return the observations."""
-        self._apply(request, self.moving & (self.roster.agent_of_row == agent), self._sees_the_truth)
-        return self._look(fresh=False)
+        self.measured, _ = self._act(request, self.moving & (self.roster.agent_of_row == agent))
+        return self._observe()
 
     def step(self, actions: Array) -> Step:
         """Play `actions[network, row, width]`, or `actions[network, row]` if they are discrete."""
         return self.play(*self.request(actions))
 
     def play(self, request: Array, clipped: Array | None = None) -> Step:
-        """Play a checked request."""
-        engine, task = self.engine, self.task
+        """Play a checked request: act and measure, score, advance, observe."""
+        engine = self.engine
+        timeline = self._timeline
         self.time += 1
-        if self._upcoming is not None:
-            engine.switch_to(self._upcoming)
-        moves_first = task.moves and self._upcoming is None
-        repairs = self._apply(request, self.moving, self._sees_the_truth and not moves_first)
+
+        if timeline.moves_before_scoring:
+            engine.switch_to(timeline.advance())
+        self.measured, repairs = self._act(request, self.moving, observe=not timeline.moves_after_scoring)
         if clipped is not None:
             repairs += clipped & self.moving
-        scored = self.measured
-        self._score = score = task.score(scored)
-        self._score_sum += score
-        rewards = rewards_of(task, engine, scored, score, self.credit_links)
-        if task.power == "closed-loop":
-            engine.close_loop(scored)
-        self._state.advance(scored)
-        if moves_first:
-            engine.switch_to(self._next_batch())
-            self._apply(request, ~self._turns.everyone, self._sees_the_truth)
-            self.measured = scored
-        observations = self._look(fresh=True)
-        if self._upcoming is not None:
-            self._upcoming = self._next_batch()
-        self.moving = self._turns.draw()
+
+        score = self._scoreboard.add(self.measured)
+        rewards = rewards_of(self.task, self.objective, engine, self.measured, score, self.credit_links)
+
+        if self.task.power == "closed-loop":
+            power_rules.close_loop(self.measured, engine.state.rule_power_w)
+        self._state.advance(self.measured)
+        if timeline.moves_after_scoring:
+            engine.switch_to(timeline.advance())
+            self._act(request, self._turns.no_one)  # The new channel has masks and limits of its own.
+
+        observations = self._begin_next_step()
         return Step(observations, rewards, score.copy(), repairs, self.time >= self.horizon)
+
+    def _act(self, request: Array, moving: Array, observe: bool = True) -> tuple[Measurements, Array]:
+        """Make the request legal, and measure it on the true networks. Returns the repairs too."""
+        writes = observe and self._sees_the_truth
+        measured, rows, repairs = self.engine.apply(request, moving, self._progress if writes else None)
+        self._written = (measured, rows) if writes else None
+        return measured, repairs
+
+    def _begin_next_step(self) -> Array:
+        """Let devices measure the channel anew, draw whose turn it is, and return the observations."""
+        if not self._sees_the_truth:
+            self._known = self._timeline.estimate(self._state.weigh(self.batch))
+        self.moving = self._turns.draw()
+        return self._observe()
+
+    def _observe(self) -> Array:
+        """The observations of the present allocation, on the networks as devices know them."""
+        seen = self._written or self.engine.look(self.known_batch, self._progress)
+        self._written = None
+        return self._as_observed(*seen)
+
+    def _as_observed(self, measured: Measurements, rows: Array) -> Array:
+        observations = observer.observed(self.task, measured, rows)
+        self._observations = observations.copy() if self._keeps_observations else None
+        return observations

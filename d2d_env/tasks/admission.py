@@ -144,5 +144,8 @@ class Admission(Task):
     def score(self, outcome: Outcome) -> Array:
         """Eq. 4: the pairs that meet their target on an RB whose cellular users meet theirs."""
         batch, (*cases, links) = outcome.batch, outcome.rb.shape
-        flat = outcome.satisfied.reshape(-1, links), outcome.rb.reshape(-1, links)
+        satisfied = outcome.satisfied
+        if batch.has("present"):  # A cellular user who is away cannot be hurt.
+            satisfied = satisfied | (outcome.is_cellular & ~outcome.present)
+        flat = satisfied.reshape(-1, links), outcome.rb.reshape(-1, links)
         return _served(*flat, batch.roster.row_of_link, batch.compact("noise_w").shape[2]).reshape(cases)

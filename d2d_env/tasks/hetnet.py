@@ -10,6 +10,7 @@ from d2d_env.model import geometry
 from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Outcome
 from d2d_env.model.network import Network
+from d2d_env.model.objective import sum_rate
 from d2d_env.model.units import from_dbm
 from d2d_env.options import (
     CellShape,
@@ -34,6 +35,7 @@ class HetNet(Task):
 
     problem = "assignment"
     score_name = "weighted sum rate (bit/s/Hz)"
+    score_equals = "sum-rate"
     paper = "della-penda"
     reference_policy = "tremp:iterations=8"
     default_policies = (
@@ -98,4 +100,4 @@ class HetNet(Task):
 
     def score(self, outcome: Outcome) -> Array:
         """Eq. 6."""
-        return (outcome.weight * outcome.rate).sum(axis=-1)
+        return sum_rate(outcome)

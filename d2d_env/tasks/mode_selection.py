@@ -1,6 +1,6 @@
 """ModeSelection-v0: Belleschi et al. Each D2D candidate sends directly or to its eNB, on one RB, at some power."""
 
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from pydantic import model_validator
@@ -12,7 +12,18 @@ from d2d_env.model.batch import Batch
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Modes, Network
 from d2d_env.model.units import from_dbm
-from d2d_env.options import Compact, Count, Decibels, Exponent, NonNegative, PositiveCount, Spacing, Spread, Watts
+from d2d_env.options import (
+    Compact,
+    Count,
+    Decibels,
+    Exponent,
+    NonNegative,
+    ObjectiveOption,
+    PositiveCount,
+    Spacing,
+    Spread,
+    Watts,
+)
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, with_targets
 from d2d_env.tasks.objectives import by_objective
@@ -36,6 +47,7 @@ class ModeSelection(Task):
 
     problem = "modes"
     score_name = by_objective("utility", **{"sum-rate": "sum rate (bit/s/Hz)"})
+    own_objectives = ("utility", "sum-rate")
     paper = "belleschi"
     reference_policy = "bra+ofpc"
     default_policies = (
@@ -68,7 +80,7 @@ class ModeSelection(Task):
     omega: NonNegative = 1.0
     """The utility lost per watt."""
     modes: Modes = "adaptive"
-    objective: Literal["utility", "sum-rate"] = "utility"
+    objective: ObjectiveOption = "utility"
 
     @model_validator(mode="after")
     def _problem_3_has_given_powers(self) -> Self:
@@ -96,7 +108,7 @@ class ModeSelection(Task):
         return with_targets(network, self.target_db, min_power_w=min_power_w, modes=self.modes, power_cost=self.omega)
 
     def score(self, outcome: Outcome) -> Array:
-        """Eq. 7 with u = ln and rates in bit/s/Hz. Only a difference reward has silent links, which add nothing.
+        """Eq. 7 with u = ln and rates in bit/s/Hz. A link that is away, or left out by a difference reward, adds nothing.
 
         The sum rate is Problem III (Eq. 32) in one cell. With several, it also counts the interference between them.
         """
@@ -109,7 +121,8 @@ class ModeSelection(Task):
         batch = measured.batch
         each, links, enb = np.arange(len(rows))[:, None], batch.roster.rows, batch.derived(_serving_enb)
         users = np.zeros(measured.interference_w.shape)
-        users[each, measured.receiver, measured.rb.astype(np.int64)] = 1
+        network, link = np.nonzero(measured.rb >= 0)
+        users[network, measured.receiver[network, link], measured.rb[network, link].astype(np.int64)] = 1
         receiver = measured.receiver[:, links]
         own = (measured.power_w[:, links] > 0) & (receiver == enb)[..., None]
         extra = np.empty((*rows.shape[:3], len(self.extra_features)), np.float32)

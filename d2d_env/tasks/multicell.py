@@ -1,6 +1,6 @@
 """Multicell-v0: Katsinis, Tsiropoulou and Papavassiliou. eNBs and D2D receivers pick one RB and a power per link."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -20,6 +20,7 @@ from d2d_env.options import (
     Decibels,
     Exponent,
     NonNegative,
+    ObjectiveOption,
     Positive,
     PositiveCount,
     Spacing,
@@ -124,6 +125,7 @@ class Multicell(Task):
 
     problem = "targets"
     score_name = by_objective("users satisfied", interference="-interference (dBW) - cost of misses")
+    own_objectives = ("satisfied", "interference")
     paper = "katsinis"
     reference_policy = "best-response+foschini-miljanic"
     default_policies = (
@@ -159,7 +161,7 @@ class Multicell(Task):
     """With "distance" and eNBs 420 m apart, this is the second placement that was fitted to the paper."""
     enb_spacing_m: Positive | None = None
     """None lets hexagonal cells touch."""
-    objective: Literal["satisfied", "interference"] = "satisfied"
+    objective: ObjectiveOption = "satisfied"
     miss_cost_db: Annotated[float, Field(ge=0, le=1e4)] = 200.0
     """What a missed target takes from the "interference" score. By default, more than that score can vary."""
 
@@ -230,7 +232,8 @@ class Multicell(Task):
         satisfied = _count_satisfied(outcome.sinr.reshape(shape[0], -1, shape[-1]), least).reshape(shape[:-1])
         if self.objective != "interference":
             return satisfied
-        return -to_db(_total_interference_w(outcome)) - self.miss_cost_db * (shape[-1] - satisfied)
+        misses = outcome.present.sum(axis=-1) - satisfied
+        return -to_db(_total_interference_w(outcome)) - self.miss_cost_db * misses
 
     def paper_reward(self, measured: Measurements) -> Array:
         """Eq. 7, in watts: minus the interference that an agent's links sense and cause.

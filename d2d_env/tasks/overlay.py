@@ -8,6 +8,7 @@ import numpy as np
 from d2d_env.base.arrays import Array
 from d2d_env.model.measurements import Outcome
 from d2d_env.model.network import Network
+from d2d_env.model.objective import sum_rate
 from d2d_env.options import Decibels, Fading, Spread, Watts
 from d2d_env.task import Task, stackable
 
@@ -17,6 +18,7 @@ class Overlay(Task):
 
     problem = "sum-rate"
     score_name = "sum rate (bit/s/Hz)"
+    score_equals = "sum-rate"
     paper = "abrardo"
     reference_policy = "iadrmp"
     default_policies: ClassVar[tuple[str, ...]] = (
@@ -59,4 +61,4 @@ class Overlay(Task):
 
     def score(self, outcome: Outcome) -> Array:
         """Eq. 3."""
-        return (outcome.weight * outcome.rate).sum(axis=-1)
+        return sum_rate(outcome)

@@ -6,6 +6,7 @@ from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
 from d2d_env.model.batch import one_of
 from d2d_env.model.checks import checked_loss_db
+from d2d_env.model.devices import DeviceMap
 from d2d_env.model.layout import Layout
 from d2d_env.task import Task, takes_stacks
 from d2d_env.world import three_gpp
@@ -18,16 +19,22 @@ class Propagation:
 
     def __init__(self, task: Task, layout: Layout, streams: Streams) -> None:
         self.task = task
-        shape, spread_db = (len(layout.receiver), len(layout.is_enb)), np.array(task.shadowing_db)
+        self.devices = DeviceMap(task.devices(layout), layout)
+        paths = (len(layout.receiver), len(layout.is_enb))
+        spread_db = np.array(task.shadowing_db)
         self.in_sight: Array | None = None
         if task.channel == "3gpp":
-            self.in_sight = streams.random(shape) < three_gpp.sight_probability(layout.distance_m(), layout)
+            draws = self.devices.shared(streams.random(paths))
+            self.in_sight = draws < three_gpp.sight_probability(layout.distance_m(), layout)
             if "shadowing_db" not in task.model_fields_set:
                 spread_db = three_gpp.shadowing_db(self.in_sight, layout)
-        self.shadowing_db = spread_db * streams.standard_normal(shape) if spread_db.any() else None
+        self.shadowing_db: Array | None = None
+        if spread_db.any():
+            self.shadowing_db = spread_db * self.devices.shared(streams.standard_normal(paths))
 
     def _loss_db(self, layout: Layout) -> Array:
-        task, distance_m = self.task, layout.distance_m()
+        task = self.task
+        distance_m = layout.distance_m()
         np.maximum(distance_m, task.min_distance_m, out=distance_m)
         if self.in_sight is not None:
             return three_gpp.loss_db(distance_m, self.in_sight, layout, task.carrier_hz)

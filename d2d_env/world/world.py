@@ -68,16 +68,22 @@ class World:
             self._draw()
 
     def _draw(self) -> None:
-        task, given, layout = self.task, self._given, self._channel.layout
+        task = self.task
+        given = self._given
+        layout = self._channel.layout
         mean_gain, gain = self._channel.gains()
+        present = self._channel.present
         last = self.networks.stack if isinstance(self.networks, Snapshots) else None
         self.only_faded = last is not None and last.mean_gain is mean_gain and last.layout is layout
+        self.only_faded &= last is not None and last.present is present
         if last is not None and self.only_faded:
             self.networks = Snapshots(dataclasses.replace(last, stored_gain=gain), len(gain))
             return
         noise_w = constant((len(layout.is_enb), self._channel.num_rbs), task.noise_w)
         max_power_w = np.where(layout.is_cellular, task.cellular_power_w, task.d2d_power_w)
         stack = Network.plain(layout, gain, mean_gain, noise_w, max_power_w)
+        if present is not None:
+            stack = dataclasses.replace(stack, present=present)
         if takes_stacks(task.equip) and all(each is given[0] for each in given):
             self.networks = Snapshots(finish(task, _as_stated(stack, given[0]) if given else stack), len(gain))
             return

@@ -6,6 +6,7 @@ import numpy as np
 
 from d2d_env._accel.jit import macro
 from d2d_env.base.arrays import Array
+from d2d_env.features import FEATURES, LIMIT_FEATURES, NEIGHBOUR_FEATURES
 from d2d_env.model.radio import Entries, make_entries
 
 
@@ -25,9 +26,14 @@ class Rules(NamedTuple):
     neighbour_features: bool
 
     @property
+    def step_features(self) -> tuple[str, ...]:
+        """Those that the step writes after the standard ones."""
+        return (LIMIT_FEATURES if self.limit_features else ()) + (NEIGHBOUR_FEATURES if self.neighbour_features else ())
+
+    @property
     def num_features(self) -> int:
         """How many features the step writes."""
-        return 8 + 2 * self.limit_features + 2 * self.neighbour_features
+        return len(FEATURES) + len(self.step_features)
 
 
 class Tables(NamedTuple):
@@ -74,7 +80,7 @@ class State(NamedTuple):
     interference_w: Array
     """[B, receiver, rb]"""
     active: Array
-    """[B, link] bool: the link has something to send."""
+    """[B, link] bool: the link is there, and has something to send."""
     steady: Array
     """[B, 3, row, rb or 1] float32: the gain, limit and target features, kept while the channel stands still."""
 
@@ -91,6 +97,10 @@ class Scratch(NamedTuple):
     """[rb] bool: the RBs that a row has asked for so far. It is all false between rows."""
     earlier: Array
     """[link x rb + rb] int64: for each entry the one before it on its RB, then for each RB its latest; -1 for none."""
+    entry_rate: Array
+    """[link x rb]"""
+    entry_place: Array
+    """[link x rb] int32: how many of its link's entries come before each."""
     price: Array
     """[link, rb]"""
     busy: Array
@@ -103,19 +113,21 @@ class Scratch(NamedTuple):
 
 def make_scratch(links: int, receivers: int, rbs: int, rows: int) -> Scratch:
     return Scratch(
-        make_entries(links, receivers, rbs),
-        np.empty((receivers, rbs), bool),
-        np.empty(rows, np.int64),
-        np.zeros(rbs, bool),
-        np.empty((links + 1) * rbs, np.int64),
-        np.empty((links, rbs)),
-        np.empty(receivers * rbs, np.float32),
-        np.empty((2 * links + receivers) * rbs, np.float32),
-        np.empty((2, rbs)),
+        entries=make_entries(links, receivers, rbs),
+        taken=np.empty((receivers, rbs), bool),
+        refused=np.empty(rows, np.int64),
+        tried=np.zeros(rbs, bool),
+        earlier=np.empty((links + 1) * rbs, np.int64),
+        entry_rate=np.empty(links * rbs),
+        entry_place=np.empty(links * rbs, np.int32),
+        price=np.empty((links, rbs)),
+        busy=np.empty(receivers * rbs, np.float32),
+        features=np.empty((2 * links + receivers) * rbs, np.float32),
+        loads=np.empty((2, rbs)),
     )
 
 
 @macro
 def of(table: Array, b: int) -> Array:
     """Network `b`'s part of a table that may be shared."""
-    return table[b * (len(table) > 1)]
+    return table[b if len(table) > 1 else 0]

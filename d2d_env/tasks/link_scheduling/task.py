@@ -1,6 +1,5 @@
 """LinkScheduling-v0: Cui, Shen and Yu, "Spatial deep learning for wireless scheduling". Links share one band."""
 
-import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -14,8 +13,10 @@ from d2d_env.model.batch import Batch
 from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Network
+from d2d_env.model.rate import Shannon
 from d2d_env.model.units import from_db, from_dbm
-from d2d_env.options import Compact, NonNegative, Positive, PositiveCount, Spacing, Spread, Watts
+from d2d_env.options import Compact, NonNegative, Positive, PositiveCount, Spacing, Spread, Watts, is_common_option
+from d2d_env.problem import rate_model_of
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.link_scheduling.square import Square, pairs_in_square
 
@@ -34,6 +35,12 @@ def itu_1411_loss_db(distance_m: Array, carrier_hz: float) -> Array:
     at_breakpoint_db = abs(20 * np.log10(wavelength_m**2 / (8 * np.pi * _HEIGHT_M**2))) + 6
     decades = np.log10(distance_m / breakpoint_m)
     return at_breakpoint_db + 20 * (decades + np.maximum(decades, 0))
+
+
+def _has_been_there(state: dict[str, Array]) -> Array:
+    """[network, link] bool. Until some link has been, all count."""
+    there = state["steps"] > 0
+    return there | ~there.any(axis=-1, keepdims=True)
 
 
 class LinkScheduling(Task):
@@ -56,6 +63,7 @@ class LinkScheduling(Task):
     picture = "d2d_env.tasks.link_scheduling.picture:draw"
     orthogonal = False
     has_cellular_links = False
+    reports_capacity = True
     compact = Compact(others=0, offsets_db=(0.0, -10.0, -20.0))
     unused_options = (
         "num_cells",
@@ -66,6 +74,7 @@ class LinkScheduling(Task):
         "gain_at_1m_db",
         "path_loss_exponent",
         "cellular_power_w",
+        "rb_hz",
     )
     layout_options = ("num_links", "side_m")
     gain_options = ("antenna_gain_db",)
@@ -100,9 +109,11 @@ class LinkScheduling(Task):
                 )
         if "antenna_gain_db" in self.model_fields_set and (self.path_loss or self.channel != "task"):
             raise InputError("antenna_gain_db is part of the task's own path loss, which these options replace")
-        following = {"noise_w": self.bandwidth_hz * _NOISE_W_PER_HZ} | (
-            {"max_cycles": _FAIR_STEPS} if self.fairness else {}
-        )
+        if self.fairness and self.objective is not None and is_common_option(type(self), "objective"):
+            raise InputError("fairness=True is an objective itself: leave out either it or objective")
+        following = {"noise_w": self.bandwidth_hz * _NOISE_W_PER_HZ, "rb_hz": self.bandwidth_hz}
+        if self.fairness:
+            following["max_cycles"] = _FAIR_STEPS
         vars(self).update({name: value for name, value in following.items() if name not in self.model_fields_set})
         return self
 
@@ -144,24 +155,28 @@ class LinkScheduling(Task):
             raise InputError("LinkScheduling takes no network with fixed links, modes or a power rule.")
         return network
 
+    def rate_model(self) -> Shannon:
+        return Shannon(gap=from_db(self.gap_db))
+
     def rate_mbps(self, sinr: Any) -> Array:
-        """W log2(1 + SINR / gap), of an array or a torch tensor."""
-        ratio = sinr / from_db(self.gap_db)
-        nats = ratio.log1p() if hasattr(ratio, "log1p") else np.log1p(ratio)
-        return nats * (self.bandwidth_hz / 1e6 / math.log(2))
+        """W log2(1 + SINR / gap), of an array or a torch tensor, unless the `rate` option replaces the model."""
+        return rate_model_of(self)(sinr) * (self.bandwidth_hz / 1e6)
 
     def _next_mean_mbps(self, outcome: Outcome) -> Array:
-        mean_mbps = _MEMORY * outcome.state["mean_mbps"] + (1 - _MEMORY) * self.rate_mbps(outcome.sinr)
-        return np.maximum(mean_mbps, _LEAST_MEAN_MBPS)
+        """The running mean rates after this step. That of a link which is away stands still."""
+        last_mbps = outcome.state["mean_mbps"]
+        mean_mbps = _MEMORY * last_mbps + (1 - _MEMORY) * self.rate_mbps(outcome.sinr)
+        return np.where(outcome.present, np.maximum(mean_mbps, _LEAST_MEAN_MBPS), last_mbps)
 
     def score(self, outcome: Outcome) -> Array:
         """The weighted sum rate. Under `fairness`, the utility of the running mean rates after this step."""
         if self.fairness:
-            return (outcome.state["priority"] * np.log(self._next_mean_mbps(outcome))).sum(axis=-1)
+            utility = outcome.state["priority"] * np.log(self._next_mean_mbps(outcome))
+            return np.where(outcome.present, utility, 0.0).sum(axis=-1)
         return (outcome.weight * self.rate_mbps(outcome.sinr)).sum(axis=-1)
 
     def start_state(self, batch: Batch, streams: Streams) -> dict[str, Array]:
-        """`priority` holds the network's own weights, which the state's replace."""
+        """`priority` holds the network's own weights, which the state's replace. `steps` counts a link's presence."""
         if not self.fairness:
             return {}
         priority = batch.stacked("weight")
@@ -170,15 +185,16 @@ class LinkScheduling(Task):
             "weight": priority / _FIRST_MEAN_MBPS,
             "mean_mbps": np.full(priority.shape, _FIRST_MEAN_MBPS),
             "average_mbps": np.zeros(priority.shape),
-            "steps": np.zeros((len(batch), 1)),
+            "steps": np.zeros(priority.shape),
         }
 
     def advance_state(self, measured: Measurements, streams: Streams) -> None:
         state = measured.state
         state["mean_mbps"] = self._next_mean_mbps(measured)
         state["weight"] = state["priority"] / state["mean_mbps"]
-        state["steps"] += 1
-        state["average_mbps"] += (self.rate_mbps(measured.sinr) - state["average_mbps"]) / state["steps"]
+        state["steps"] += measured.present
+        change_mbps = (self.rate_mbps(measured.sinr) - state["average_mbps"]) / np.maximum(state["steps"], 1)
+        state["average_mbps"] += np.where(measured.present, change_mbps, 0.0)
 
     def observe(self, measured: Measurements, rows: Array) -> Array:
         if not self.fairness:
@@ -189,10 +205,14 @@ class LinkScheduling(Task):
     def episode_score(self, score: Array, state: dict[str, Array]) -> Array:
         if not self.fairness:
             return score
-        return (state["priority"] * np.log(state["average_mbps"] + 1e-9)).sum(axis=-1)
+        utility = state["priority"] * np.log(state["average_mbps"] + 1e-9)
+        return np.where(_has_been_there(state), utility, 0.0).sum(axis=-1)
 
     def episode_metrics(self, state: dict[str, Array]) -> dict[str, Array]:
         if not self.fairness:
             return {}
         average_mbps = state["average_mbps"]
-        return {"sum_mbps": average_mbps.sum(axis=-1), "p5_mbps": np.percentile(average_mbps, 5, axis=-1)}
+        p5_mbps = [
+            np.percentile(each[there], 5) for each, there in zip(average_mbps, _has_been_there(state), strict=True)
+        ]
+        return {"sum_mbps": average_mbps.sum(axis=-1), "p5_mbps": np.array(p5_mbps)}

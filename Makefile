@@ -39,11 +39,9 @@ bench: $(VENV)/.all
 
 # Retrain the shipped agents: `make pretrained`, or `make pretrained TASKS=Overlay-v0`.
 TASKS ?= $(notdir $(wildcard agents/d2d_agents/pretrained/*-v*))
-TALKING = Multicell-v0 HetNet-v0 LinkScheduling-v0 V2X-v0 Traffic-v0
-algo = $(if $(filter $(1),$(TALKING)),negotiate,$(if $(filter $(1),Mobility-v0),pathwise,evolve))
 pretrained: $(TASKS:%=pretrained-%)
 pretrained-%: $(VENV)/.train
-	$(BIN)/d2d train $* --algo $(call algo,$*) --resume --seed 0 --out runs/$*/seed-0
+	$(BIN)/d2d train $* --algo pretrained --resume --seed 0 --out runs/$*/seed-0
 	cp runs/$*/seed-0/agent.json runs/$*/seed-0/weights.safetensors agents/d2d_agents/pretrained/$*/
 
 # Three seeds of three shipped agents and the stock learners on two tasks, then every policy on every task.

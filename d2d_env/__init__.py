@@ -19,15 +19,19 @@ from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.v2x import streets
 from d2d_env.views.aec import AECEnv
 from d2d_env.views.batched import BatchedEnv
+from d2d_env.views.decoder import Decoder
+from d2d_env.views.neighbourhood import Neighbourhood
 from d2d_env.views.parallel import ParallelEnv
 from d2d_env.world.episodes import Episodes
 from d2d_env.world.split import stack_part
 
 __all__ = [
     "Allocation",
+    "Decoder",
     "Devices",
     "InputError",
     "Measurements",
+    "Neighbourhood",
     "Network",
     "Outcome",
     "Shannon",

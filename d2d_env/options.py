@@ -280,9 +280,9 @@ class Options(BaseModel):
     @model_validator(mode="after")
     def _objective_is_known(self) -> Self:
         known = (*self.own_objectives, *OBJECTIVES)
-        if is_common_option(type(self), "objective") and isinstance(self.objective, str):
-            if self.objective not in known:
-                raise unknown("objective", self.objective, [*known, "module:function"])
+        is_named = is_common_option(type(self), "objective") and isinstance(self.objective, str)
+        if is_named and self.objective not in known:
+            raise unknown("objective", self.objective, [*known, "module:function"])
         return self
 
     @model_serializer(mode="wrap")

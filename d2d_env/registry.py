@@ -20,6 +20,8 @@ def _announce(name: str) -> None:
     gymnasium.register(
         identity, "d2d_env.views.central:CentralEnv", vector_entry_point="d2d_env.views.vector:VectorEnv", kwargs=named
     )
+    # Gymnasium's checker takes one reward, and a team gets a list of them.
+    gymnasium.register(f"d2d-team/{name}", "d2d_env.views.team:TeamEnv", kwargs=named, disable_env_checker=True)
     if hasattr(pettingzoo, "register"):  # Version 1.26 has no registry.
         pettingzoo.register("parallel", identity, "d2d_env.views.parallel:ParallelEnv", kwargs=named)
         pettingzoo.register("aec", identity, "d2d_env.views.aec:AECEnv", kwargs=named)

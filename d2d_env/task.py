@@ -12,6 +12,7 @@ from d2d_env.base.arrays import Array, constant
 from d2d_env.base.errors import InputError
 from d2d_env.model import geometry
 from d2d_env.model.batch import Batch
+from d2d_env.model.deployment import Deployment
 from d2d_env.model.devices import Devices
 from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Measurements, Outcome
@@ -129,8 +130,12 @@ class Task(Options):
         count = self.num_cells * self.d2d_per_cell
         return geometry.in_ring(rng, count, self.d2d_min_m, self.d2d_max_m, self.d2d_uniform_in == "area")
 
+    def arrange(self, given: list[Deployment]) -> list[Deployment]:
+        """A user's drops, or a recording's episodes, as this task plays them. A second call must change nothing."""
+        return given
+
     def devices(self, layout: Layout) -> Devices:
-        """Which links share a device, and which devices stand still. `layout` may have a leading axis in its positions."""
+        """Which links share a device, and which devices stand still. `layout` may be that of a batch."""
         return Devices()
 
     @stackable

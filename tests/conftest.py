@@ -26,6 +26,14 @@ for line in sys.stdin:
 """
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Fits go to a folder of this run, and not to the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("D2D_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def _forker():
     with subprocess.Popen([sys.executable, "-c", _FORKER], stdin=-1, stdout=-1, text=True) as process:

@@ -12,6 +12,7 @@ from d2d_env.model.rate import RateModel
 from d2d_env.model.roster import Roster
 from d2d_env.sim.actions import Actions
 from d2d_env.sim.kernels.records import Rules
+from d2d_env.sim.meter import Meter
 from d2d_env.task import Task
 
 
@@ -35,6 +36,7 @@ class Simulation(Protocol):
     task: Task
     objective: Objective
     rate_model: RateModel
+    meter: Meter
     roster: Roster
     rules: Rules
     actions: Actions

@@ -24,6 +24,7 @@ from d2d_env.sim.actions import Actions
 from d2d_env.sim.engine import Engine, row_spans
 from d2d_env.sim.interface import Step
 from d2d_env.sim.memory import check_memory
+from d2d_env.sim.meter import Meter
 from d2d_env.sim.rewards import rewards_of
 from d2d_env.sim.scoring import Scoreboard, check_objective
 from d2d_env.sim.task_state import TaskState
@@ -94,6 +95,7 @@ class Simulator(Sealed):
         """The episode of the first network."""
         self.time = 0
         """The steps taken in it."""
+        self.meter = Meter()
         self._engine: Engine | None = None
         self._keeps_observations = task.observation is not None
         if task.observation is not None:
@@ -222,6 +224,7 @@ class Simulator(Sealed):
         """Devices know the very networks that are scored, so the engine's call can write observations too."""
 
         self.time = 0
+        self.meter = Meter()
         self.measured, _ = self._act(self._turns.opening_request(), self._turns.everyone)
         self._scoreboard.start(self.measured)
         return self._begin_next_step()

@@ -108,7 +108,7 @@ class ModeSelection(Task):
         return with_targets(network, self.target_db, min_power_w=min_power_w, modes=self.modes, power_cost=self.omega)
 
     def score(self, outcome: Outcome) -> Array:
-        """Eq. 7 with u = ln and rates in bit/s/Hz. A link that is away, or left out by a difference reward, adds nothing.
+        """Eq. 7 with u = ln and rates in bit/s/Hz. Links that are away or left out add nothing.
 
         The sum rate is Problem III (Eq. 32) in one cell. With several, it also counts the interference between them.
         """

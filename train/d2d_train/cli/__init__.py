@@ -12,6 +12,7 @@ import typer
 from d2d_train.cli.bench import bench
 from d2d_train.cli.evaluate import evaluate
 from d2d_train.cli.leaderboard import leaderboard
+from d2d_train.cli.learners import learners
 from d2d_train.cli.listing import list_all
 from d2d_train.cli.render import render
 from d2d_train.cli.reproduce import reproduce
@@ -26,7 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("list")(list_all)
-for _command in (evaluate, train, render, reproduce, leaderboard, bench):
+for _command in (evaluate, train, learners, render, reproduce, leaderboard, bench):
     app.command()(_command)
 
 _INTERRUPTED = 130

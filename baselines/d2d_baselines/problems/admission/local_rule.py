@@ -3,7 +3,7 @@
 import numpy as np
 
 from d2d_baselines.common.moves import Factor, Share
-from d2d_baselines.common.senses import sense
+from d2d_baselines.common.local_measurements import sense
 from d2d_baselines.stepwise import Seen, rule
 from d2d_env.base.arrays import Array
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from d2d_baselines.common.moves import Factor, movers
-from d2d_baselines.common.senses import price_of, sense
+from d2d_baselines.common.local_measurements import price_of, sense
 from d2d_baselines.problems.link_scheduling.problem import PROBLEMS, gap_of
 from d2d_baselines.stepwise import Seen, rule
 from d2d_env.base.arrays import Array

@@ -3,7 +3,7 @@
 import numpy as np
 
 from d2d_baselines.common.moves import Factor, Share, movers, seat
-from d2d_baselines.common.senses import price_of, sense
+from d2d_baselines.common.local_measurements import price_of, sense
 from d2d_baselines.stepwise import Seen, rule
 from d2d_env.base.arrays import Array
 

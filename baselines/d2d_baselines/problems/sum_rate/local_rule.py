@@ -3,7 +3,7 @@
 import numpy as np
 
 from d2d_baselines.common.moves import Factor, Share, movers
-from d2d_baselines.common.senses import Senses, price_of, sense
+from d2d_baselines.common.local_measurements import Senses, price_of, sense
 from d2d_baselines.common.water_filling import water_fill
 from d2d_baselines.stepwise import Seen, rule
 from d2d_env._accel.jit import compiled

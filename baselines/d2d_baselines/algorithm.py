@@ -2,9 +2,10 @@
 
 import dataclasses
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +13,7 @@ from pydantic import Field
 from d2d_baselines.params import Fit, Params
 from d2d_baselines.signalling import Signalling
 from d2d_env import Allocation, InputError, Task
+from d2d_env.base.errors import unknown
 from d2d_env.options import PositiveCount
 from d2d_env.registry import tasks
 
@@ -58,6 +60,8 @@ class Run:
     """The task being played, if there is one."""
     cut_later: bool = False
     """The eNBs will cut the powers to their limits on another channel than the given one."""
+    simulator: Any = None
+    """The episode in play, as a scheduler has it in `Now`. None outside an environment."""
 
     def rounds(self, most: int) -> int:
         """The rounds to allow, given the algorithm's own limit."""
@@ -151,6 +155,10 @@ def _precedence(algorithm: Algorithm) -> tuple[bool, bool, str]:
 
 def register(algorithm: Algorithm) -> None:
     name = algorithm.name
+    if algorithm.reads not in get_args(Reads):
+        problem = unknown("level of reads", algorithm.reads, get_args(Reads))
+        warnings.warn(f'{problem} Policy {name!r} counts as reading "all gains".', stacklevel=3)
+        algorithm = dataclasses.replace(algorithm, reads="all gains")
     others = VARIANTS.get(name, []) if name in ALGORITHMS else []
     if any(_clash(algorithm, other) for other in others):
         raise InputError(

@@ -6,11 +6,13 @@ A player is made after a reset, and turns each step's observations into actions 
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from d2d_baselines.algorithm import Run, Solution
+from d2d_baselines.estimation import estimator_for
 from d2d_baselines.signalling import Signalling, signalling_of
 from d2d_baselines.stage import Stage, chained, solve, total_signalling
 from d2d_baselines.stepwise import Now, OneNetwork, Seen
@@ -63,15 +65,26 @@ class RulePlayer(Player):
         return [None] * len(self._seen.span)
 
 
+class Knowledge(Enum):
+    """Which gains an algorithm that reads the network is given."""
+
+    LATEST = auto()
+    """The devices' last measurement, as it is."""
+    ESTIMATED = auto()
+    """An estimate from all their measurements so far."""
+    TRUE = auto()
+    """Those on which the coming step is scored."""
+
+
 class Allocator(ABC):
     """Decides the allocations of one network's episode."""
 
-    def __init__(self, stages: Sequence[Stage], simulator: Any, rng: np.random.Generator, foresight: bool) -> None:
+    def __init__(self, stages: Sequence[Stage], simulator: Any, rng: np.random.Generator, knowledge: Knowledge) -> None:
         self.stages = stages
         self.simulator = simulator
         self.rng = rng
-        self.foresight = foresight
-        """It is given the true channel of the coming step, and not the devices' last measurement."""
+        self.knowledge = knowledge
+        self.estimator = estimator_for(simulator.task) if knowledge is Knowledge.ESTIMATED else None
         self.solution: Solution | None = None
         self.signalling = Signalling()
 
@@ -84,8 +97,11 @@ class Allocator(ABC):
         """This step's allocation, with what it cost to find."""
 
     def update(self, network: Network) -> None:
+        if self.estimator is not None:
+            self.estimator.add(network)
+            network = self.estimator.estimate(network)
         self.solution = self.decide(network)
-        if self.foresight:  # Whoever is told the coming channel has been told all gains.
+        if self.knowledge is Knowledge.TRUE:  # Whoever is told the coming channel has been told all gains.
             self.signalling += signalling_of("all gains", network)
         else:
             self.signalling += total_signalling([self.solution])
@@ -117,9 +133,34 @@ class Solver(Allocator):
 
     def decide(self, network: Network) -> Solution:
         task = self.simulator.task
-        cut_later = task.enforce_limits and task.moves and task.delay_steps > 0 and not self.foresight
-        solution = solve(self.stages, network, self.rng, task, cut_later)
+        is_late = task.moves and task.delay_steps > 0 and self.knowledge is not Knowledge.TRUE
+        run = Run(self.rng, task=task, cut_later=task.enforce_limits and is_late, simulator=self.simulator)
+        solution = solve(self.stages, network, run)
         return dataclasses.replace(solution, rounds=self.rounds + solution.rounds)
+
+
+class AveragingSolver(Solver):
+    """For a still problem that is measured with errors. Links sound at every step, and receivers keep the mean.
+
+    They report, and the solver runs, at the first step, after an eighth of the episode, and as late as is safe.
+    """
+
+    def is_final(self) -> bool:
+        return self.solution is not None and self.simulator.time >= self._last_report
+
+    @property
+    def _last_report(self) -> int:
+        """Where agents take turns, they need the rest of the episode to adopt the result."""
+        horizon = self.simulator.horizon
+        return horizon if self.simulator.task.update_probability == 1 else max(horizon // 2, 1)
+
+    def update(self, network: Network) -> None:
+        assert self.estimator is not None
+        if self.solution is None or self.simulator.time + 1 in (self.simulator.horizon // 8, self._last_report):
+            super().update(network)
+        else:
+            self.estimator.add(network)
+            self.signalling += Signalling(soundings=signalling_of("all gains", network).soundings)
 
 
 class OnlineSolver(Allocator):
@@ -156,8 +197,8 @@ class OnlineSolver(Allocator):
         given = self._results[index - 1] if index else None
         iterative = self.stages[index].algorithm.iterative
         if previous is not None and iterative and (given is None or _same_rbs(given, previous)):
-            return Run(self.rng, previous, previous.memory, max_rounds=1)
-        return Run(self.rng, given, max_rounds=1)
+            return Run(self.rng, previous, previous.memory, max_rounds=1, simulator=self.simulator)
+        return Run(self.rng, given, max_rounds=1, simulator=self.simulator)
 
 
 def _same_rbs(first: Allocation, second: Allocation) -> bool:
@@ -168,13 +209,15 @@ def _same_rbs(first: Allocation, second: Allocation) -> bool:
 class AllocationPlayer(Player):
     """Plays an `Allocator` in each network, and encodes their allocations as actions."""
 
-    def __init__(self, kind: type[Allocator], stages: Sequence[Stage], simulator: Simulator, foresight: bool) -> None:
+    def __init__(
+        self, kind: type[Allocator], stages: Sequence[Stage], simulator: Simulator, knowledge: Knowledge
+    ) -> None:
         self._simulator = simulator
-        self._foresight = foresight
+        self._knowledge = knowledge
         self._allocators = []
         for index, rng in enumerate(policy_rng(simulator).generators):
             own = simulator if simulator.num_networks == 1 else OneNetwork(simulator, index)
-            self._allocators.append(kind(stages, own, rng, foresight))
+            self._allocators.append(kind(stages, own, rng, knowledge))
         shape = (simulator.num_networks, simulator.roster.rows.size, simulator.actions.width)
         self._actions = np.empty(shape, np.float32)
 
@@ -186,7 +229,7 @@ class AllocationPlayer(Player):
             raise InputError('Discrete actions cannot express every allocation: use actions="continuous".')
         unfinished = [index for index, allocator in enumerate(self._allocators) if not allocator.is_final()]
         if unfinished:
-            networks = simulator.upcoming_networks if self._foresight else simulator.known_networks
+            networks = simulator.upcoming_networks if self._knowledge is Knowledge.TRUE else simulator.known_networks
             for index in unfinished:
                 allocator = self._allocators[index]
                 allocator.update(networks[index])

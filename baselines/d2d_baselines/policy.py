@@ -5,14 +5,26 @@ from typing import Any, get_args
 
 import numpy as np
 
-from d2d_baselines.algorithm import ALGORITHMS, CENTRAL, Algorithm, Reads, Run, Solution
+from d2d_baselines.algorithm import ALGORITHMS, CENTRAL, CONTROLS, Algorithm, Reads, Run, Solution
+from d2d_baselines.estimation import knows_exactly
 from d2d_baselines.options import tunable_options
 from d2d_baselines.params import Fit, Tunable
-from d2d_baselines.players import AllocationPlayer, Allocator, OnlineSolver, Player, RulePlayer, Scheduler, Solver
+from d2d_baselines.players import (
+    AllocationPlayer,
+    Allocator,
+    AveragingSolver,
+    Knowledge,
+    OnlineSolver,
+    Player,
+    RulePlayer,
+    Scheduler,
+    Solver,
+)
 from d2d_baselines.signalling import Signalling
 from d2d_baselines.stage import Stage, solve
 from d2d_env import Allocation, InputError, Network, Task
 from d2d_env.base.arrays import Array
+from d2d_env.problem import changed_objective
 from d2d_env.registry import tasks
 from d2d_env.sim.simulator import Simulator
 from d2d_env.views.agents import AgentView
@@ -21,15 +33,24 @@ Variant = tuple[Algorithm, Stage | InputError]
 """What a name stands for in some tasks, with the given options or with why it refuses them."""
 
 
-def _variant_for(variants: Sequence[Variant], task: Task, changes: bool) -> Stage:
-    """A variant for the task's own problem wins over a general one."""
+def _variant_for(variants: Sequence[Variant], task: Task, changes: bool) -> Variant:
+    """The variant for the task's problem wins over a general one.
+
+    A control's does so only for its own objective, or if it alone has the options that were given.
+    """
     fitting = [variant for variant in variants if variant[0].fits(task)]
+    has_general = any(algorithm.problems is None and isinstance(stage, Stage) for algorithm, stage in fitting)
+    wants_general = has_general and fitting[0][0].name in CONTROLS and changed_objective(task) is not None
 
     def preference(variant: Variant) -> tuple[bool, bool]:
         is_general = variant[0].problems is None
-        return not is_general, variant[0].moving == changes
+        return is_general == wants_general, variant[0].moving == changes
 
-    _, stage = max(fitting, key=preference)
+    return max(fitting, key=preference)
+
+
+def _accepted(variant: Variant) -> Stage:
+    _, stage = variant
     if isinstance(stage, InputError):
         raise stage
     return stage
@@ -64,13 +85,22 @@ class Policy:
     def reads(self) -> str:
         """The most that any stage needs to know, in the task of the latest `check` or `reset`."""
         task = self._task
-        if self.instant or (self._has_foresight and task is not None and task.moves):
+        if self.instant:
             return "all gains, without delay"
+        if task is not None and self._knowledge is Knowledge.TRUE:
+            if task.moves:
+                return "all gains, without delay"
+            if task.measurement_error_db:
+                return "all gains, without error"
         return max((stage.reads(task) for stage in self.stages), key=get_args(Reads).index)
 
     @property
-    def _has_foresight(self) -> bool:
-        return self.instant or (self.stages[0].algorithm.name == CENTRAL and self.gains == "true")
+    def _knowledge(self) -> Knowledge:
+        if self.stages[0].algorithm.name != CENTRAL:
+            return Knowledge.TRUE if self.instant else Knowledge.LATEST
+        if self.gains == "true":
+            return Knowledge.TRUE
+        return Knowledge.LATEST if self._task is None or knows_exactly(self._task) else Knowledge.ESTIMATED
 
     @property
     def _kind(self) -> str:
@@ -85,6 +115,22 @@ class Policy:
     def batched(self) -> bool:
         """Each network of a batch is played just as it would be alone. Ask after `check` or `reset`."""
         return self._kind != "control" and all(stage.algorithm.batched for stage in self.stages)
+
+    def made_for_another_objective(self, task: Task) -> str | None:
+        """How the task's score differs from the one that this policy aims at there. None if it does not."""
+        if not self.fits(task):
+            return None
+        algorithms = [_variant_for(variants, task, task.moves)[0] for variants in self._variants]
+        if any(each.has_objective and each.problems is not None for each in algorithms):
+            return changed_objective(task)
+        return None
+
+    @property
+    def one_step_ahead(self) -> bool:
+        """It is a general search on a task with state, and so blind to what a step does to later ones."""
+        algorithm = self.stages[0].algorithm
+        is_general_search = algorithm.problems is None and algorithm.reads == "all gains" and algorithm.is_built_in
+        return is_general_search and self._task is not None and Simulator(self._task).has_state
 
     @property
     def tunable(self) -> dict[str, Tunable]:
@@ -130,7 +176,7 @@ class Policy:
     def _bind(self, task: Task, changes: bool, simulator: Simulator | None = None) -> None:
         if not self.fits(task):
             raise self._misfit(task)
-        *earlier, last = (_variant_for(variants, task, changes) for variants in self._variants)
+        *earlier, last = (_accepted(_variant_for(variants, task, changes)) for variants in self._variants)
         self.stages = [*(stage.for_task(task) for stage in earlier), last.for_task(task, self._fit)]
         self._task = task
         self._check_options(task)
@@ -159,7 +205,7 @@ class Policy:
     def solve(self, network: Network, seed: int | np.random.Generator = 0) -> Solution:
         """Run to the end on one network."""
         self._require_solver()
-        return solve(self.stages, network, np.random.default_rng(seed), self._task)
+        return solve(self.stages, network, Run(np.random.default_rng(seed), task=self._task))
 
     def improve(self, network: Network, allocation: Allocation, rng: np.random.Generator) -> Allocation:
         """One round of every stage from `allocation`. A stage that cannot go on from an allocation runs in full."""
@@ -187,12 +233,14 @@ class Policy:
         if self._kind == "rule":
             self._player = RulePlayer(self.stages[0], simulator)
         else:
-            self._player = AllocationPlayer(self._allocator(simulator), self.stages, simulator, self._has_foresight)
+            self._player = AllocationPlayer(self._allocator(simulator), self.stages, simulator, self._knowledge)
         return self._player
 
     def _allocator(self, simulator: Simulator) -> type[Allocator]:
         if self._kind == "scheduler":
             return Scheduler
+        if self._knowledge is Knowledge.ESTIMATED and not simulator.changes:
+            return AveragingSolver
         online = simulator.changes and not self.instant if self.online is None else self.online
         return OnlineSolver if online else Solver
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from d2d_baselines.algorithm import Algorithm, Reads, Run, Solution, observation_level
 from d2d_baselines.options import checked_options, keyword_arguments, play_options
 from d2d_baselines.params import Fit
@@ -87,12 +85,10 @@ def chained(results: Sequence[Solution]) -> Solution:
     )
 
 
-def solve(
-    stages: Sequence[Stage], network: Network, rng: np.random.Generator, task: Task | None, cut_later: bool = False
-) -> Solution:
+def solve(stages: Sequence[Stage], network: Network, run: Run) -> Solution:
     """Run solvers to their ends, each from the result of the one before."""
     results: list[Solution] = []
     for stage in stages:
-        run = Run(rng, results[-1] if results else None, task=task, cut_later=cut_later)
-        results.append(stage.counted(stage(network, run, task), network, task))
+        results.append(stage.counted(stage(network, run, run.task), network, run.task))
+        run = dataclasses.replace(run, start=results[-1])
     return chained(results)

@@ -13,4 +13,7 @@ _SHARE_PER_STEP = 1 / 40
 
 def rounds_of(run: Run, effort: float, default: float) -> int:
     """A search that goes on from its last result, as on a moving channel, does a small share of the work."""
-    return max(1, round(effort * default * (1 if run.start is None else _SHARE_PER_STEP)))
+    rounds = effort * default
+    if run.start is not None:
+        rounds *= _SHARE_PER_STEP
+    return max(1, round(rounds))

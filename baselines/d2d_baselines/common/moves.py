@@ -1,4 +1,4 @@
-"""Who moves in a step, and how an agent shares out RBs among its links."""
+"""Which agents update in a step, and how an agent assigns RBs to its links."""
 
 from typing import Annotated
 
@@ -13,16 +13,28 @@ from d2d_env.base.arrays import Array
 
 Share = Annotated[float, Field(ge=0, le=1), Tunable(0, 1)]
 Factor = Annotated[float, Field(ge=0, le=100), Tunable(0.001, 100, log=True)]
+Slope = Annotated[float, Field(ge=-20, le=20), Tunable(-12, 12)]
+_LEAST_SHARE = 1e-9
 
 
 def movers(seen: Seen, probability: float | Array) -> Array:
     """[network, row] bool. Each agent tosses one coin, since agents that all move at once chase each other."""
-    draws = seen.rng.random((len(seen.rows), seen.starts.size - 1))
-    return draws.repeat(np.diff(seen.starts), axis=1) < probability
+    links_per_agent = np.diff(seen.starts)
+    draws = seen.rng.random((len(seen.rows), links_per_agent.size))
+    return draws.repeat(links_per_agent, axis=1) < probability
+
+
+def fading_out(time: float, end: float) -> float:
+    """1 at the start of an episode, falling evenly to 0 once the share `end` of it has passed."""
+    return max(1 - time / max(end, _LEAST_SHARE), 0)
+
+
+def interpolated(first: float, last: float, share: float) -> float:
+    return first + (last - first) * share
 
 
 @compiled
-def _seat(value: Array, starts: Array, quota: int, moving: Array, held: Array) -> None:
+def _assign(value: Array, starts: Array, quota: int, moving: Array, held: Array) -> None:
     for network in range(len(value)):
         for agent in range(starts.size - 1):
             first, last = starts[agent], starts[agent + 1]
@@ -33,8 +45,15 @@ def _seat(value: Array, starts: Array, quota: int, moving: Array, held: Array) -
                         held[network, row, rb] = chosen[row - first, rb]
 
 
-def seat(seen: Seen, value: Array, moving: Array, held: Array, quota: int = 1) -> Array:
-    """[network, row, rb] bool: `moving` agents take distinct RBs of most positive `value`; the others stay."""
-    held = np.array(held, order="C")
-    _seat(np.ascontiguousarray(value, np.float64), np.array(seen.starts), quota, np.ascontiguousarray(moving), held)
-    return held
+def assign_rbs(seen: Seen, value: Array, moving: Array, held: Array, quota: int = 1) -> Array:
+    """[network, row, rb] bool: each `moving` agent gives its links distinct RBs, for the most total positive `value`.
+
+    The other agents keep the RBs that they have `held`.
+    """
+    chosen = np.array(held, order="C")
+    value = np.ascontiguousarray(value, np.float64)
+    _assign(value, np.array(seen.starts), quota, np.ascontiguousarray(moving), chosen)
+    return chosen
+
+
+seat = assign_rbs

@@ -6,7 +6,7 @@ import pytest
 
 import d2d_env
 from d2d_baselines import make
-from d2d_baselines.problems.modes.local_rule import _best_power
+from d2d_baselines.problems.modes.local_rule import best_power
 from d2d_baselines.stepwise import Seen
 
 RIVALS = {
@@ -66,19 +66,18 @@ def test_an_agents_action_depends_on_its_own_rows_alone(task):
         shuffled = rows[:, :, ::-1].copy()
         shuffled[:, own] = rows[:, own]
         actions, changed = (
-            stage.algorithm.function(dataclasses.replace(seen, rows=given), **stage.options)
-            for seen, given in ((real, rows), (other, shuffled))
+            stage.follow(dataclasses.replace(seen, rows=given)) for seen, given in ((real, rows), (other, shuffled))
         )
         np.testing.assert_array_equal(actions[:, own], changed[:, own])
         rows = envs.step(actions)[0]
     assert not np.array_equal(actions, changed)
 
 
-def test_the_best_power_for_a_log_rate_is_that_of_a_grid_search():
+def test_thebest_power_for_a_log_rate_is_that_of_a_grid_search():
     floor, cost = 10 ** np.random.default_rng(0).uniform((-8, -2), (0, 6), (50, 2)).T
     grid = np.geomspace(1e-9, 1, 5000)[:, None]
     best = (np.log(np.log1p(grid / floor)) - cost * grid).max(axis=0)
-    np.testing.assert_allclose(_best_power(floor, cost, 1e-9, 1)[1], best, atol=5e-3)
+    np.testing.assert_allclose(best_power(floor, cost, 1e-9, 1)[1], best, atol=5e-3)
 
 
 def test_what_it_reads_follows_the_task():

@@ -151,3 +151,10 @@ def test_on_a_moving_channel_the_schedule_follows():
         play_episode(env, make(spec), 0, 0).score for spec in ("random", "local-rule", "fplinq", "central")
     )
     assert 1.5 * random < min(rule, fplinq) <= max(rule, fplinq) < central
+
+
+def test_central_is_never_below_greedy_in_a_small_dense_network():
+    task = make_task(TASK, num_links=10, side_m=150, max_cycles=1)
+    env = d2d_env.parallel_env(task)
+    central, greedy = (play_episode(env, make(spec), seed=5, episode=1).score for spec in ("central", "greedy"))
+    assert central >= greedy > 130

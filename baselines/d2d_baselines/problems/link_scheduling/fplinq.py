@@ -12,7 +12,8 @@ from d2d_env import Network
 from d2d_env._accel.jit import compiled, inlined
 from d2d_env.base.arrays import Array
 
-ROUNDS, LEAST_SHARE_ON = 100, 0.25
+ROUNDS = 100
+LEAST_SHARE_ON = 0.25
 _VANISHED = 1e-150
 """A smaller share counts as zero: subnormal numbers are slow."""
 _UNHEARD = 1e-30
@@ -22,7 +23,8 @@ _UNHEARD = 1e-30
 @inlined
 def _mix(rows: Array, amounts: Array, chosen: Array, count: int, start: float, total: Array) -> None:
     """total = start + amounts @ rows, over `chosen[:count]`. Four rows at a time spare most passes over `total`."""
-    size, whole = total.size, count // 4 * 4
+    size = total.size
+    whole = count // 4 * 4
     for index in range(size):
         total[index] = start
     for place in range(0, whole, 4):
@@ -31,7 +33,8 @@ def _mix(rows: Array, amounts: Array, chosen: Array, count: int, start: float, t
         for index in range(size):
             total[index] += (a * rows[i, index] + b * rows[j, index]) + (c * rows[k, index] + d * rows[m, index])
     for place in range(whole, count):
-        row, amount = rows[chosen[place]], amounts[chosen[place]]
+        row = rows[chosen[place]]
+        amount = amounts[chosen[place]]
         for index in range(size):
             total[index] += amount * row[index]
 
@@ -44,26 +47,32 @@ def relaxed_shares(links: Links, rounds: int) -> Array:
     share = min(1, y^2 weight (1 + z) snr / (sum over all receivers of y^2 x this link's gain to them)^2).
     """
     snr, inr, weight = links
-    size, largest = snr.size, weight.max()
-    share, by_victim = np.ones(size), np.ascontiguousarray(inr.T)
-    heard, cost, squares, worth = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    size = snr.size
+    share = np.ones(size)
+    by_victim = np.ascontiguousarray(inr.T)
+    heard = np.empty(size)
+    price = np.empty(size)
+    y_squared = np.empty(size)
+    lifted_weight = np.empty(size)  # weight x (1 + z)
+    largest = weight.max()
     scale = 1 / largest if largest > 0 else 0.0
     audible = np.empty(size, np.uint64)
     for _ in range(rounds):
         count = 0
         for link in range(size):
             audible[count] = link
-            count += share[link] > _UNHEARD
+            count += int(share[link] > _UNHEARD)  # Without a branch, which would be mispredicted.
         _mix(inr, share, audible, count, 1.0, heard)
         for link in range(size):
             signal = snr[link] * share[link]
             total = heard[link] + signal
             part = scale * weight[link] / (heard[link] * total)
-            worth[link], squares[link] = part * total * total, part * signal
-        _mix(by_victim, squares, audible, count, 0.0, cost)
+            lifted_weight[link] = part * total * total
+            y_squared[link] = part * signal
+        _mix(by_victim, y_squared, audible, count, 0.0, price)
         for link in range(size):
-            own = squares[link] * snr[link]
-            wanted = own * worth[link] / (cost[link] + own) ** 2
+            own = y_squared[link] * snr[link]
+            wanted = own * lifted_weight[link] / (price[link] + own) ** 2
             share[link] = min(wanted, 1.0) if wanted > _VANISHED else 0.0
     return share
 

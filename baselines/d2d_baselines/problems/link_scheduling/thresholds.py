@@ -10,7 +10,7 @@ from pydantic import Field
 
 from d2d_baselines.algorithm import Run, Solution, baseline
 from d2d_baselines.problems.link_scheduling.kernels import Links
-from d2d_baselines.problems.link_scheduling.problem import PROBLEMS, best_first, links_of, schedule
+from d2d_baselines.problems.link_scheduling.problem import PROBLEMS, best_first, links_of, schedule, strongest_first
 from d2d_env import Network
 from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
@@ -23,7 +23,7 @@ Power = Annotated[float, Field(ge=0, le=2)]
 
 def _visits(links: Links, order: Order) -> Array:
     """By falling weight x rate alone, or by falling weight and then by index."""
-    return best_first(links.weight * np.log1p(links.snr) if order == "snr" else links.weight)
+    return strongest_first(links) if order == "snr" else best_first(links.weight)
 
 
 @compiled
@@ -31,7 +31,8 @@ def _flash(links: Links, visits: Array, protect: float, own: float) -> Array:
     snr, inr, _ = links
     on = np.zeros(visits.size, np.bool_)
     for link in visits:
-        harmless, heard = True, 0.0
+        harmless = True
+        heard = 0.0
         for other in range(visits.size):
             if on[other]:
                 harmless &= snr[other] > protect * inr[link, other]
@@ -47,19 +48,23 @@ def _treat_as_noise(inr: Array, visits: Array, bound: Array, gamma: float, free:
     An INR counts less, by the power `gamma`, the more the other link already causes or suffers at the least.
     """
     on = np.zeros(visits.size, np.bool_)
-    least_heard, least_caused = np.full(visits.size, np.inf), np.full(visits.size, np.inf)
+    least_heard = np.full(visits.size, np.inf)
+    least_caused = np.full(visits.size, np.inf)
     for turn, link in enumerate(visits):
         fits = True
-        for other in range(visits.size if turn >= free else 0):
-            if fits and on[other]:
-                fits = inr[link, other] <= bound[link] * least_heard[other] ** gamma
-                fits &= inr[other, link] <= bound[link] * least_caused[other] ** gamma
-        for other in range(visits.size if fits else 0):
+        if turn >= free:
+            for other in range(visits.size):
+                if fits and on[other]:
+                    harmless = inr[link, other] <= bound[link] * least_heard[other] ** gamma
+                    fits = harmless and inr[other, link] <= bound[link] * least_caused[other] ** gamma
+        if not fits:
+            continue
+        for other in range(visits.size):
             if on[other]:
                 for sender, victim in ((link, other), (other, link)):
                     least_heard[victim] = min(least_heard[victim], inr[sender, victim])
                     least_caused[sender] = min(least_caused[sender], inr[sender, victim])
-        on[link] = fits
+        on[link] = True
     return on
 
 

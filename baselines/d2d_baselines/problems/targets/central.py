@@ -7,12 +7,17 @@ from d2d_baselines.kilic.pairs import pairs_of
 from d2d_env import Network
 
 _WORK = 3e7
+_LEAST_ROUNDS = 20
+"""The default of `feasible-search`."""
+_MOST_ROUNDS = 800
 
 
 def _rounds(network: Network, run: Run, effort: float) -> int:
-    """Each move scans the links and solves for the powers on an RB. The least is `feasible-search`'s default."""
+    """Each move scans the links, and solves a linear system for the powers on an RB."""
     links = network.num_links
-    return rounds_of(run, effort, min(max(_WORK / (links * (4 * links + (links / network.num_rbs) ** 3 / 2)), 20), 800))
+    links_per_rb = links / network.num_rbs
+    work_per_round = links * (4 * links + links_per_rb**3 / 2)
+    return rounds_of(run, effort, min(max(_WORK / work_per_round, _LEAST_ROUNDS), _MOST_ROUNDS))
 
 
 @baseline("central", decides="both", reads="all gains", problems=("targets",))

@@ -1,64 +1,105 @@
-"""`local-rule` for V2X. Its constants were tuned on training drops; docs/papers/liang.md says how."""
+"""`local-rule` for V2X: the RB and power that add most to a link's own chance of delivery."""
+
+from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from d2d_baselines.problems.v2x.urgency import V2IPrice, urgency
+from d2d_baselines.common.moves import Factor, Share
+from d2d_baselines.params import Params, Tunable
+from d2d_baselines.problems.v2x.urgency import Outlook, V2IPrice, urgency
 from d2d_baselines.stepwise import Seen, rule
 from d2d_env.base.arrays import Array
-from d2d_env.features import BOUND
+from d2d_env.model.rate import CAPACITY
 from d2d_env.model.units import from_db
 from d2d_env.tasks.v2x import V2X
 
-_SHARES = from_db(-np.array([0.0, 5, 10, 16, 24]))[:, None, None, None]
-_MEMORY = 0.21
-"""The weight of the latest step in running means."""
-_FLEE, _AVOID, _STAY, _RETURN = 0.2, 1.64, 0.085, 0.11
-"""An RB's rate counts for less if it was hit, or is often hit, and for more if it was used, or is often used."""
-_OPTIMISM, _TAILS = 1.1, (0.53, 4.6)
-_FAINT = (0.08, 12.0)
-"""V2V interference in this range, over the noise, may be a weak link that sends to a car nearby."""
-_FAINT_COST, _CLEAN_COST, _CLEAN_EXPONENT, _POWER_EXPONENT = 0.018, 0.0022, 0.3, 0.13
-"""What sending is taken to cost other V2V links, in deliveries: where such a link is heard, and where V2I is quiet."""
-_V2I_SNR = 1800.0
-"""A link does not know the SNR of the V2I link that it disturbs, and assumes this."""
+_PARAMS = Params(Path(__file__).with_name("params.toml"))
+_POWER_LEVELS = from_db(-np.array([0.0, 5, 10, 16, 24]))
+_ROUNDING = 1e-4
+"""A smaller share of the observed interference may be rounding."""
+_TINY_RATE = 1e-6
+_SPARE_RATE = 0.01
+"""Rate counts up to this much beyond the payload, so that rounding leaves none of it unsent."""
+_PRICING_OUTLOOK = Outlook(optimism=1.1, surplus_tail=0.53, shortfall_tail=4.6)
+_Snr = Annotated[float, Field(ge=1, le=1e9), Tunable(10, 1e5, log=True)]
 
 
-def _running_mean(seen: Seen, name: str, value: Array) -> Array:
-    seen.memory[name] = mean = (1 - _MEMORY) * seen.memory.get(name, 0) + _MEMORY * value
-    return mean
+def _running_mean(seen: Seen, name: str, value: Array, step_size: float) -> Array:
+    seen.memory[name] = (1 - step_size) * seen.memory.get(name, 0) + step_size * value
+    return seen.memory[name]
 
 
-def own_urgency(seen: Seen, rate: Array) -> tuple[Array, Array]:
+def own_urgency(seen: Seen, rate: Array, outlook: Outlook = _PRICING_OUTLOOK) -> tuple[Array, Array]:
     """[network, row, 1] each: `urgency`, and what is left to send. Call once a step, with the rates at full power."""
     task: V2X = seen.task  # type: ignore[assignment]
-    elapsed, time = seen.memory.get("count", 0), seen["time"].flat[0]
-    steps = round(elapsed / time) - elapsed if time else task.max_cycles
+    elapsed = seen.memory.get("count", 0)
+    steps_left = round(elapsed / seen.time) - elapsed if seen.time > 0 else task.max_cycles
     left = seen["payload"][..., :1] * task.payload
-    return urgency(seen.memory, _OPTIMISM * rate.max(axis=2, keepdims=True), left, steps, _TAILS), left
+    return urgency(seen.memory, rate.max(axis=2, keepdims=True), left, steps_left, outlook), left
 
 
-@rule("local-rule", problems=("v2x",), summary="The RB and power that add most to the link's own chance of delivery")
-def local_rule(seen: Seen, *, v2i_price: V2IPrice = 1e-4) -> Array:
-    """Each link weighs its rate by its urgency, and pays for its harm to the V2I link. It may do best to stay silent.
+@rule(
+    "local-rule",
+    problems=("v2x",),
+    summary="The RB and power that add most to the link's own chance of delivery",
+    params=_PARAMS,
+    batched=True,
+)
+def local_rule(
+    seen: Seen,
+    *,
+    v2i_price: V2IPrice = 1e-4,
+    outlook: Outlook,
+    step_size: Share,
+    flee: Factor,
+    avoid: Factor,
+    stay: Factor,
+    familiarity: Factor,
+    faint_from: Factor,
+    faint_to: Factor,
+    faint_cost: Factor,
+    quiet_cost: Factor,
+    quiet_exponent: Share,
+    power_exponent: Share,
+    v2i_snr: _Snr,
+) -> Array:
+    """Take the RB and power level of most urgency x rate - V2V cost - v2i_price x V2I loss, if that is positive.
 
-    The V2I interference on an RB is certain, but other V2V links may move. Theirs only discounts the RB's rate, mostly
-    through its running mean, so that links which jam each other settle on different RBs. A link with time to spare
-    leaves quiet RBs to those that may need them.
+    The V2I interference on an RB is certain, so the rate counts it. Other V2V links may move, so the share of the rate
+    that they jam only discounts it, with running means of `step_size`:
+
+        rate x exp(stay x used + familiarity x (mean used - 1) - flee x jammed - avoid x mean jammed).
+
+    Links that jam each other so settle on different RBs. V2V interference between `faint_from` and `faint_to` times the
+    noise may be a weak link nearby, and others may need an RB on which V2I is quiet. So, in deliveries,
+
+        V2V cost = (faint_cost x mean faint + quiet_cost x V2I interference^-quiet_exponent) x power^power_exponent.
+
+    A link does not know the SNR of the V2I link that it disturbs, and assumes `v2i_snr`.
     """
-    gain, v2i, heard, at_enb = map(seen.ratio, ("gain", "v2i_interference", "interference", "enb_gain"))
-    used, v2v = seen["power"] > -BOUND, heard - v2i
-    rate = np.log2(1 + gain / v2i * _SHARES)  # [level, network, row, rb]
-    worth, left = own_urgency(seen, rate[0])
+    snr = seen.ratio("gain")
+    interference = seen.ratio("interference")
+    from_v2i = seen.ratio("v2i_interference")
+    from_v2v = interference - from_v2i
+    used = seen.sending
+    levels = _POWER_LEVELS[:, None, None, None]
 
-    hit = 1 - (np.log2(1 + gain / heard) + 1e-6) / (rate[0] + 1e-6)
-    habit = _RETURN * (_running_mean(seen, "used", used) - 1) - _AVOID * _running_mean(seen, "hit", hit)
-    rate *= np.exp(habit + _STAY * used - _FLEE * hit)
+    rate = CAPACITY(snr / from_v2i * levels)  # [level, network, row, rb]
+    weight, left = own_urgency(seen, rate[0], outlook)
+    jammed = 1 - (CAPACITY(snr / interference) + _TINY_RATE) / (rate[0] + _TINY_RATE)
+    mean_used = _running_mean(seen, "used", used, step_size)
+    mean_jammed = _running_mean(seen, "jammed", jammed, step_size)
+    rate *= np.exp(familiarity * (mean_used - 1) - avoid * mean_jammed + np.where(used, stay, 0) - flee * jammed)
 
-    faint = (v2v > np.maximum(_FAINT[0], 1e-4 * heard)) & (v2v < _FAINT[1])  # Less than 1e-4 may be rounding.
-    v2v_cost = _FAINT_COST * _running_mean(seen, "faint", faint) + _CLEAN_COST * v2i**-_CLEAN_EXPONENT
-    v2i_loss = np.log2((1 + at_enb * _SHARES) / (1 + at_enb * _SHARES / _V2I_SNR))
-    value = worth * np.minimum(rate, left + 0.01) - v2v_cost * _SHARES**_POWER_EXPONENT - v2i_price * v2i_loss
+    faint = (from_v2v > np.maximum(faint_from, _ROUNDING * interference)) & (from_v2v < faint_to)
+    v2v_cost = faint_cost * _running_mean(seen, "faint", faint, step_size) + quiet_cost * from_v2i**-quiet_exponent
+    inr_at_enb = seen.ratio("enb_gain") * levels
+    v2i_loss = CAPACITY(inr_at_enb) - CAPACITY(inr_at_enb / v2i_snr)
+    value = weight * np.minimum(rate, left + _SPARE_RATE) - v2v_cost * levels**power_exponent - v2i_price * v2i_loss
 
+    power = _POWER_LEVELS[value.argmax(axis=0)]
     best = value.max(axis=0)
     chosen = best.argmax(axis=2, keepdims=True) == np.arange(best.shape[2])
-    return seen.actions(_SHARES.ravel()[value.argmax(axis=0)] * (chosen & (best > 0)))
+    return seen.actions(np.where(chosen & (best > 0), power, 0))

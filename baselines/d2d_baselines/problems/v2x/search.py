@@ -8,6 +8,7 @@ from pydantic import Field
 from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
 from d2d_env.model.batch import Batch
+from d2d_env.model.rate import capacity
 
 ExactLinks = Annotated[int, Field(ge=0, le=12)]
 """The most links for which every assignment is compared. The work grows as RBs x 3^links."""
@@ -30,20 +31,24 @@ class _Problem(NamedTuple):
 
 @compiled
 def _value(problem: _Problem, rb: int, power_w: Array) -> float:
-    """Of one RB, on which links send `power_w[link]`."""
-    gain, senders, count, total = problem.gain, problem.senders, 0, 0.0
+    """The sum of weight x min(rate, cap) on one RB, on which links send `power_w[link]`."""
+    gain = problem.gain
+    senders = problem.senders
     stored = rb if gain.shape[2] > 1 else 0
+    count = 0
     for link in range(power_w.size):
         senders[count] = link
-        count += power_w[link] > 0
+        count += int(power_w[link] > 0)  # Without a branch, which would be mispredicted.
+    total = 0.0
     for first in range(count):
         link = senders[first]
         if problem.weight[link] > 0:
             own = problem.home[link]
             floor_w = problem.noise_w[own, rb]
             for second in range(count):
-                floor_w += (second != first) * power_w[senders[second]] * gain[senders[second], own, stored]
-            rate = np.log2(1 + power_w[link] * gain[link, own, stored] / floor_w)
+                if second != first:
+                    floor_w += power_w[senders[second]] * gain[senders[second], own, stored]
+            rate = capacity(power_w[link] * gain[link, own, stored] / floor_w)
             total += problem.weight[link] * min(rate, problem.cap[link])
     return total
 
@@ -52,10 +57,13 @@ def _value(problem: _Problem, rb: int, power_w: Array) -> float:
 def _assign(problem: _Problem, links: Array, may_rest: bool, power_w: Array) -> None:
     """Write the best assignment of `links` at full power into `power_w[rb, link]`.
 
-    RBs do not interfere, so dynamic programming over subsets of the links finds what trying them all would.
+    RBs do not interfere, so dynamic programming over subsets of the links finds what trying them all would:
+    best(subset, RBs up to r) = max over its parts of value(part, r) + best(subset less part, RBs before r).
     """
-    sets, num_rbs = 1 << links.size, len(power_w)
-    best, values = np.full(sets, 0.0 if may_rest else -np.inf), np.empty(sets)
+    sets = 1 << links.size
+    num_rbs = len(power_w)
+    best = np.full(sets, 0.0 if may_rest else -np.inf)
+    values = np.empty(sets)
     chosen = np.zeros((num_rbs, sets), np.int64)
     best[0] = 0.0
     for rb in range(num_rbs):
@@ -64,10 +72,12 @@ def _assign(problem: _Problem, links: Array, may_rest: bool, power_w: Array) -> 
                 power_w[rb, link] = problem.budget_w[link] * (subset >> bit & 1)
             values[subset] = _value(problem, rb, power_w[rb])
         for subset in range(sets - 1, -1, -1):
-            most, part = best[subset] + values[0], subset
+            most = best[subset] + values[0]
+            part = subset
             while part:
                 if best[subset ^ part] + values[part] > most:
-                    most, chosen[rb, subset] = best[subset ^ part] + values[part], part
+                    most = best[subset ^ part] + values[part]
+                    chosen[rb, subset] = part
                 part = (part - 1) & subset
             best[subset] = most
     subset = sets - 1
@@ -83,17 +93,20 @@ def _climb(problem: _Problem, links: Array, shares: Array, may_rest: bool, power
     for _ in range(_MOST_SWEEPS):
         moved = False
         for link in links:
-            most, best_rb, best_w = 0.0 if may_rest else -np.inf, -1, 0.0
+            most = 0.0 if may_rest else -np.inf
+            best_rb, best_w = -1, 0.0
             held_rb, held_w = -1, 0.0
             for rb in range(len(power_w)):
                 if power_w[rb, link] > 0:
-                    held_rb, held_w, power_w[rb, link] = rb, power_w[rb, link], 0.0
+                    held_rb, held_w = rb, power_w[rb, link]
+                    power_w[rb, link] = 0.0
                 without = _value(problem, rb, power_w[rb])
                 for share in shares:
                     power_w[rb, link] = share * problem.budget_w[link]
                     gained = _value(problem, rb, power_w[rb]) - without
                     if gained > most:
-                        most, best_rb, best_w = gained, rb, power_w[rb, link]
+                        most = gained
+                        best_rb, best_w = rb, power_w[rb, link]
                 power_w[rb, link] = 0.0
             power_w[best_rb, link] = best_w
             moved |= best_rb != held_rb or best_w != held_w
@@ -105,7 +118,8 @@ def _climb(problem: _Problem, links: Array, shares: Array, may_rest: bool, power
 def _search(tables: tuple[Array, ...], home: Array, live: Array, shares: Array, may_rest: bool, exact: int) -> Array:
     gain, noise_w, budget_w, fixed_w, weight, cap = tables
     size, num_links, num_rbs = fixed_w.shape
-    power_w, senders = np.empty((size, num_rbs, num_links)), np.empty(num_links, np.int64)
+    power_w = np.empty((size, num_rbs, num_links))
+    senders = np.empty(num_links, np.int64)
     for b in range(size):
         problem = _Problem(gain[b], noise_w[b], budget_w[b], home, weight[b], cap[b], senders)
         for link in range(num_links):

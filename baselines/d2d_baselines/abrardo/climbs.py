@@ -7,6 +7,7 @@ import numpy as np
 from d2d_baselines.abrardo.better_response import take_turns
 from d2d_baselines.abrardo.game import Game
 from d2d_env.base.arrays import Array
+from d2d_env.model.rate import CAPACITY, LN2
 
 
 def _climb(game: Game, power_w: Array, toll: Array, rng: np.random.Generator, tolerance: float) -> tuple[Array, Array]:
@@ -14,7 +15,8 @@ def _climb(game: Game, power_w: Array, toll: Array, rng: np.random.Generator, to
     power_w = power_w.copy()
     take_turns(game, power_w, toll, rng.permutation(game.players), 1.0, 0.0, 1000, tolerance)
     sensed_w = game.noise_w + (power_w[:, None] @ game.cross_gain)[:, 0]
-    return power_w, np.log1p(power_w * game.own_gain / sensed_w) @ game.worth - (toll * power_w).sum(axis=1)
+    sum_rate = CAPACITY(power_w * game.own_gain / sensed_w) @ (LN2 * game.worth)
+    return power_w, sum_rate - (toll * power_w).sum(axis=1)
 
 
 def best_climb(

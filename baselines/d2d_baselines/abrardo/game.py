@@ -9,7 +9,7 @@ from d2d_baselines.common.water_filling import water_fill
 from d2d_env import Network
 from d2d_env._accel.jit import compiled, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.model.radio import LN2
+from d2d_env.model.rate import LN2, capacity
 from d2d_env.model.units import from_db
 
 Smoothing = Annotated[float, Field(ge=0, le=1)]
@@ -109,7 +109,8 @@ def measure(game: Game, power_w: Array, sensed_w: Array) -> float:
                     sensed[victim] += sent_w * reach[victim]
         for link in range(num_links):
             if power_w[rb, link] > 0:
-                sum_rate += game.worth[link] * np.log1p(power_w[rb, link] * game.own_gain[rb, link] / sensed[link])
+                sinr = power_w[rb, link] * game.own_gain[rb, link] / sensed[link]
+                sum_rate += game.worth[link] * LN2 * capacity(sinr)
     return sum_rate
 
 

@@ -10,6 +10,8 @@ from d2d_baselines.signalling import signalling_in_turns
 from d2d_env import Network
 from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
+from d2d_env.model.rate import CAPACITY
+from d2d_env.problem import outcome_rate_model
 from d2d_env.sim.kernels.legalise import keep_limit
 
 PROBLEMS = ("sum-rate", "limited-sum-rate")
@@ -26,12 +28,23 @@ def _cut(gain: Array, limit_w: Array, players: Array, power_w: Array) -> None:
                 keep_limit(gains, power_w[:, rb], limit_w[enb, rb], players, repairs)
 
 
+def has_quotas(network: Network) -> bool:
+    """Some link may not use all RBs at once."""
+    return bool(network.quota.min() < network.num_rbs)
+
+
+def within_quota(network: Network, preference: Array) -> Array:
+    """[link, rb] bool: as many RBs as each link may use, by falling `preference[link, rb]`."""
+    rank = np.argsort(-preference, kind="stable").argsort()
+    return rank < network.quota[:, None]
+
+
 def requested(network: Network, power_w: Array) -> Array:
     """[link, rb] from `power_w[rb, link]`: each link keeps its strongest RBs up to its quota, above its least power."""
     power_w, fixed = power_w.T, network.is_fixed[:, None]
     keep = power_w >= np.maximum(network.min_power_w, 1e-20 * network.max_power_w)[:, None]
-    if network.quota.min() < network.num_rbs:
-        keep &= np.argsort(-power_w, kind="stable").argsort() < network.quota[:, None]
+    if has_quotas(network):
+        keep &= within_quota(network, power_w)
     return np.ascontiguousarray(np.where(keep | fixed, power_w, 0.0))
 
 
@@ -62,5 +75,7 @@ def best_solution(
     """Of several starts, the one whose legal powers score best. It has converged if all have."""
     best = 0
     if len(powers_w) > 1:
-        best = int(np.argmax([network.weight @ network.rate(legal(network, each)) for each in powers_w]))
+        rate = CAPACITY if run.task is None else outcome_rate_model(run.task)
+        sum_rates = [network.weight @ rate(network.sinr(legal(network, each))).sum(axis=1) for each in powers_w]
+        best = int(np.argmax(sum_rates))
     return solution(network, run, powers_w[best], results[best][0], all(done for _, done in results), memory, turns)

@@ -7,7 +7,7 @@ import numpy as np
 from d2d_baselines.abrardo.better_response import take_turns
 from d2d_baselines.abrardo.game import Game, even_w, game_of, random_w, single_user_w
 from d2d_baselines.abrardo.minorise import minorise
-from d2d_baselines.abrardo.outcome import best_solution, legal
+from d2d_baselines.abrardo.outcome import best_solution, has_quotas, legal, within_quota
 from d2d_baselines.algorithm import Run, Solution
 from d2d_env import Network
 from d2d_env.base.arrays import Array
@@ -75,17 +75,29 @@ def in_turns(
 def in_parallel(
     network: Network, run: Run, quadratic: bool, starts: int, hold: int, rounds: int, tolerance: float
 ) -> Solution:
-    """Rounds of `minorise` from even powers and, for each further start, from random ones."""
+    """Rounds of `minorise` from even powers and, for each further start, from random ones.
+
+    The rounds know no quotas. Under one, a finished run keeps each link's strongest RBs, and runs again on those alone.
+    """
     game = game_of(network)
     if run.memory is None:
         given_w = _given_w(game, run)
-        powers_w = [even_w(game) if given_w is None else given_w, *(random_w(game, run.rng) for _ in range(starts - 1))]
-        done, sinrs = 0, [np.empty(each.shape) for each in powers_w]
+        if given_w is None:  # Even powers on equal RBs stay even, and all links would then keep the same RB.
+            given_w = random_w(game, run.rng) if has_quotas(network) else even_w(game)
+        powers_w = [given_w, *(random_w(game, run.rng) for _ in range(starts - 1))]
+        sinrs = [np.empty(each.shape) for each in powers_w]
+        done = 0
     else:
         done = run.memory[0]
         powers_w, sinrs = ([each.copy() for each in arrays] for arrays in run.memory[1:])
-    results = [
-        minorise(game, power_w, sinr, quadratic, done, hold, run.rounds(rounds), tolerance)
-        for power_w, sinr in zip(powers_w, sinrs, strict=True)
-    ]
+    results = []
+    for power_w, sinr in zip(powers_w, sinrs, strict=True):
+        trace, settled = minorise(game, power_w, sinr, quadratic, done, hold, run.rounds(rounds), tolerance)
+        if has_quotas(network) and run.max_rounds is None:
+            kept = within_quota(network, power_w.T) | network.is_fixed[:, None]
+            power_w[~kept.T] = 0
+            narrowed = game._replace(mask_w=np.where(kept, game.mask_w, 0.0))
+            rest, settled = minorise(narrowed, power_w, sinr, quadratic, 0, hold, rounds, tolerance)
+            trace = np.concatenate([trace, rest[1:]])
+        results.append((trace, settled))
     return best_solution(network, run, powers_w, results, (done + run.rounds(rounds), powers_w, sinrs))

@@ -10,6 +10,7 @@ from d2d_env import InputError, Network
 from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
 from d2d_env.model.lte_power import open_loop_power_w
+from d2d_env.model.rate import capacity
 
 MOST_LINKS = 16
 """In one cell. The work grows as 3 to this power."""
@@ -39,7 +40,7 @@ def _sharing(received: Array, allowed: Array) -> tuple[Array, Array]:
                 heard, floor = received[:, :, int(victim == via), victim], 1.0
                 for link in members[:size]:
                     floor += heard[int(link == via), link] * (link != victim)
-                rate += np.log2(1 + heard[int(victim == via), victim] / floor)
+                rate += capacity(heard[int(victim == via), victim] / floor)
             if rate > rates[subset]:
                 rates[subset], chosen[subset] = rate, via
     return rates, chosen

@@ -12,7 +12,7 @@ from d2d_baselines.belleschi.utility_loops import Links, LoopState, run_loops
 from d2d_baselines.signalling import Signalling
 from d2d_env import Network
 from d2d_env.base.arrays import Array
-from d2d_env.model.radio import LN2
+from d2d_env.model.rate import LN2
 
 Schedule = Literal["safeguarded", "printed", "printed-ln2"]
 Iterations = Annotated[int, Field(ge=1, le=1_000_000)]

@@ -12,6 +12,7 @@ import numpy as np
 from d2d_baselines.common.target_tracking import track_sinr_target
 from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
+from d2d_env.model.rate import capacity
 
 LEAST_TARGET, MOST_NATS, MOST_W = 1e-100, 100.0, 1e100
 """Bounds that only keep a diverging loop within floating point."""
@@ -89,7 +90,7 @@ def _utility(links: Links, power_w: Array, sinr: Array) -> float:
     _measure(links.gain, power_w, False, sinr)
     total = 0.0
     for link in range(sinr.size):
-        total += np.log(np.log1p(sinr[link]) / np.log(2.0)) - links.omega * power_w[link]
+        total += np.log(capacity(sinr[link])) - links.omega * power_w[link]
     return total
 
 

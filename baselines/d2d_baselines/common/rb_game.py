@@ -7,7 +7,7 @@ import numpy as np
 from d2d_env import Network
 from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.model.radio import LN2
+from d2d_env.model.rate import LN2, capacity
 from d2d_env.model.roster import Roster
 
 INTERFERENCE, OWN_RATE, LINEARISED_RATE, EXACT_RATE = range(4)
@@ -102,7 +102,7 @@ def refresh(game: Game, rb: int) -> None:
         sinr = power_w[link, rb] * gain[link, own, stored] / floor_w
         game.sensitivity[rb, place] = game.weight[link] * sinr / (LN2 * (1 + sinr) * floor_w)
         total_w += sensed_w
-        rate += game.weight[link] * np.log1p(sinr) / LN2
+        rate += game.weight[link] * capacity(sinr)
     game.num_members[rb], game.interference_w[rb], game.rate[rb] = count, total_w, rate
 
 
@@ -142,7 +142,7 @@ def rb_values(game: Game, player: int, utility: int) -> Array:
                         floor_w += power_w[other, rb] * gain[other, theirs, stored]
                 for row, link in enumerate(links):
                     added_w = power_w[link, rb] * gain[link, theirs, stored]
-                    loss = np.log1p(signal_w / floor_w * added_w / (signal_w + floor_w + added_w)) / LN2
+                    loss = capacity(signal_w / floor_w * added_w / (signal_w + floor_w + added_w))
                     value[row, rb] -= game.weight[victim] * loss
             elif utility != OWN_RATE:
                 per_watt = 1.0 if utility == INTERFERENCE else game.sensitivity[rb, place]
@@ -150,7 +150,7 @@ def rb_values(game: Game, player: int, utility: int) -> Array:
                     value[row, rb] -= per_watt * power_w[link, rb] * gain[link, theirs, stored]
         for row, link in enumerate(links):
             sinr = power_w[link, rb] * gain[link, own, stored] / (sensed_w + game.noise_w[own, rb])
-            value[row, rb] += -sensed_w if utility == INTERFERENCE else game.weight[link] * np.log1p(sinr) / LN2
+            value[row, rb] += -sensed_w if utility == INTERFERENCE else game.weight[link] * capacity(sinr)
     return value
 
 

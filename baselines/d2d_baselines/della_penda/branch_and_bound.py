@@ -12,6 +12,7 @@ from d2d_baselines.della_penda.exact_best_response import exact_best_response
 from d2d_env import Network
 from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
+from d2d_env.model.rate import CAPACITY
 
 _DEFAULT_WORK = 3_000_000
 """Nodes x links x RBs. A node's cost grows with links x RBs, so the default search takes a like time at any size."""
@@ -163,7 +164,7 @@ def branch_and_bound(
     incumbent = new_game(network, exact_best_response(network, Run(run.rng)).power_w if warm_start else None)
     links = np.arange(network.num_links)
     snr = (game.power_w * network.gain[links, network.receiver] / network.noise_w[network.receiver]).max(axis=1)
-    strongest_first = game.links[np.argsort(-(network.weight * np.log1p(snr))[game.links], kind="stable")]
+    strongest_first = game.links[np.argsort(-(network.weight * CAPACITY(snr))[game.links], kind="stable")]
     first = float(incumbent.rate.sum())
     best, upper, visited = _search(
         game,

@@ -153,15 +153,19 @@ def _flattened(values: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def _literal(value: str | float) -> str:
+    """Finite numbers, booleans and strings are spelt alike in JSON and TOML, except that TOML escapes DEL."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
 def _key(name: str) -> str:
-    return name if _BARE_KEY.fullmatch(name) else json.dumps(name, ensure_ascii=False)
+    return name if _BARE_KEY.fullmatch(name) else _literal(name)
 
 
 def _assignments(values: Mapping[str, Any]) -> list[str]:
-    """Finite numbers, booleans and strings are spelt alike in JSON and TOML."""
     lines = []
     for name, value in values.items():
         if not isinstance(value, str | int | float) or (isinstance(value, float) and not math.isfinite(value)):
             raise InputError(f"The constant {name} must be a finite number, a boolean or a string, not {value!r}.")
-        lines.append(f"{'.'.join(map(_key, name.split('.')))} = {json.dumps(value, ensure_ascii=False)}")
+        lines.append(f"{'.'.join(map(_key, name.split('.')))} = {_literal(value)}")
     return lines

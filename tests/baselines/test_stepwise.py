@@ -7,7 +7,7 @@ from pydantic import Field
 
 import d2d_env
 from d2d_baselines import Solution, make
-from d2d_baselines.algorithm import ALGORITHMS, VARIANTS, baseline
+from d2d_baselines.algorithm import baseline
 from d2d_baselines.catalog import algorithms
 from d2d_baselines.stepwise import rule, scheduler
 from d2d_env.tasks.multicell import Multicell
@@ -19,9 +19,9 @@ class Toy(Multicell):
 
 
 @pytest.fixture
-def calls():
+def calls(registry):
     """Registers both controls for the toy problem, and lists what they are given."""
-    names, variants, calls = algorithms(), dict(VARIANTS), []
+    calls = []
 
     @rule("local-rule", problems=("toy",))
     def diagonal(seen, *, share: Annotated[float, Field(gt=0, le=1)] = 0.5):
@@ -40,10 +40,7 @@ def calls():
         calls.append(now.network)
         return Solution(now.network.rb_power_w * 0)
 
-    yield calls
-    ALGORITHMS.clear()
-    ALGORITHMS.update(names)
-    VARIANTS.update(variants)
+    return calls
 
 
 @pytest.mark.parametrize("homogeneous", [False, True])

@@ -17,6 +17,7 @@ from d2d_train.cli.listing import list_all
 from d2d_train.cli.render import render
 from d2d_train.cli.reproduce import reproduce
 from d2d_train.cli.train import train
+from d2d_train.cli.tune import tune
 from d2d_train.user_code import import_last_from
 
 app = typer.Typer(
@@ -27,7 +28,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("list")(list_all)
-for _command in (evaluate, train, learners, render, reproduce, leaderboard, bench):
+for _command in (evaluate, train, tune, learners, render, reproduce, leaderboard, bench):
     app.command()(_command)
 
 _INTERRUPTED = 130

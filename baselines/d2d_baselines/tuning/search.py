@@ -1,0 +1,173 @@
+"""CMA-ES over a policy's constants (Hansen, "The CMA evolution strategy: a tutorial"), from the `cmaes` library."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from d2d_baselines.params import Fit, Tunable
+from d2d_baselines.tuning.record import Tuned
+from d2d_baselines.tuning.subjects import Subject, Values, subject_of
+from d2d_baselines.tuning.trials import Episodes
+from d2d_env import InputError, Task
+from d2d_env.base.arrays import Array
+from d2d_env.base.errors import invalid, unknown
+from d2d_env.options import Count, PositiveCount
+from d2d_env.problem import objective_of
+from d2d_env.registry import make_task
+
+Progress = Callable[[int, int], None]
+"""Called with the parts that are done, and their total."""
+_DIGITS = 4
+"""Constants are rounded before they are played, so a file holds exactly what was validated."""
+
+
+class _Budget(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    generations: Annotated[PositiveCount, Field(le=10**5)]
+    population: Annotated[PositiveCount, Field(ge=4, le=10**4)]
+    networks: Annotated[PositiveCount, Field(le=10**5)]
+    validation: Annotated[PositiveCount, Field(le=10**5)]
+    step: Annotated[float, Field(gt=0, le=1)] | None
+    seed: Annotated[Count, Field(lt=2**20)]
+
+
+class _Cube:
+    """Each searched constant's range as [0, 1]. The other constants keep their values in `origin`."""
+
+    def __init__(self, ranges: Mapping[str, Tunable], whole: Collection[str], origin: Values) -> None:
+        self._ranges = ranges
+        self._whole = whole
+        self._origin = origin
+
+    def origin(self) -> Array:
+        position = []
+        for name, span in self._ranges.items():
+            value = min(max(self._origin[name], span.low), span.high)
+            if span.log:
+                position.append(math.log(value / span.low) / math.log(span.high / span.low))
+            else:
+                position.append((value - span.low) / (span.high - span.low))
+        return np.array(position)
+
+    def values(self, position: Array) -> Values:
+        values = dict(self._origin)
+        for (name, span), share in zip(self._ranges.items(), position.tolist(), strict=True):
+            value = (
+                span.low * (span.high / span.low) ** share if span.log else span.low + (span.high - span.low) * share
+            )
+            value = min(max(float(f"{value:.{_DIGITS}g}"), span.low), span.high)
+            values[name] = round(value) if name in self._whole else float(value)
+        return values
+
+
+def _searched_ranges(subject: Subject, training: Episodes, only: Sequence[str] | None) -> dict[str, Tunable]:
+    for name in only or ():
+        if name not in subject.ranges:
+            raise unknown(f"constant of {subject.name}", name, subject.ranges)
+    unused = subject.hints.unused(training.simulator()) if subject.hints.unused else ()
+    ranges = {name: subject.ranges[name] for name in only or subject.ranges if only or name not in unused}
+    if not ranges:
+        raise InputError(f"{subject.name} has no constant to tune: it needs an option whose default is a float.")
+    return ranges
+
+
+def _mean_scores(subject: Subject, candidates: Sequence[Values], episodes: Episodes) -> Array:
+    """[candidate]. One whose score is not finite on some network comes last."""
+    scores = subject.scores(candidates, episodes)
+    is_finite = np.isfinite(scores)
+    return np.where(is_finite.all(axis=1), np.where(is_finite, scores, 0).mean(axis=1), -np.inf)
+
+
+def _best_origin(subject: Subject, training: Episodes) -> Values:
+    assert subject.hints.origins is not None
+    origins = subject.hints.origins(subject.task, subject.start)
+    return origins[int(_mean_scores(subject, origins, training).argmax())]
+
+
+def _means(subject: Subject, cube: _Cube, training: Episodes, budget: _Budget, progress: Progress) -> list[Array]:
+    """The centre of the search after each generation. Each generation has fresh networks, shared by its candidates."""
+    from cmaes import CMA  # It loads much of scipy.
+
+    origin = cube.origin()
+    optimiser = CMA(
+        origin,
+        sigma=budget.step or subject.hints.step,
+        bounds=np.tile([0.0, 1.0], (origin.size, 1)),
+        n_max_resampling=10,
+        seed=budget.seed,
+        population_size=budget.population,
+    )
+    means = []
+    for generation in range(budget.generations):
+        training.advance()
+        positions = [optimiser.ask() for _ in range(budget.population)]
+        scores = _mean_scores(subject, [cube.values(each) for each in positions], training)
+        optimiser.tell(list(zip(positions, (-scores).tolist(), strict=True)))
+        means.append(np.clip(optimiser.mean, 0, 1))
+        progress(generation + 1, budget.generations + 1)
+    return means
+
+
+def tune(
+    policy: Any,
+    task: str | Task,
+    network: Any = None,
+    *,
+    generations: int = 30,
+    population: int = 16,
+    networks: int = 16,
+    validation: int = 128,
+    only: Sequence[str] | None = None,
+    start: Fit | None = None,
+    step: float | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Tuned:
+    """Fit a policy's constants to the task's mean episode score. The result is never worse on validation networks.
+
+    `policy` is a name as `make` takes it, "module:object", or a class whose arguments are the constants. `network` is
+    as for an environment: give a whole stack, since its "test" part is left alone.
+
+    Each of `generations` plays `population` candidates on the same `networks` training episodes. `validation` other
+    episodes then choose between the start and three results. `only` names the constants to search, `start` replaces
+    their present values, and `step` is the first standard deviation, as a share of each one's range.
+    """
+    sizes = {"generations": generations, "population": population, "networks": networks, "validation": validation}
+    try:
+        budget = _Budget(**sizes, step=step, seed=seed)
+    except ValidationError as error:
+        raise invalid("tune", error, _Budget.model_fields) from None
+    progress = progress or (lambda done, total: None)
+    subject = subject_of(policy, make_task(task), network, start)
+    training = Episodes(subject.task, network, networks, seed)
+    ranges = _searched_ranges(subject, training, only)
+    held_out = Episodes(subject.task, network, validation, seed, validation=True)
+
+    origin = _best_origin(subject, training) if subject.hints.origins and not only else subject.start
+    cube = _Cube(ranges, subject.whole, origin)
+    means = _means(subject, cube, training, budget, progress)
+    last_third = means[2 * len(means) // 3 :]
+    ends = [means[-1], np.mean(last_third, axis=0), means[len(means) // 2]]
+    finalists = [subject.start, *map(cube.values, ends)]
+    scores = _mean_scores(subject, finalists, held_out)
+    best = int(scores.argmax())  # The start wins a tie.
+    progress(generations + 1, generations + 1)
+
+    episodes = training.played + held_out.played
+    return Tuned(
+        policy=subject.name,
+        task=type(subject.task).__name__,
+        objective=objective_of(subject.task).name,
+        constants=finalists[best],
+        num_constants=len(ranges),
+        episodes=episodes,
+        decisions=episodes * training.decisions_each,
+        earlier=subject.earlier,
+        validation_networks=validation,
+        start_score=float(scores[0]) if np.isfinite(scores[0]) else None,
+        score=float(scores[best]) if np.isfinite(scores[best]) else None,
+    )

@@ -20,6 +20,8 @@ _WHOLE = {int, np.int32, np.int64}
 
 
 class AgentView(View):
+    _np_random: np.random.Generator | None = None
+
     def __init__(self, task: str | Task = DEFAULT_TASK, num_networks: int = 1, **options: Any) -> None:
         super().__init__(task, num_networks, **options)
         simulator, players = self.simulator, self.players
@@ -39,6 +41,23 @@ class AgentView(View):
             self.action_spaces[agent] = players.action_space(num_rows, players.flat)
         self._space_shapes = [space.shape for space in self.action_spaces.values()]
         self.state_space = simulator.observation_space((simulator.state_size,))
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """A generator for wrappers such as `frame_skip`. A seeded reset seeds it, and no episode draws from it."""
+        if self._np_random is None:
+            self._np_random = np.random.default_rng(self.simulator.seed)
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random = generator
+
+    def _start(self, seed: int | None, options: dict[str, Any] | None) -> Array:
+        observations = super()._start(seed, options)
+        if seed is not None:
+            self._np_random = None
+        return observations
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]

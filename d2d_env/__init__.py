@@ -9,6 +9,7 @@ from d2d_env.files import save_network
 from d2d_env.loading import load_network
 from d2d_env.model import geometry, layout, network
 from d2d_env.model.devices import Devices
+from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Allocation, Network
 from d2d_env.model.rate import Shannon
@@ -30,6 +31,7 @@ __all__ = [
     "Decoder",
     "Devices",
     "InputError",
+    "Layout",
     "Measurements",
     "Neighbourhood",
     "Network",

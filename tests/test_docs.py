@@ -6,7 +6,7 @@ import pytest
 from d2d_baselines.catalog import algorithms
 from d2d_env.options import Options
 from d2d_env.tasks import BUILT_IN
-from d2d_train.training.settings import Settings
+from d2d_train.training.settings import SETTING_NAMES
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -33,7 +33,7 @@ def test_a_pages_links_lead_somewhere(page):
     [
         ("docs/algorithms.md", list(algorithms())),
         ("docs/environment.md", list(Options.model_fields)),
-        ("docs/training.md", list(Settings.model_fields)),
+        ("docs/training.md", list(SETTING_NAMES)),
     ],
 )
 def test_a_reference_page_leaves_nothing_out(page, names):
@@ -42,6 +42,6 @@ def test_a_reference_page_leaves_nothing_out(page, names):
 
 @pytest.mark.parametrize("task", BUILT_IN.values())
 def test_task_pages_have_the_same_sections_and_all_own_options(task):
-    text = PAGES[f"docs/tasks/{task.__module__.split('.')[-1].replace('_', '-')}.md"]
+    text = PAGES[f"docs/tasks/{task.__module__.split('.')[2].replace('_', '-')}.md"]
     assert re.findall(r"^## (.*)", text, re.MULTILINE) == ["Agents", "Observation", "Action", "Reward", "Options"]
     assert [name for name in task.model_fields.keys() - Options.model_fields.keys() if f"`{name}`" not in text] == []

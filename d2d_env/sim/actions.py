@@ -22,8 +22,13 @@ from d2d_env.task import Task
 
 POWER_RANGE_DB = 140.0
 """The action scale runs this far below a link's budget, unless the link has a higher minimum power."""
+OFF = -1
 _NEPERS_PER_DB = np.log(10) / 10
-_LEAST_ON = np.nextafter(np.float32(-1), np.float32(0))
+_LEAST_ON = np.nextafter(np.float32(OFF), np.float32(0))
+_LEAST_SPAN = 1e-12
+"""Stands for the span of a link whose least power is its budget."""
+_HELD_RANK = 0.5
+"""Under a power rule, the entry of an RB that a link keeps. It ranks below a newly chosen one."""
 
 
 def log_span(max_power_w: Array, min_power_w: Array) -> Array:
@@ -31,10 +36,13 @@ def log_span(max_power_w: Array, min_power_w: Array) -> Array:
     return np.log(max_power_w / np.maximum(min_power_w, max_power_w * np.exp(-POWER_RANGE_DB * _NEPERS_PER_DB)))
 
 
-def power_to_wish(power_share: Array, span: Any) -> Array:
-    """The action entry for a power given as a share of the budget; -1 for zero."""
-    wish = 1 + 2 * np.log(np.maximum(power_share, 1e-30)) / np.maximum(span, 1e-12)
-    return np.where(power_share > 0, np.clip(wish, _LEAST_ON, 1), -1).astype(np.float32)
+def power_to_action(power_share: Array, span: Any) -> Array:
+    """a = 1 + 2 ln(power / budget) / span, within (-1, 1]. A power of zero is -1."""
+    action = 1 + 2 * np.log(np.maximum(power_share, 1e-30)) / np.maximum(span, _LEAST_SPAN)
+    return np.where(power_share > 0, np.clip(action, _LEAST_ON, 1), OFF).astype(np.float32)
+
+
+power_to_wish = power_to_action
 
 
 @kernel
@@ -42,22 +50,32 @@ def _write_choices(
     choices: Array, span: Array, sizes: tuple[int, int, int], level_nepers: Array, several_rbs: bool, request: Array
 ) -> bool:
     """Write `choices[network, row]` into a request. Returns false if one is out of range."""
-    num_choices, num_rbs, levels = sizes
-    modes = 1 + request.shape[2] - num_rbs
+    num_choices, num_rbs, num_levels = sizes
+    num_modes = 1 + request.shape[2] - num_rbs
     for b in range(len(choices)):
         spans = of(span, b)
         for row in range(choices.shape[1]):
             choice = choices[b, row]
             if not 0 <= choice < num_choices:
                 return False
-            option, level = divmod(np.uint32(choice), np.uint32(levels))
+            option, level = divmod(np.uint32(choice), np.uint32(num_levels))
             mode, rb = divmod(np.uint32(option), np.uint32(num_rbs))
-            silent = level == levels - 1 if several_rbs else mode == modes
-            below = 0.0 if silent else level_nepers[level]
-            request[b, row, rb] = -1 if silent else max(1 - 2 * below / max(spans[row], 1e-12), _LEAST_ON)
-            if modes > 1:
+            is_off = level == num_levels - 1 if several_rbs else mode == num_modes
+            if is_off:
+                request[b, row, rb] = OFF
+            else:
+                request[b, row, rb] = max(1 - 2 * level_nepers[level] / max(spans[row], _LEAST_SPAN), _LEAST_ON)
+            if num_modes > 1:
                 request[b, row, num_rbs] = 1 if mode == 1 else -1
     return True
+
+
+def _level_nepers(task: Task) -> Array:
+    """[level]: how far each discrete power lies below the budget."""
+    if task.levels_db:
+        return np.array(task.levels_db) * _NEPERS_PER_DB
+    step_nepers = _NEPERS_PER_DB * task.level_range_db / max(task.power_levels - 1, 1)
+    return np.arange(task.power_levels) * step_nepers
 
 
 @dataclass(frozen=True)
@@ -91,36 +109,35 @@ class Actions:
             neighbour_features=NEIGHBOUR_FEATURES[0] in task.step_features,
         )
         several_rbs = bool(network.quota[roster.rows].max() > 1)
-        step_nepers = _NEPERS_PER_DB * task.level_range_db / max(task.power_levels - 1, 1)
-        nepers = (
-            np.array(task.levels_db) * _NEPERS_PER_DB if task.levels_db else np.arange(task.power_levels) * step_nepers
-        )
-        has_silence = rules.may_be_silent and not several_rbs and not (task.levels_db and rules.agents_set_power)
-        return cls(roster, rules, network.num_rbs, task.actions == "discrete", nepers, has_silence, several_rbs)
+        levels_replace_silence = bool(task.levels_db) and rules.agents_set_power
+        has_silence = rules.may_be_silent and not several_rbs and not levels_replace_silence
+        discrete = task.actions == "discrete"
+        return cls(roster, rules, network.num_rbs, discrete, _level_nepers(task), has_silence, several_rbs)
 
     @cached_property
     def width(self) -> int:
         """The length of a row's continuous action."""
-        return self.num_rbs + self.rules.choose_mode
+        return self.num_rbs + 1 if self.rules.choose_mode else self.num_rbs
 
     @cached_property
     def num_levels(self) -> int:
         """Discrete choices per RB, from full power down; with several RBs the last is "off"."""
-        return (self.level_nepers.size if self.rules.agents_set_power else 1) + self.several_rbs
+        num_powers = self.level_nepers.size if self.rules.agents_set_power else 1
+        return num_powers + 1 if self.several_rbs else num_powers
 
     @cached_property
     def num_choices(self) -> int:
         """A row's discrete actions: (mode x RBs + rb) x levels + level, then silence if that is separate."""
-        return (1 + self.rules.choose_mode) * self.num_rbs * self.num_levels + self.has_silence
+        num_modes = 2 if self.rules.choose_mode else 1
+        num_sending = num_modes * self.num_rbs * self.num_levels
+        return num_sending + 1 if self.has_silence else num_sending
 
     def space(self, num_rows: int, flat: bool = False) -> spaces.Space[Any]:
         """The space of that many rows."""
+        if self.discrete and num_rows == 1:
+            return spaces.Discrete(self.num_choices)
         if self.discrete:
-            return (
-                spaces.MultiDiscrete([self.num_choices] * num_rows)
-                if num_rows > 1
-                else spaces.Discrete(self.num_choices)
-            )
+            return spaces.MultiDiscrete([self.num_choices] * num_rows)
         return spaces.Box(-1.0, 1.0, (num_rows * self.width,) if flat else (num_rows, self.width), np.float32)
 
     def to_request(self, actions: Array, asked_share: Any, span: Array) -> tuple[Array, Array | None]:
@@ -150,31 +167,31 @@ class Actions:
 
     def _from_choices(self, choices: Array, asked_share: Any, span: Array) -> Array | None:
         request = np.empty((*choices.shape, self.width), np.float32)
-        request.fill(-1)
+        request.fill(OFF)
         if self.several_rbs:
             share = asked_share()
-            held = (
-                power_to_wish(share, span[..., None]) if self.rules.agents_set_power else np.where(share > 0, 0.5, -1)
-            )
-            request[..., : self.num_rbs] = held
+            if self.rules.agents_set_power:
+                request[..., : self.num_rbs] = power_to_action(share, span[..., None])
+            else:
+                request[..., : self.num_rbs] = np.where(share > 0, _HELD_RANK, OFF)
         arrays = np.array(choices, np.int64, order="C"), np.array(span, order="C")
-        fits = _write_choices(
-            *arrays, (self.num_choices, self.num_rbs, self.num_levels), self.level_nepers, self.several_rbs, request
-        )
+        sizes = self.num_choices, self.num_rbs, self.num_levels
+        fits = _write_choices(*arrays, sizes, self.level_nepers, self.several_rbs, request)
         return request if fits else None
 
     def encode(self, network: Network, allocation: Allocation) -> Array:
         """[row, width]: the continuous action that asks for `allocation`."""
         rows = self.roster.rows
-        power_w, max_power_w = allocation.power_w[rows], network.max_power_w[rows, None]
+        power_w = allocation.power_w[rows]
+        max_power_w = network.max_power_w[rows, None]
         if not np.isfinite(power_w).all():
             raise InputError("The allocation holds a power that is not finite.")
-        request = np.full((rows.size, self.width), -1, np.float32)
+        request = np.full((rows.size, self.width), OFF, np.float32)
         if self.rules.agents_set_power:
             span = log_span(max_power_w, network.min_power_w[rows, None])
-            request[:, : self.num_rbs] = power_to_wish(power_w / max_power_w, span)
+            request[:, : self.num_rbs] = power_to_action(power_w / max_power_w, span)
         else:
-            request[:, : self.num_rbs] = np.where(power_w > 0, 1, -1)
+            request[:, : self.num_rbs] = np.where(power_w > 0, 1, OFF)
         if self.rules.choose_mode and allocation.receiver is not None:
             request[:, -1] = np.where(allocation.receiver[rows] != network.receiver[rows], 1, -1)
         return request

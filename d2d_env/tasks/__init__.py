@@ -1,4 +1,4 @@
-"""The built-in tasks, one per file."""
+"""The built-in tasks, each in a file or a folder."""
 
 from d2d_env.task import Task
 from d2d_env.tasks.admission import Admission

@@ -41,15 +41,22 @@ for line in sys.stdin:
 _TRAINER = """
 import json, sys, time, torch
 from d2d_env.registry import make_task
-from d2d_train.training.learners import make_env, make_model
 from d2d_train.training.settings import tuned_for
+try:
+    from d2d_train.algos.ppo import PPOLearner
+    def new_model(task, settings):
+        return PPOLearner(task, None, settings, 0, None).model
+except ImportError:  # A checkout of version 0.1.
+    from d2d_train.training.learners import make_env, make_model
+    def new_model(task, settings):
+        return make_model(make_env(task, None, settings), settings, 0)
 torch.set_num_threads(1)
 model = None
 for line in sys.stdin:
     task, seconds = json.loads(line)
     if model is None:
         settings, options = tuned_for(make_task(task), {"algo": "ppo"})
-        model = make_model(make_env(make_task(task, **options), None, settings), settings, 0).learn(1)
+        model = new_model(make_task(task, **options), settings).learn(1)
     started, before = time.process_time(), model.num_timesteps
     while model.num_timesteps == before or time.process_time() - started < seconds:
         model.learn(1, reset_num_timesteps=False)

@@ -80,15 +80,18 @@ def training_speed(seconds: float) -> Rows:
         return []
     import torch
 
-    from d2d_train.training.learners import make_env, make_model
+    from d2d_train.algos.ppo import PPOLearner
     from d2d_train.training.settings import tuned_for
 
     torch.set_num_threads(1)
     rows: Rows = []
     for name in (DEFAULT_TASK, "Overlay-v0"):
         settings, options = tuned_for(make_task(name), {"algo": "ppo"})
-        env: Any = make_env(make_task(name, **options), None, settings)
-        model, inside_s, step = make_model(env, settings, 0), list[float](), env.step
+        learner: Any = PPOLearner(make_task(name, **options), None, settings, 0, None)
+        env = learner.env
+        model = learner.model
+        step = env.step
+        inside_s: list[float] = []
         model.learn(1)
 
         def timed(actions: Any, step: Any = step, inside_s: list[float] = inside_s) -> Any:

@@ -35,7 +35,7 @@ def test_sites_stand_still_and_their_links_share_a_channel(channel):
     env = d2d_env.parallel_env(Downlink(speed_mps=30, step_s=1, num_rbs=3, channel=channel))
     env.reset(seed=0)
     first = env.network
-    for _ in range(40):
+    for _ in range(41):
         env.step({agent: np.ones((1, 3)) for agent in env.agents})
     last = env.network
     np.testing.assert_array_equal(last.layout.tx_position_m, first.layout.tx_position_m)

@@ -1,24 +1,22 @@
 """SINRs, rates and scores in torch, to differentiate with respect to the powers. It needs torch, but not SB3."""
 
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from d2d_agents.torch_scores import TINY, TorchOutcome, in_torch, torch_score
 from d2d_env import InputError
 from d2d_env.base.arrays import Array
-from d2d_env.model.units import TARGET_TOLERANCE
+from d2d_env.model.rate import RateModel, Shannon
+from d2d_env.problem import outcome_rate_model
 from d2d_env.sim.interface import Simulation
-from d2d_env.tasks.admission import Admission
-from d2d_env.tasks.mode_selection import ModeSelection
-from d2d_env.tasks.multicell import Multicell
 
 __all__ = ["TorchNetworks"]
 
-_TINY = 1e-30
-"""Keeps logarithms and their gradients finite in float32."""
+_LEAST_LOAD = 1e-15
+"""The share of an eNB's limit that a link uses at full power is taken as at least this, so that it can divide."""
 
 
 class TorchNetworks:
@@ -40,14 +38,20 @@ class TorchNetworks:
         def real(array: Array) -> Tensor:
             return torch.tensor(array, dtype=dtype, device=device)
 
-        batch, self.task = simulator.upcoming_batch, simulator.task
-        first, budget_w = batch.networks[0], batch.stacked("max_power_w")[..., None]
+        self.task = simulator.task
+        self._rate_model = outcome_rate_model(self.task)
+        batch = simulator.upcoming_batch
+        first = batch.networks[0]
+        budget_w = batch.stacked("max_power_w")[..., None]
         self.shape = (simulator.num_networks, first.num_links, simulator.num_rbs)
         self.max_power_w = real(budget_w)
         """[network, link, 1]: the budget over all RBs."""
         self.mask_w = real(np.minimum(batch.stacked("mask_w"), budget_w))
         """[network, link, rb]: the most power on each RB."""
-        self.weight, self.target_sinr = real(batch.stacked("weight")), real(batch.stacked("target_sinr"))
+        self.weight = real(batch.stacked("weight"))
+        self.target_sinr = real(batch.stacked("target_sinr"))
+        self._is_cellular = torch.tensor(simulator.measured.is_cellular, device=device)
+        self._present = torch.tensor(batch.stacked("present") if batch.has("present") else True, device=device)
         self.serving_enb = torch.tensor(batch.stacked("layout.serving_enb"), device=device)
         receiver = batch.stacked("layout.serving_enb" if first.modes == "cellular" else "layout.receiver")
         self.receiver = torch.tensor(receiver, device=device)
@@ -59,8 +63,8 @@ class TorchNetworks:
         self._snr = real(reach_w / batch.stacked("noise_w")[:, None])
         self._loads = []
         for enb in batch.limited if simulator.rules.enforce_limits else ():
-            load = reach_w[:, :, enb] / np.maximum(batch.stacked("limit_w")[:, None, enb], _TINY)
-            self._loads.append(real(np.maximum(load * ~first.is_fixed[:, None], 1e-15)))
+            load = reach_w[:, :, enb] / np.maximum(batch.stacked("limit_w")[:, None, enb], TINY)
+            self._loads.append(real(np.maximum(load * ~first.is_fixed[:, None], _LEAST_LOAD)))
 
     def _share(self, power_w: Tensor) -> Tensor:
         if not isinstance(power_w, Tensor) or power_w.shape != self.shape:
@@ -81,7 +85,9 @@ class TorchNetworks:
 
     def sinr(self, power_w: Tensor, receiver: Tensor | None = None) -> Tensor:
         """[network, link, rb], linear, of the powers as they are given."""
-        share, receiver = self._share(power_w), self.receiver if receiver is None else receiver
+        share = self._share(power_w)
+        if receiver is None:
+            receiver = self.receiver
         num_links = self.shape[1]
         snr = self._snr.gather(2, receiver[:, None, :, None].expand(-1, num_links, -1, self.shape[2]))
         # The own signal is left out of the sum: at 90 dB, subtracting it would lose the interference.
@@ -90,8 +96,8 @@ class TorchNetworks:
         return snr.diagonal(dim1=1, dim2=2).mT * share / (1 + interference)
 
     def rate(self, power_w: Tensor, receiver: Tensor | None = None) -> Tensor:
-        """[network, link]: the Shannon rate summed over RBs, in bit/s/Hz."""
-        return _rate(self.sinr(power_w, receiver))
+        """[network, link]: the rate summed over RBs, in bit/s/Hz, as in the environment's outcomes."""
+        return torch_rate(self._rate_model, self.sinr(power_w, receiver)).sum(dim=-1)
 
     def score(self, power_w: Tensor, receiver: Tensor | None = None, softness_db: float = 0.0) -> Tensor:
         """[network]: the task's score of one step.
@@ -101,42 +107,30 @@ class TorchNetworks:
         """
         if not 0 <= softness_db <= 100:
             raise InputError(f"softness_db must lie between 0 and 100, not {softness_db!r}.")
-        sinr, formula = self.sinr(power_w, receiver), type(self.task).score
-        if formula in (Multicell.score, Admission.score):
-            met = self._met(sinr, softness_db)
-            if formula is Admission.score:
-                unhurt = torch.where(self._is_fixed[:, None] & (power_w > 0), met, 1).prod(dim=1, keepdim=True)
-                met = met * unhurt * ~self._is_fixed[:, None]
-            return met.gather(2, sinr.argmax(dim=2, keepdim=True)).sum(dim=(1, 2))
-        rate, total_w = _rate(sinr), power_w.sum(dim=-1)
-        if isinstance(self.task, ModeSelection) and formula is ModeSelection.score:
-            return (torch.where(total_w > 0, rate.clamp(min=_TINY), 1).log() - self.task.omega * total_w).sum(dim=-1)
-        fields = {"rate": rate, "sinr": sinr.amax(dim=-1), "total_power_w": total_w}
-        return self._own_score(SimpleNamespace(weight=self.weight, target_sinr=self.target_sinr, **fields))
-
-    def _met(self, sinr: Tensor, softness_db: float) -> Tensor:
-        """[network, link, rb]: how far the link counts as meeting its target there."""
-        least = (self.target_sinr[..., None] * TARGET_TOLERANCE).clamp(min=_TINY)
-        if not softness_db:
-            return (sinr >= least).to(sinr.dtype)
-        return (10 * (sinr.clamp(min=_TINY).log10() - least.log10()) / softness_db).sigmoid() * (sinr > 0)
-
-    def _own_score(self, outcome: Any) -> Tensor:
-        """A score written with operators and `.sum(axis=-1)`, as weighted sum rates are, runs on tensors too."""
-        try:
-            score: Any = self.task.score(outcome)
-        except (AttributeError, TypeError, RuntimeError):
-            score = None
-        if not isinstance(score, Tensor):
-            raise InputError(
-                f"The score of {type(self.task).__name__} needs NumPy or more than one step's powers: "
-                "write your loss with rate() and sinr()."
-            )
-        return score
+        sinr = self.sinr(power_w, receiver)
+        outcome = TorchOutcome(
+            power_w=power_w,
+            sinr_by_rb=sinr,
+            rate=torch_rate(self._rate_model, sinr).sum(dim=-1),
+            weight=self.weight,
+            target_sinr=self.target_sinr,
+            is_cellular=self._is_cellular,
+            present=self._present,
+            is_fixed=self._is_fixed,
+            softness_db=softness_db,
+        )
+        return torch_score(self.task, outcome)
 
 
-def _rate(sinr: Tensor) -> Tensor:
-    return sinr.log1p().sum(dim=-1) / np.log(2)
+def torch_rate(model: RateModel, sinr: Tensor) -> Tensor:
+    """A rate model on tensors: the bit/s/Hz of one RB, element by element, at a linear SINR."""
+    if isinstance(model, Shannon):
+        return model(sinr)
+    used = sinr > 0
+    rate = in_torch(model.function, torch.where(used, sinr, 1))
+    if rate is None:
+        raise InputError("The function given as rate= does not run on torch tensors: write your loss with sinr().")
+    return torch.where(used, rate.clamp(min=0), 0)
 
 
 def _cut(share: Tensor, load: Tensor) -> Tensor:

@@ -1,3 +1,5 @@
+import math
+
 import gymnasium
 import numpy as np
 import pytest
@@ -6,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import d2d_env
-from d2d_agents.differentiable import TorchNetworks
-from d2d_env import InputError, Network
+from d2d_agents.differentiable import TorchNetworks, torch_rate
+from d2d_env import InputError, Network, Shannon
 from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.overlay import Overlay
 
@@ -101,3 +103,46 @@ def test_what_it_cannot_do_is_refused():
         TorchNetworks(env).rate(torch.ones(8, 8))
     with pytest.raises(InputError, match="overflow"):
         TorchNetworks(env, dtype=torch.float16)
+
+
+def square_root_rates(outcome):
+    return ((outcome.rate + 1) ** 0.5 * (1 + outcome.is_cellular)).sum(axis=-1)
+
+
+@pytest.mark.parametrize(
+    ("task", "options"),
+    [
+        ("Multicell-v0", {"objective": "sum-rate"}),
+        ("Multicell-v0", {"objective": square_root_rates}),
+        ("ModeSelection-v0", {"objective": "sum-rate"}),
+        ("Overlay-v0", {"rate": Shannon(gap=4, max_sinr=100)}),
+        ("Overlay-v0", {"rate": lambda sinr: 6 * sinr / (sinr + 50) - 0.5}),
+        ("LinkScheduling-v0", {"objective": "sum-rate"}),
+    ],
+)
+def test_rates_and_scores_follow_the_tasks_objective_and_rate_model(task, options):
+    envs = started(task, **options)
+    networks = TorchNetworks(envs)
+    score, power_w, receiver = random_step(envs)
+    rate = envs.unwrapped.simulator.measured.rate
+    np.testing.assert_allclose(networks.rate(power_w, receiver).detach(), rate, rtol=1e-4, atol=1e-5)
+    modelled = networks.score(power_w, receiver)
+    np.testing.assert_allclose(modelled.detach(), score, rtol=1e-4)
+    modelled.sum().backward()
+    assert power_w.grad.isfinite().all()
+
+
+@settings(derandomize=True, deadline=None, max_examples=20)
+@given(st.floats(1, 100), st.floats(1, 1e4), st.floats(0, 1e9))
+def test_the_rate_in_torch_is_the_formula_and_the_rate_in_numpy(gap, max_sinr, sinr):
+    model = Shannon(gap, max_sinr)
+    rate = torch_rate(model, torch.tensor(sinr, dtype=torch.float64)).item()
+    assert rate == pytest.approx(math.log2(1 + min(sinr, max_sinr) / gap), abs=1e-12)
+    assert rate == pytest.approx(model(np.array(sinr)), rel=1e-12)
+
+
+@pytest.mark.parametrize("options", [{"objective": "interference"}, {"cellular_rate_floor": 1}, {"rate": np.log1p}])
+def test_a_score_that_has_no_form_in_torch_is_refused_and_not_replaced_by_the_default(options):
+    networks = TorchNetworks(started("Multicell-v0", **options))
+    with pytest.raises(InputError, match="write your loss"):
+        networks.score(torch.ones(networks.shape, requires_grad=True))

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 import signal
@@ -227,6 +228,11 @@ def test_pathwise_resumes(tmp_path):
     assert 0 < np.abs(load_agent(tmp_path).weights["first.weight"] - before).max() < 0.05
 
 
+class TwoRbsEach(Overlay):
+    def equip(self, network):
+        return dataclasses.replace(super().equip(network), quota=np.full_like(network.quota, 2))
+
+
 class WorstRate(Overlay):
     def score(self, outcome):
         return outcome.rate.min(axis=-1)
@@ -234,7 +240,12 @@ class WorstRate(Overlay):
 
 @pytest.mark.parametrize(
     ("task", "message"),
-    [(WorstRate(), "scored otherwise"), (Overlay(reward=lambda measured: measured.rate), "ignore a reward function")],
+    [
+        (WorstRate(), "cannot follow the objective"),
+        (Overlay(d2d_rate_floor=1), "cannot follow the objective"),
+        (TwoRbsEach(), "scored otherwise"),
+        (Overlay(reward=lambda measured: measured.rate), "ignore a reward function"),
+    ],
 )
 def test_pathwise_refuses_an_objective_that_it_does_not_model(task, message):
     with pytest.raises(InputError, match=message):

@@ -1,4 +1,4 @@
-"""Learning by the exact gradient of the next step's sum rate, through a model of that step."""
+"""Learning by the exact gradient of the next step's score, through a model of that step."""
 
 from typing import Any, Self
 
@@ -14,22 +14,23 @@ from d2d_agents.sb3.head_env import HeadEnv
 from d2d_agents.sb3.network import Equivariant
 from d2d_env import InputError
 from d2d_env.model.units import from_db
+from d2d_env.problem import objective_of
 from d2d_env.sim.interface import Simulation
 
 _MOST_GRADIENT = 0.1
 
 
 def next_score(simulator: Simulation, asked: Tensor) -> Tensor:
-    """[network]: the next step's sum rate if links ask for `asked[network, row, rb]`, as shares of their budgets.
+    """[network]: the next step's score if links ask for `asked[network, row, rb]`, as shares of their budgets.
 
     Links whose turn it is not hold their powers.
     """
-    networks, rows = TorchNetworks(simulator), torch.tensor(simulator.roster.rows)
+    networks = TorchNetworks(simulator)
+    rows = torch.tensor(simulator.roster.rows)
     held_w = torch.tensor(simulator.asked_w, dtype=torch.float32)
-    own_w = torch.where(
-        torch.tensor(simulator.moving)[..., None], asked * networks.max_power_w[:, rows], held_w[:, rows]
-    )
-    return (networks.weight * networks.rate(networks.legal(held_w.index_copy(1, rows, own_w)))).sum(dim=-1)
+    moving = torch.tensor(simulator.moving)[..., None]
+    own_w = torch.where(moving, asked * networks.max_power_w[:, rows], held_w[:, rows])
+    return networks.score(networks.legal(held_w.index_copy(1, rows, own_w)))
 
 
 class EquivariantScaling(BasePolicy):
@@ -69,16 +70,18 @@ class Pathwise(BaseAlgorithm):
         return ["policy", "policy.optimizer"], []
 
     def _step(self) -> None:
-        env, simulator, optimizer = self._links, self._links.simulator, self.policy.optimizer
+        env = self._links
+        simulator = env.simulator
+        optimizer = self.policy.optimizer
         factor = self.policy._predict(torch.as_tensor(self._last_obs))
         asked = factor * torch.from_numpy(from_db(env.head.reference_db(env.readings)).astype(np.float32))
         score = next_score(simulator, asked.unflatten(0, (simulator.num_networks, -1)))
-        reward = score / (simulator.task.reward_unit * simulator.roster.rows.size)
+        reward = score / (objective_of(simulator.task).reward_scale(simulator.num_links) * simulator.roster.rows.size)
         self._last_obs, rewards, dones, infos = env.step(factor.detach().numpy())  # type: ignore[assignment]
         if not np.allclose(reward.detach().numpy(), rewards.reshape(len(reward), -1)[:, 0], rtol=1e-2, atol=1e-4):
             raise InputError(
-                "pathwise models a weighted sum rate under masks, budgets and limits, but this environment scored "
-                "otherwise. For another score, quotas, least powers or modes, use ppo."
+                "pathwise models the score under masks, budgets and limits, but this environment scored otherwise. "
+                "For quotas, least powers or modes, use ppo."
             )
         optimizer.zero_grad()
         reward.mean().neg().backward()

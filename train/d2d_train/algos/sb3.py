@@ -57,7 +57,7 @@ class Sb3Learner(ABC, Generic[OwnSettings]):
         self.task = task
         self.settings = settings
         self.seed = seed
-        self._network = network
+        self.network = network
         self._training = stream is None
         self.env = self.make_env()
         self.model: Any = self.make_model()
@@ -75,7 +75,7 @@ class Sb3Learner(ABC, Generic[OwnSettings]):
     def make_links(self, **options: Any) -> LinkVecEnv:
         settings = self.settings
         options |= {"max_cycles": settings.episode_steps}
-        links = LinkVecEnv(self.task, settings.networks, self._network, threads=1, training=self._training, **options)
+        links = LinkVecEnv(self.task, settings.networks, self.network, threads=1, training=self._training, **options)
         features = links.simulator.features
         if links.simulator.num_features < len(features):
             raise InputError(f"d2d train needs the features {features} first; observation= may only append more.")

@@ -55,6 +55,10 @@ class LearnedPolicy:
         """Sentences to show beside its score on `drops`, such as that it was trained on them."""
         return self.provenance.remarks(task, drops)
 
+    def made_for_another_objective(self, task: Task) -> str | None:
+        """The objective that it was trained for, if the task has another."""
+        return self.provenance.another_objective(task)
+
     def check(self, task: Task) -> None:
         """Raise an error if the options alone show that the agent cannot run. `reset` checks the rest."""
         own = self.agent.description

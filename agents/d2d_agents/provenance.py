@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from d2d_agents.trained_objective import ObjectiveRecord
 from d2d_env import InputError, Task
-from d2d_env.registry import make_task
-from d2d_env.tasks import BUILT_IN
+from d2d_env.registry import make_task, tasks
 from d2d_env.world.episodes import Episodes
 from d2d_env.world.sources import checked_sources, own_snr_db
 from d2d_env.world.split import Drop, digest, draws_channels
@@ -35,19 +35,23 @@ class TrainedOn(BaseModel):
     """The 5th and 95th percentile of the links' own SNR at full power."""
     ranges: dict[str, tuple[float, float]] = {}
     """The least and the most of each of `_conditions`."""
+    objective: ObjectiveRecord | None = None
+    """Records before version 4 have none."""
 
     @classmethod
-    def of(cls, tasks: Sequence[Task], train: Sequence[Drop] | None, validation: Sequence[Drop] = ()) -> "TrainedOn":
-        """`tasks` are the variants of one task that training plays."""
-        snrs_db, conditions = [_own_snr_db(task, train) for task in tasks], [_conditions(task, train) for task in tasks]
+    def of(cls, variants: Sequence[Task], train: Sequence[Drop] | None, validation: Sequence[Drop] = ()) -> "TrainedOn":
+        """`variants` are the tasks that training plays in turn."""
+        snrs_db = [_own_snr_db(task, train) for task in variants]
+        conditions = [_conditions(task, train) for task in variants]
         tails_db = [round(float(np.percentile(each, tail)), 1) for each in snrs_db if each.size for tail in (5, 95)]
         values = {name: [each[name] for each in conditions] for name in conditions[0]}
         return cls(
             train=" ".join(map(digest, train or ())),
             validation=" ".join(map(digest, validation)),
-            fresh_channels=not train or draws_channels(tasks[0], train[0]),
+            fresh_channels=not train or draws_channels(variants[0], train[0]),
             snr_db=(min(tails_db), max(tails_db)) if tails_db else None,
             ranges={name: (min(each), max(each)) for name, each in values.items()},
+            objective=ObjectiveRecord.of(variants[0]),
         )
 
 
@@ -71,8 +75,31 @@ class Provenance(BaseModel):
     def remarks(self, task: Task, drops: Sequence[Drop] | None) -> list[str]:
         """Sentences to show beside the agent's score on `drops`. None stands for the task's own random drops."""
         drops = drops and checked_sources(task, drops)
-        found = [self._unfinished(), drops and self._seen(task, drops), self._out_of_range(task, drops)]
-        return [remark for remark in found if isinstance(remark, str)]
+        objective = self.another_objective(task)
+        found = [
+            f"It was trained for another objective: {objective}." if objective else None,
+            self._unfinished(),
+            self._seen(task, drops) if drops else None,
+            self._out_of_range(task, drops),
+        ]
+        return [remark for remark in found if remark]
+
+    def another_objective(self, task: Task) -> str | None:
+        """The objective that it was trained for, if the task is known to have another."""
+        if self.trained_on and self.trained_on.objective:
+            return self.trained_on.objective.difference(task)
+        trained = self._recipe_task()
+        return ObjectiveRecord.of(trained).difference(task) if trained else None
+
+    def _recipe_task(self) -> Task | None:
+        """The task of training, if its name is registered. Loading an agent imports no code of the user's."""
+        if self.recipe.get("task") not in tasks():
+            return None
+        options = {key: value for key, value in self.recipe.get("options", {}).items() if ":" not in str(value)}
+        try:
+            return make_task(self.recipe["task"], **options)
+        except InputError:
+            return None
 
     def _unfinished(self) -> str | None:
         if self.finished:
@@ -83,7 +110,9 @@ class Provenance(BaseModel):
     def _seen(self, task: Task, drops: Sequence[Drop]) -> str | None:
         if self.trained_on is None:
             file = self.recipe.get("network")
-            return file and f"It was trained on all of {Path(file).name}: if these drops are those, none is held out."
+            if not file:
+                return None
+            return f"It was trained on all of {Path(file).name}: if these drops are those, none is held out."
         digests = list(map(digest, drops))
         for verb, known in (("trained", self.trained_on.train), ("validated", self.trained_on.validation)):
             count = sum(map(set(known.split()).__contains__, digests))
@@ -99,10 +128,9 @@ class Provenance(BaseModel):
 
     def _out_of_range(self, task: Task, drops: Sequence[Drop] | None) -> str | None:
         known = self.trained_on
-        if known is None and not self.recipe.get("network") and self.recipe.get("task") in BUILT_IN:
-            options = {key: value for key, value in self.recipe.get("options", {}).items() if ":" not in str(value)}
+        if known is None and not self.recipe.get("network") and (trained := self._recipe_task()):
             with suppress(InputError):
-                known = TrainedOn.of([make_task(self.recipe["task"], **options)], None)
+                known = TrainedOn.of([trained], None)
         if known is None:
             return None
         here = _conditions(task, drops)
@@ -112,7 +140,8 @@ class Provenance(BaseModel):
             if not low <= here.get(name, low) <= high
         ]
         if known.snr_db and (snr_db := _own_snr_db(task, drops)).size:
-            (low_db, high_db), here_db = known.snr_db, np.median(snr_db)
+            low_db, high_db = known.snr_db
+            here_db = np.median(snr_db)
             if not low_db - _SNR_MARGIN_DB <= here_db <= high_db + _SNR_MARGIN_DB:
                 outside.append(f"own SNRs of {low_db:.0f} to {high_db:.0f} dB (here about {here_db:.0f})")
         return f"It is out of its range: it was trained with {', '.join(outside)}." if outside else None

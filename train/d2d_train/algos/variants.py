@@ -6,6 +6,7 @@ from pydantic import Field
 
 from d2d_env import InputError, Task
 from d2d_env.base.errors import unknown
+from d2d_env.problem import metric_names_of
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_train.algos.base import Settings
@@ -39,7 +40,7 @@ def simulators(task: Task, network: Any, settings: SteeringSettings, training: b
             f"{settings.algo} steers a rule to the task's score: drop your own interface, observation or reward."
         )
     for name in settings.bonus:
-        if name not in task.metric_names:
-            raise unknown("metric for a bonus", name, task.metric_names)
+        if name not in metric_names_of(task):
+            raise unknown("metric for a bonus", name, metric_names_of(task))
     tasks = [make_task(each, actions="continuous", reward="score", **options) for each in tasks]
     return [Simulator(each, settings.networks, network, threads=1, training=training) for each in tasks]

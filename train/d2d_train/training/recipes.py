@@ -14,6 +14,7 @@ from pydantic import BaseModel, SerializeAsAny, field_validator
 from d2d_agents.storage import load_provenance, read_record
 from d2d_env import InputError
 from d2d_env.base.errors import unknown
+from d2d_env.problem import objective_of
 from d2d_env.world.split import PARTS
 from d2d_train.algos.base import Settings
 from d2d_train.dependencies import Reads, file_hash, own_sources, read_on_import, watching
@@ -155,7 +156,7 @@ def scenario_of(recipe: Recipe) -> Scenario:
 
 
 def score_name_of(folder: Path) -> str:
-    return scenario_of(stored_recipe(folder)).make_task().score_name
+    return objective_of(scenario_of(stored_recipe(folder)).make_task()).name
 
 
 def evaluate_command(folder: Path, named: dict[str, Any], policies: Sequence[Path] = ()) -> str:

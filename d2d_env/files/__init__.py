@@ -1,4 +1,4 @@
-"""Reading and writing networks. docs/own-data.md describes the formats."""
+"""Reading and writing networks. docs/file-formats.md describes the formats."""
 
 import importlib
 from typing import Any

@@ -10,16 +10,19 @@ from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files.file_options import FileOptions, how_to_set
 from d2d_env.model.checks import checked_array
-from d2d_env.model.deployment import Deployment, Trace
+from d2d_env.model.courses import headings, link_lengths_m
+from d2d_env.model.deployment import Deployment, Trace, Tracks
 from d2d_env.model.geometry import as_points, as_positions
 from d2d_env.model.layout import Layout
-from d2d_env.model.plausibility import PHYSICAL_NOISE_W, budget_doubts
+from d2d_env.model.plausibility import PHYSICAL_NOISE_W, budget_doubts, listed
 from d2d_env.model.units import from_dbm
 
 MAX_DEVICES = 10_000
 FARTHEST_M = 1e8
 STATE_LENGTHS = f"If they are km, {how_to_set('units', 'km')}; for longitude and latitude, state units=degrees."
 _LEAST_USUAL_M = 3.0
+_ONE_MAST_M = 10.0
+"""eNBs as close as this are likely to be sectors on one roof."""
 _POWER_RANGE_DBM = (-100.0, 80.0)
 
 Kind = Literal["enb", "cellular", "d2d_tx", "d2d_rx"]
@@ -39,8 +42,11 @@ class Device:
     """Of its link, such as `weight`."""
     track_m: Array | None = None
     """[time], complex, in a recording. Before its first sample and after its last, it stays where those were."""
-    span: tuple[float, float] = (0, np.inf)
-    """The indices of those two times."""
+    present: Array | None = None
+    """[time] bool. None means always."""
+    is_person: bool = False
+    is_unattached: bool = False
+    """The file does not say whom it sends to."""
 
 
 def check_count(count: int) -> None:
@@ -73,11 +79,26 @@ def _check_positions(devices: list[Device], units_are_stated: bool) -> None:
 
 
 def scale_doubts(layout: Layout, advice: str) -> Iterator[str]:
-    assert layout.tx_position_m is not None
-    assert layout.rx_position_m is not None
-    own_m = np.median(np.hypot(*(layout.tx_position_m - layout.rx_position_m[layout.receiver]).T))
+    own_m = np.median(link_lengths_m(layout))
     if 0 < own_m < _LEAST_USUAL_M:
         yield f"A typical link is only {own_m:.2g} m long. {advice}"
+
+
+def mast_doubts(layout: Layout) -> Iterator[str]:
+    assert layout.rx_position_m is not None
+    enbs = np.flatnonzero(layout.is_enb)
+    if enbs.size < 2:
+        return
+    from scipy.spatial import KDTree  # Importing scipy.spatial costs 0.2 s.
+
+    distance_m, _ = KDTree(layout.rx_position_m[enbs]).query(layout.rx_position_m[enbs], k=2)
+    one_mast_m = min(_ONE_MAST_M, float(np.median(link_lengths_m(layout))))  # Indoors, all lengths are small.
+    if close := enbs[distance_m[:, 1] <= one_mast_m].tolist():
+        names = [layout.receiver_names[enb] for enb in close] if layout.receiver_names else close
+        yield (
+            f"These eNBs stand within {_ONE_MAST_M:g} m of another, as sectors of one mast do: {listed(names)}. "
+            "Each is played as an eNB of its own, which hears all round and has its own shadowing and limit."
+        )
 
 
 def placed(layout: Layout, tx_m: Array, rx_m: Array) -> Layout:
@@ -89,18 +110,65 @@ def placed(layout: Layout, tx_m: Array, rx_m: Array) -> Layout:
     return replace(layout, tx_position_m=tx_m, rx_position_m=rx_m, serving_enb=serving_enb)
 
 
-def _trace(timing: Trace, links: list[Device], receivers: list[Device], receiver: Array) -> Trace:
-    def tracks(devices: list[Device]) -> Array:
-        return as_positions(np.array([each.track_m for each in devices]).T.ravel()).reshape(len(timing.time), -1, 2)
+def _tracks_m(devices: list[Device]) -> Array:
+    """[time, device, 2]"""
+    return as_positions(np.array([device.track_m for device in devices]).T)
 
-    spans = np.array([(link.span, receivers[index].span) for link, index in zip(links, receiver, strict=True)])
-    sample = np.arange(len(timing.time))[:, None]
-    present = (spans[..., 0].max(axis=1) <= sample) & (sample <= spans[..., 1].min(axis=1))
+
+def _presence(timing: Trace, devices: list[Device]) -> Array:
+    """[time, device]"""
+    always = np.ones(len(timing.time), bool)
+    return np.stack([always if device.present is None else device.present for device in devices], axis=1)
+
+
+def _trace(timing: Trace, links: list[Device], receivers: list[Device], receiver: Array) -> Trace:
+    present = _presence(timing, links) & _presence(timing, receivers)[:, receiver]
     if not present.any():
         raise InputError("No transmitter is listed at a time when its receiver is.")
     return replace(
-        timing, tx_position_m=tracks(links), rx_position_m=tracks(receivers), present=None if present.all() else present
+        timing,
+        tx_position_m=_tracks_m(links),
+        rx_position_m=_tracks_m(receivers),
+        present=None if present.all() else present,
     )
+
+
+def _fields(senders: list[Device]) -> dict[str, Array]:
+    return {
+        name: np.array([sender.fields.get(name, unstated) for sender in senders])
+        for name, unstated in (("weight", 1.0), ("target_sinr", np.nan))
+        if any(name in sender.fields for sender in senders)
+    }
+
+
+def with_tracks(deployment: Deployment, unattached: list[Device], options: FileOptions) -> Deployment:
+    """With the recording's plain devices, if nothing that the user has stated ties them to its links."""
+    trace, paired_per_episode = deployment.trace, options.pairs == "per-episode"
+    is_open = sum(device.kind == "d2d_tx" for device in unattached) == len(deployment.layout.receiver)
+    is_uniform = all(np.unique(each).size == 1 for each in (options.noise_w, options.max_power_w) if each is not None)
+    if trace is None or not (is_open and is_uniform):
+        if paired_per_episode:
+            raise InputError(
+                "pairs=per-episode needs a recording of plain devices and eNBs, with no stated link and no option "
+                "that has a value per link or receiver."
+            )
+        return deployment
+    _check_positions(unattached, units_are_stated=True)
+    position_m = _tracks_m(unattached)
+    max_power_w = np.array([device.max_power_w for device in unattached])
+    if options.max_power_w is not None:
+        max_power_w[:] = np.ravel(options.max_power_w)[0]
+    tracks = Tracks(
+        names=tuple(device.name or device.where for device in unattached),
+        position_m=position_m,
+        heading=headings(as_points(position_m)),
+        present=_presence(trace, unattached),
+        is_person=np.array([device.is_person for device in unattached]),
+        max_power_w=max_power_w,
+        fields=_fields(unattached),
+        paired_per_episode=paired_per_episode,
+    )
+    return replace(deployment, trace=replace(trace, tracks=tracks))
 
 
 def deployment_of(
@@ -142,10 +210,6 @@ def deployment_of(
             doubts += budget_doubts("max_power_w", max_power_w)
     if options.units is None:
         doubts += scale_doubts(layout, f"{STATE_LENGTHS} If they are metres, state units=m.")
-    fields = {
-        name: np.array([link.fields.get(name, unstated) for link in links])
-        for name, unstated in (("weight", 1.0), ("target_sinr", np.nan))
-        if any(name in link.fields for link in links)
-    }
+    doubts += mast_doubts(layout)
     trace = timing and _trace(timing, links, receivers, receiver)
-    return Deployment(layout, None, noise_w, max_power_w, None, fields, trace, read_as)
+    return Deployment(layout, None, noise_w, max_power_w, None, _fields(links), trace, read_as)

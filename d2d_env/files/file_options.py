@@ -18,6 +18,7 @@ _OTHER_NAMES = {
     "rb": ("prb", "subcarrier", "subchannel", "subband"),
 }
 AXIS_NAMES = {word + end: axis for axis, words in _OTHER_NAMES.items() for word in (axis, *words) for end in ("", "s")}
+TABLE_OPTIONS = ("decimal", "encoding", "sheet")
 
 
 def how_to_set(name: str, value: str) -> str:
@@ -68,7 +69,7 @@ Powers = Annotated[Any, BeforeValidator(_powers)]
 
 
 class FileOptions(BaseModel):
-    """docs/own-data.md lists them."""
+    """docs/file-formats.md lists them."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
@@ -82,7 +83,8 @@ class FileOptions(BaseModel):
     decimal: Annotated[Literal[".", ","] | None, BeforeValidator(_mark)] = None
     encoding: Annotated[str, Field(pattern=r"^[\w .:-]{1,40}$")] | None = None
     sheet: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
-    pairs: Annotated[Literal["nearest"] | None, BeforeValidator(_word)] = None
+    pairs: Annotated[Literal["nearest", "per-episode"] | None, BeforeValidator(_word)] = None
+    clock: Annotated[Literal["hh:mm", "mm:ss"] | None, BeforeValidator(_word)] = None
     _budgets_have_units: bool = False
 
     @classmethod

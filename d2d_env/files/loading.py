@@ -16,12 +16,13 @@ from d2d_env.files.device_json import read_device_json
 from d2d_env.files.devices import deployment_of
 from d2d_env.files.file_options import FileOptions, how_to_set
 from d2d_env.files.saved import HEADER, read_saved
-from d2d_env.files.tables.excel import read_workbook
+from d2d_env.files.tables.excel import Worksheet, read_workbook
 from d2d_env.files.tables.gains import paths_header, read_paths
 from d2d_env.files.tables.matrix import matrix_start, read_matrix
+from d2d_env.files.tables.ns2 import is_ns2, read_ns2
 from d2d_env.files.tables.positions import has_positions, positions_header, read_positions
 from d2d_env.files.tables.sheet import Sheet, TextSheet
-from d2d_env.files.tables.sumo import read_fcd
+from d2d_env.files.tables.sumo import fcd_table, read_fcd
 from d2d_env.files.text import MAX_TEXT_BYTES, check_file, read_text
 from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
@@ -31,11 +32,15 @@ Contents = tuple[Sequence[Network | Deployment], bool]
 """What a file holds, and whether that is a stack."""
 
 _ARRAYS, _WORKBOOKS = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf"), (".xlsx", ".xlsm")
-_TEXTS = (".csv", ".tsv", ".txt", ".dat", ".json", ".xml")
+_TEXTS = (".csv", ".tsv", ".txt", ".dat", ".json", ".xml", ".tcl")
+_FCD_MARK = "<fcd-export"
+_START = 20_000
+"""How much of a file is searched for the marks of a trace."""
+_PACKED = (".zip", ".gz", ".bz2", ".xz", ".7z", ".tar")
 _CONVERT = {
     ".xls .ods .numbers": "Save the sheet as .xlsx or .csv.",
     ".pkl .pickle .pt .pth": "Pickles can run code, so they are never loaded: save the gains with np.save.",
-    ".zip .gz .bz2 .xz .7z": "Unpack it first.",
+    " ".join(_PACKED): "Unpack it first.",
     ".parquet .feather": "Write it with pandas' to_csv.",
 }
 
@@ -47,7 +52,7 @@ def _open_arrays(path: Path) -> ArrayFile:
     if start.startswith(b"# Created by Octave"):
         raise InputError("Octave's text format cannot be read: use save('-v7', file, 'gain').")
     if not start.startswith(numpy_file.SIGNATURES):
-        if start.startswith(hdf5_file.SIGNATURES) or suffix.startswith(".h"):
+        if hdf5_file.is_hdf5(start) or suffix.startswith(".h"):
             return hdf5_file.Hdf5File(path, suffix == ".mat" or start.startswith(b"MATLAB"))
         if suffix == ".mat":
             return MatlabFile(path)
@@ -65,6 +70,8 @@ def _read_arrays(file: ArrayFile, options: FileOptions, doubts: list[str]) -> Co
 
 
 def _read_sheet(sheet: Sheet, options: FileOptions, doubts: list[str]) -> Contents:
+    if not sheet.origin:
+        sheet = fcd_table(sheet, doubts) or sheet
     header = positions_header(sheet)
     if not (has_positions(header) and "type" in header.columns) and (paths := paths_header(sheet)):
         return read_paths(sheet, paths, options, doubts)
@@ -79,7 +86,7 @@ def _read_sheet(sheet: Sheet, options: FileOptions, doubts: list[str]) -> Conten
     return read_positions(sheet, header, options, doubts)
 
 
-def _read_workbook(sheets: dict[str, Sheet], options: FileOptions, doubts: list[str]) -> Contents:
+def _read_workbook(sheets: dict[str, Worksheet], options: FileOptions, doubts: list[str]) -> Contents:
     """The sheet that is named, or else the first that looks like a network."""
     if options.sheet is not None and options.sheet not in sheets:
         raise unknown("sheet", options.sheet, sheets)
@@ -89,15 +96,16 @@ def _read_workbook(sheets: dict[str, Sheet], options: FileOptions, doubts: list[
         if has_positions(positions_header(sheet)) or paths_header(sheet) or matrix_start(sheet)
     )
     name = options.sheet or next(fitting, next(iter(sheets)))
-    if options.sheet is not None or len(sheets) == 1:
-        return _read_sheet(sheets[name], options, doubts)
-    others = [other for other in sheets if other != name]
-    choice = f"Only the sheet {name!r} is read, not {listed(others)}. To choose, {how_to_set('sheet', others[0])}."
-    doubts.append(choice)
+    remarks = list(sheets[name].doubts)
+    if options.sheet is None and (others := [other for other in sheets if other != name]):
+        remarks.append(
+            f"Only the sheet {name!r} is read, not {listed(others)}. To choose, {how_to_set('sheet', others[0])}."
+        )
+    doubts += remarks
     try:
         return _read_sheet(sheets[name], options, doubts)
     except InputError as error:
-        raise InputError(f"{error} {choice}") from None
+        raise InputError(" ".join([str(error), *remarks])) from None
 
 
 def _read_text(text: str, suffix: str, options: FileOptions, doubts: list[str]) -> Contents:
@@ -107,7 +115,20 @@ def _read_text(text: str, suffix: str, options: FileOptions, doubts: list[str]) 
         options.allow_only("a device file", "noise_w", "max_power_w", "encoding")
         metres = options.model_copy(update={"units": "m"})
         return [deployment_of(read_device_json(text, doubts), metres, doubts)], False
-    return _read_sheet(read_fcd(text) if suffix == ".xml" else TextSheet(text), options, doubts)
+    if suffix == ".xml" or _FCD_MARK in text[:_START]:
+        return _read_sheet(read_fcd(text, doubts), options, doubts)
+    if is_ns2(text):
+        return _read_sheet(read_ns2(text, doubts), options, doubts)
+    if suffix == ".tcl":
+        raise InputError("A .tcl file is read as ns-2 movements, but no line is like $node_(0) set X_ 150.")
+    return _read_sheet(TextSheet(text), options, doubts)
+
+
+def _is_trace(path: Path) -> bool:
+    """By its start, since SUMO's and ns-2's traces go by many suffixes."""
+    with open(path, "rb") as file:
+        start = file.read(_START).decode("latin-1")
+    return _FCD_MARK in start or is_ns2(start)
 
 
 def read_file(given: str | os.PathLike[str], options: FileOptions) -> Contents:
@@ -116,12 +137,12 @@ def read_file(given: str | os.PathLike[str], options: FileOptions) -> Contents:
         raise InputError(f"A network file is given by its path, not by this {type(given).__name__}.")
     path, doubts = Path(os.path.expanduser(given)), list[str]()
     suffix = path.suffix.lower()
-    if suffix in _TEXTS:
+    check_file(path, MAX_TEXT_BYTES if suffix in _TEXTS + _WORKBOOKS else MAX_FILE_BYTES)
+    is_text = suffix in _TEXTS or (suffix not in _ARRAYS + _WORKBOOKS + _PACKED and _is_trace(path))
+    if is_text:
         text = read_text(path, options.encoding, advice=f", or {how_to_set('encoding', 'cp1252')} or the like")
-    else:
-        check_file(path, MAX_TEXT_BYTES if suffix in _WORKBOOKS else MAX_FILE_BYTES)
     try:
-        if suffix in _TEXTS:
+        if is_text:
             contents = _read_text(text, suffix, options, doubts)
         elif suffix in _WORKBOOKS:
             contents = _read_workbook(read_workbook(path), options, doubts)

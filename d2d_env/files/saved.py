@@ -19,8 +19,8 @@ from d2d_env.model.network import Network
 from d2d_env.model.plausibility import listed
 
 HEADER = "d2d_env_header"
-VERSION = 2
-"""Version 2 adds `periods_m`. A file without it is written as version 1, which earlier releases open."""
+VERSION = 3
+"""Version 2 adds `periods_m`, and 3 `present`. A file gets the lowest that holds it, for earlier releases."""
 _LAYOUT = tuple(field.name for field in dataclasses.fields(Layout))
 _NETWORK = tuple(field.name for field in dataclasses.fields(Network) if field.name != "layout")
 _IN_HEADER = ("modes", "power_cost", "hexagonal", "link_names", "receiver_names")
@@ -37,7 +37,11 @@ def _field(network: Network, name: str) -> Any:
 
 def _arrays_of(networks: list[Network], is_stack: bool) -> dict[str, Array]:
     columns = {name: [_field(network, name) for network in networks] for name in (*_NETWORK, *_LAYOUT)}
-    version = 1 if columns["periods_m"][0] is None else VERSION
+    version = 1 if columns["periods_m"][0] is None else 2
+    if any(present is not None for present in columns["present"]):
+        version = 3
+        everyone = np.ones(networks[0].num_links, bool)
+        columns["present"] = [everyone if present is None else present for present in columns["present"]]
     header = {"version": version, "stack": is_stack} | {name: columns.pop(name) for name in _IN_HEADER}
     for name, column in columns.items():
         shapes = [getattr(array, "shape", None) for array in column]
@@ -112,7 +116,7 @@ def read_saved(file: ArrayFile, doubts: list[str]) -> tuple[list[Network], bool]
     """The networks, and whether they were saved as a list."""
     try:
         header = json.loads(file.read([HEADER])[HEADER].tobytes())
-        if header["version"] not in (1, VERSION):
+        if header["version"] not in range(1, VERSION + 1):
             raise InputError(
                 f"The file has format version {header['version']!r}; this d2d-env reads up to {VERSION}: upgrade it."
             )

@@ -21,6 +21,33 @@ FIELD_AXES: dict[str, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True, eq=False)
+class Tracks(Immutable):
+    """The devices of a recording that does not say who sends to whom, as they come and go. eNBs are not among them."""
+
+    names: tuple[str, ...]
+    position_m: Array
+    """[time, device, 2]. One that is away stays near where it was, or will be."""
+    heading: Array
+    """[time, device], complex, of length 1: the direction of the device's way."""
+    present: Array
+    """[time, device] bool"""
+    is_person: Array
+    """[device] bool: on foot, and so no vehicle."""
+    max_power_w: Array
+    """[device]; NaN leaves a device at the task's value."""
+    fields: Mapping[str, Array] = field(default_factory=dict)
+    """[device] each: of the link on which the device sends, as in `Deployment.fields`."""
+    paired_per_episode: bool = False
+    """The user has asked for new pairs in each episode."""
+
+    def part(self, start: int, stop: int) -> "Tracks":
+        samples = slice(start, stop)
+        return replace(
+            self, position_m=self.position_m[samples], heading=self.heading[samples], present=self.present[samples]
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Trace(Immutable):
     """A deployment's recorded course: its positions or its gains at each of several times."""
 
@@ -37,6 +64,12 @@ class Trace(Immutable):
     """[time, link] bool: both of the link's devices are there. None means always."""
     speed_mps: float | None = None
     """In a part, the mean speed over the whole recording."""
+    tx_heading: Array | None = None
+    """[time, link], complex: in a part, the direction of each transmitter's way through the whole recording."""
+    rx_heading: Array | None = None
+    """[time, receiver]"""
+    tracks: Tracks | None = None
+    """The plain devices, if the links above are only pairs of those that were near each other when they arrived."""
 
     @classmethod
     def of(cls, time_s: Array | None, **samples: Any) -> "Trace":
@@ -52,7 +85,8 @@ class Trace(Immutable):
 
     def part(self, start: int, stop: int) -> "Trace":
         arrays = {name: value[start:stop] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return replace(self, **arrays | {"time": arrays["time"] - arrays["time"][0]})  # type: ignore[arg-type]
+        arrays["time"] = arrays["time"] - arrays["time"][0]
+        return replace(self, tracks=self.tracks and self.tracks.part(start, stop), **arrays)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)

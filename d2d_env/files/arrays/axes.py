@@ -19,6 +19,8 @@ _MOST_RBS = 275
 """Of the widest 5G carrier."""
 _MOST_FADING_DB = 7.5
 """Rayleigh fading has a standard deviation of 5.6 dB. More than this between slices means that devices have moved."""
+_LEAST_MARGIN_DB = 10.0
+"""By this much, even a few own gains stand out."""
 
 
 def in_order(values: Array, axes: Axes) -> Array:
@@ -96,10 +98,21 @@ class GainArray:
                 return rival
         return None
 
+    def _as_likely(self, axes: Axes) -> Axes | None:
+        """Another reading that nothing rules out, as where gains are fading without path loss."""
+        margin = self._margin(axes)
+        if margin is None or margin.stands_out or margin.mean_db > _LEAST_MARGIN_DB:
+            return None
+        if len(axes) > 2 and (rivals := self._rivals(axes)):
+            return rivals[0][1]
+        if len(axes) == 3 and self.gain.shape[2] > 1:
+            return ("link", "receiver", "drop")
+        return None
+
     def choose(self, stated: Axes | None, must_be_stated: bool, may_lack_last: bool, doubts: list[str]) -> Axes:
         """The stated axes, or else the usual ones unless the gains show them to be wrong."""
         name, shape = self.name, self.gain.shape
-        if stated is not None and (len(stated) < len(shape) or (len(stated) > len(shape) and not may_lack_last)):
+        if stated is not None and len(stated) > len(shape) and not may_lack_last:
             raise InputError(f"axes={','.join(stated)} names {len(stated)} axes, but {name!r} has the shape {shape}.")
         axes = stated or _USUAL[len(shape)]
         better = self._better(axes)
@@ -159,3 +172,8 @@ class GainArray:
                 reason = "gains differ between the RBs by more than fading" if moved else "no carrier has so many RBs"
                 yield f"{read_as}, but {reason}. If they are drops, {how_to_set('axes', swapped)}."
         yield from own_gain_doubts(*paths, f"{read_as}. Are they right, and which receiver has each link (receiver=)?")
+        if not are_stated and (other := self._as_likely(axes)):
+            yield (
+                f"{read_as}, but the shape also fits {self.sizes(other)}, and the gains do not show which is meant. "
+                f"To confirm or change the order, {how_to_set('axes', ','.join(axes))}."
+            )

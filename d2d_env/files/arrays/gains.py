@@ -8,6 +8,7 @@ from d2d_env.base.errors import InputError, unknown
 from d2d_env.files.arrays.array_file import ArrayFile, check_size
 from d2d_env.files.arrays.axes import GainArray, in_order
 from d2d_env.files.arrays.beside import OPTIONS, Beside, base_name, meaning
+from d2d_env.files.arrays.spare_axes import without_spare_axes
 from d2d_env.files.arrays.units import UNITS, linear_gains, units_in_name
 from d2d_env.files.file_options import AXES, FileOptions, how_to_set
 from d2d_env.model.deployment import Deployment, Trace
@@ -62,17 +63,18 @@ def read_gains(file: ArrayFile, options: FileOptions, doubts: list[str]) -> tupl
     options = _with_labels(options, file.labels.get(name, {}), doubts)
     options.allow_units("gains", UNITS)
     values = file.read([name])[name]
-    if not 2 <= values.ndim <= len(AXES) or values.size == 0:
+    if values.ndim < 2 or values.size == 0:
         raise InputError(
             f"{name!r} has the shape {values.shape}, but gains have 2 to 5 non-empty axes, such as "
             "[link, receiver, rb]."
         )
     beside = Beside(file, name, options, doubts)
+    values, stated = without_spare_axes(name, values, options.axes, beside.receiver, doubts)
     units = options.units or units_in_name(base_name(name), values)
     array = GainArray(name, linear_gains(values, units, base_name(name), "noise_w" in beside.stated), beside.receiver)
     # MATLAB leaves out trailing axes of length 1.
-    axes = array.choose(options.axes, file.is_matlab and not _is_called_gain(name), file.is_matlab, doubts)
-    if options.axes is None and "time" not in axes and beside.has_times(len(in_order(values, axes))):
+    axes = array.choose(stated, file.is_matlab and not _is_called_gain(name), file.is_matlab, doubts)
+    if stated is None and "time" not in axes and beside.has_times(len(in_order(values, axes))):
         axes = tuple("time" if axis == "drop" else axis for axis in axes)
     gains = np.ascontiguousarray(in_order(array.gain, axes))
     sizes = dict(zip(AXES, gains.shape, strict=True))

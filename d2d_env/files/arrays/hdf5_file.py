@@ -10,9 +10,15 @@ from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files.arrays.array_file import ArrayFile, check_array_count, check_size, decoding
 
-SIGNATURES = (b"\x89HDF", b"MATLAB 7.3")
+_MATLAB_VERSION_2 = (b"\x00\x02IM", b"\x02\x00MI")
+"""Bytes 124 to 127 of a -v7.3 file, in either byte order. Its text may name any version of MATLAB."""
 _DEEPEST = 32
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+
+
+def is_hdf5(start: bytes) -> bool:
+    """By a file's first 128 bytes."""
+    return start.startswith((b"\x89HDF", b"MATLAB 7.3")) or start[124:128] in _MATLAB_VERSION_2
 
 
 def _text(attribute: Any) -> str:

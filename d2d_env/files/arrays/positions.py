@@ -6,7 +6,7 @@ from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files.arrays.array_file import ArrayFile, check_size
 from d2d_env.files.arrays.beside import OPTIONS, POSITIONS, Beside, meaning
-from d2d_env.files.devices import FARTHEST_M, check_count, placed, scale_doubts
+from d2d_env.files.devices import FARTHEST_M, check_count, mast_doubts, placed, scale_doubts
 from d2d_env.files.file_options import FileOptions
 from d2d_env.model.deployment import Deployment, Trace
 from d2d_env.model.layout import Layout
@@ -18,10 +18,15 @@ def holds_positions_alone(file: ArrayFile) -> bool:
     return set(POSITIONS) <= file.shapes.keys() and not has_table and "gain" not in file.shapes
 
 
-def _stacked(name: str, position_m: Array) -> Array:
+def _stacked(name: str, position_m: Array, doubts: list[str]) -> Array:
     """[drop or time, device, 2], also from MATLAB's usual [device, 2, drop or time]."""
     if position_m.ndim == 3 and position_m.shape[1] == 2 and position_m.shape[2] != 2:
         position_m = np.moveaxis(position_m, 2, 0)
+    elif position_m.shape[1:] == (2, 2):
+        doubts.append(
+            f"{name} has the shape {position_m.shape}, and is read as [drop or time, device, xy]. If it is "
+            "[device, xy, drop or time], move its last axis to the front."
+        )
     if position_m.ndim not in (2, 3) or position_m.shape[-1] != 2 or position_m.size == 0:
         raise InputError(f"{name} has the shape {position_m.shape}, not [device, 2] or [drop or time, device, 2].")
     if position_m.dtype.kind not in "iuf" or not (np.abs(position_m) <= FARTHEST_M).all():
@@ -33,7 +38,7 @@ def read_position_arrays(file: ArrayFile, options: FileOptions, doubts: list[str
     """A third axis is time if the file holds `time_s`, and otherwise the drop."""
     options.allow_only("arrays of positions", *OPTIONS)
     beside = Beside(file, "", options, doubts)
-    tx_m, rx_m = (_stacked(name, beside.stated[name]) for name in POSITIONS)
+    tx_m, rx_m = (_stacked(name, beside.stated[name], doubts) for name in POSITIONS)
     count, links, receivers = max(len(tx_m), len(rx_m)), tx_m.shape[1], rx_m.shape[1]
     check_count(links + receivers)
     check_size(2 * count * (links + receivers), count)
@@ -55,6 +60,7 @@ def read_position_arrays(file: ArrayFile, options: FileOptions, doubts: list[str
         deployments.append(Deployment(layout, None, noise_w, max_power_w, None, more, trace))
     beside.note_unread()
     doubts += scale_doubts(deployments[0].layout, "Are the positions in km? Give them in metres.")
+    doubts += mast_doubts(deployments[0].layout)
     if deployments[0].max_power_w is not None and not options.budgets_have_units:
         doubts += budget_doubts("max_power_w", deployments[0].max_power_w)
     return deployments, count > 1

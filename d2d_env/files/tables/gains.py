@@ -1,6 +1,7 @@
 """Gains from a table with a row per path, as a measurement campaign lists them."""
 
 import dataclasses
+import itertools
 import math
 import re
 from typing import Any
@@ -10,10 +11,11 @@ import numpy as np
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files.arrays.array_file import ArrayFile, check_size
+from d2d_env.files.arrays.axes import in_order
 from d2d_env.files.arrays.beside import OPTIONS
 from d2d_env.files.arrays.gains import read_gains
 from d2d_env.files.arrays.units import NO_LINK, units_in_name
-from d2d_env.files.file_options import AXES, FileOptions
+from d2d_env.files.file_options import AXES, TABLE_OPTIONS, FileOptions
 from d2d_env.files.tables.headings import DROP, RATIO, TIME, Vocabulary
 from d2d_env.files.tables.roles import key_of
 from d2d_env.files.tables.sheet import Sheet
@@ -50,16 +52,37 @@ def _indices(rows: list[Row], column: str) -> tuple[list[str], Array]:
     return labels, np.array([place[key[row[column]]] for row in rows])
 
 
+def _measured_in_turn(is_listed: Array, receiver: tuple[int, ...] | None) -> bool:
+    """Whether some time lacks a link's own path in `is_listed[drop, time, link, receiver, rb]`.
+
+    Otherwise each time is a snapshot of the network, which leaves out only paths that are too weak to hear.
+    """
+    links, receivers = is_listed.shape[2:4]
+    own = [(link, to) for link, to in enumerate(receiver or range(links)) if link < links and 0 <= to < receivers]
+    own_is_listed = is_listed[:, :, [link for link, _ in own], [to for _, to in own]]
+    return bool((own_is_listed.any(axis=1) & ~own_is_listed.all(axis=1)).any())
+
+
+def _held(values: Array, is_listed: Array, time_axis: int) -> Array:
+    """Each path's latest listed value at every time, or its first until then."""
+    sample = np.arange(values.shape[time_axis]).reshape(-1, *[1] * (values.ndim - time_axis - 1))
+    first = is_listed.argmax(axis=time_axis, keepdims=True)
+    latest = np.maximum.accumulate(np.where(is_listed, sample, first), axis=time_axis)
+    return np.take_along_axis(values, latest, time_axis)
+
+
 def read_paths(sheet: Sheet, header: Header, options: FileOptions, doubts: list[str]) -> tuple[list[Deployment], bool]:
     """In sorted order, the i-th transmitter sends to the i-th receiver, unless the option `receiver` is given."""
-    options.allow_only("a table of gains", "units", *OPTIONS, "decimal", "encoding", "sheet")
+    options.allow_only("a table of gains", "units", *OPTIONS, "clock", *TABLE_OPTIONS)
     table, column = Table(sheet, header, _VOCABULARY), "gain" if "gain" in header.columns else "loss"
     table.leave_out("loss" if column == "gain" else "gain")
-    rows = [row for row in table.rows() if not is_empty(row[column]) and row[column].lower().lstrip("+-") != "inf"]
-    if not rows:
+    rows = [row for row in table.rows() if not is_empty(row[column])]
+    has_signal = np.array([row[column].lower().lstrip("+-") != "inf" for row in rows])
+    if not has_signal.any():
         raise InputError("The table holds no gains.")
-    table.find_mark(rows, [column], options.decimal)
-    numbers, stated = zip(*(table.quantity(row, column) for row in rows), strict=True)
+    finite = list(itertools.compress(rows, has_signal))
+    table.find_mark(finite, [column], options.decimal)
+    numbers, stated = zip(*(table.quantity(row, column) for row in finite), strict=True)
     if len(set(stated)) > 1:
         raise InputError(f"The {column} column mixes units: give them once, in its heading.")
     name = column + "_db" * (stated[0] == "dB")
@@ -70,7 +93,7 @@ def read_paths(sheet: Sheet, header: Header, options: FileOptions, doubts: list[
 
     axes = [axis for axis in AXES if axis in table]
     places = {axis: _indices(rows, axis) for axis in axes if axis != "time"}
-    timing, sample = timing_of(table, rows, doubts) if "time" in table else (None, np.zeros(1))
+    timing, sample = timing_of(table, rows, options.clock, doubts) if "time" in table else (None, np.zeros(1))
     if sample.min() < 0:
         raise InputError(f"Line {rows[sample.argmin()].line}: the time is empty.")
     shape = [len(timing.time) if timing and axis == "time" else len(places[axis][0]) for axis in axes]
@@ -84,17 +107,24 @@ def read_paths(sheet: Sheet, header: Header, options: FileOptions, doubts: list[
             "a column called time, rb or drop."
         )
     (links, link), (receivers, receiver) = places["link"], places["receiver"]
-    if options.receiver is None and not (link == receiver).any():
+    if options.receiver is None and not (link == receiver)[has_signal].any():
         raise InputError(
             f"There is no gain from {links[0]!r:.40} to {receivers[0]!r:.40}, nor for any other link's own path. Give "
             f"each transmitter's receiver by its place in {listed(receivers)}, counted from 0, as receiver=1,0,..."
         )
     values = np.full(shape, NO_LINK.get(units or "", 0.0))
-    values.flat[flat] = numbers
-    if len(rows) < values.size:
+    values.flat[flat[has_signal]] = numbers
+    is_listed = np.zeros(shape, bool)
+    is_listed.flat[flat] = True
+    if timing and _measured_in_turn(in_order(is_listed, tuple(axes)), options.receiver):
+        values = _held(values, is_listed, axes.index("time"))
+        is_listed |= is_listed.any(axis=axes.index("time"), keepdims=True)
         doubts.append(
-            f"{values.size - len(rows):,} of the {values.size:,} gains are not listed, and are taken as zero."
+            "The paths were measured at different times, so each holds its latest gain, and before that its first. "
+            "To say that a path has lost its signal, list it with a gain of 0, or of -inf in dB."
         )
+    if unlisted := np.count_nonzero(~is_listed):
+        doubts.append(f"{unlisted:,} of the {values.size:,} gains are not listed, and are taken as zero.")
     if table.unread:
         doubts.append(f"These columns are not read: {listed(table.unread)}.")
 

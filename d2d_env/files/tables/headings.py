@@ -68,7 +68,8 @@ class Vocabulary:
 
 
 TIME = (
-    "time t timestep_time timestamp sim_time datetime step:steps time_step:steps frame:steps",
+    "time t timestep_time timestamp sim_time datetime date_time step:steps time_step:steps frame:steps "
+    "time_hh_mm time_mm_ss time_hh_mm_ss",
     tuple(SECONDS),
 )
 DROP = ("drop drop_id episode layout layout_id realisation realization", ())

@@ -10,7 +10,7 @@ from d2d_env.base.errors import InputError
 from d2d_env.files.arrays.array_file import ArrayFile
 from d2d_env.files.arrays.beside import OPTIONS
 from d2d_env.files.arrays.gains import read_gains
-from d2d_env.files.file_options import FileOptions
+from d2d_env.files.file_options import TABLE_OPTIONS, FileOptions
 from d2d_env.files.tables.numbers import decimal_mark, is_number, number
 from d2d_env.files.tables.sheet import Record, Sheet
 from d2d_env.model.deployment import Deployment
@@ -108,7 +108,7 @@ def read_matrix(
     sheet: Sheet, start: tuple[str, int], options: FileOptions, doubts: list[str]
 ) -> tuple[list[Deployment], bool]:
     """Rows are transmitters, unless `axes` or labels such as rx0 say otherwise."""
-    options.allow_only("a matrix of gains", "axes", "units", *OPTIONS, "decimal", "encoding", "sheet")
+    options.allow_only("a matrix of gains", "axes", "units", *OPTIONS, *TABLE_OPTIONS)
     records = [(line, _filled(cells)) for line, cells in sheet.body(*start)]
     if not records:
         raise InputError("It holds only comments.")

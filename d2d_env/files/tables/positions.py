@@ -7,11 +7,11 @@ from itertools import islice
 
 from d2d_env.base.errors import InputError
 from d2d_env.files.arrays.array_file import check_size
-from d2d_env.files.devices import MAX_DEVICES, Device, budget_w, check_count, deployment_of
-from d2d_env.files.file_options import FileOptions
+from d2d_env.files.devices import MAX_DEVICES, Device, budget_w, check_count, deployment_of, with_tracks
+from d2d_env.files.file_options import TABLE_OPTIONS, FileOptions
 from d2d_env.files.tables.coordinates import points_m
 from d2d_env.files.tables.headings import DROP, LENGTH, POWER, RATIO, TIME, Heading, Vocabulary, plain
-from d2d_env.files.tables.roles import PAIR_BY_DISTANCE, Entry, connected, key_of, role_of
+from d2d_env.files.tables.roles import PAIR_BY_DISTANCE, Entry, connected, key_of, role_of, without_repeated_masts
 from d2d_env.files.tables.sheet import Sheet
 from d2d_env.files.tables.table import Header, Row, Table, find_header, is_empty, lacking
 from d2d_env.files.tables.times import rows_by_device, timing_of, track_of
@@ -114,7 +114,7 @@ def _deployment(table: Table, rows: list[Row], options: FileOptions, doubts: lis
     ]
     groups = rows_by_device(rows, keys, list(map(bool, names))) if "time" in table else None
     check_count(len(groups or rows))
-    timing, sample = timing_of(table, rows, doubts) if groups else (None, None)
+    timing, sample = timing_of(table, rows, options.clock, doubts) if groups else (None, None)
     check_size(2 * len(groups) * len(timing.time) if groups and timing else 0)
     entries, first_rows, changing = [], {}, set[str]()
     for indices in groups or ([index] for index in range(len(rows))):
@@ -123,13 +123,20 @@ def _deployment(table: Table, rows: list[Row], options: FileOptions, doubts: lis
         device = Device(row["name"] or row["id"], "enb", points[indices[0]], f"Line {row.line}")
         role = role_of(row.cells.get("type"), device.where, options.pairs is not None)
         if timing and sample is not None:
-            device.track_m, span = track_of(timing, own, sample[indices], points[indices])
-            device.position_m, device.span = device.track_m[0], device.span if role == "enb" else span
+            track_m, present = track_of(timing, own, sample[indices], points[indices], table.sheet.lists_all_present)
+            device.track_m = track_m
+            device.position_m = track_m[0]
+            device.present = None if role == "enb" else present
+        device.is_person = row["id"] in table.sheet.persons
         entries.append(Entry(device, role, row["id"], row["receiver"], row["pair"]))
         first_rows[device] = row
+    if options.pairs == "per-episode" and timing is None:
+        raise InputError("pairs=per-episode needs a recording, but the table has no times: state pairs=nearest.")
+    entries = without_repeated_masts(entries, doubts)
     devices = connected(entries, options.pairs is not None, timing is not None, doubts)
-    for device in devices:
-        if device.kind in ("cellular", "d2d_tx"):
+    unattached = [entry.device for entry in entries if entry.device.is_unattached] if timing else []
+    for device in dict.fromkeys(devices + unattached):
+        if device.kind in ("cellular", "d2d_tx") or (timing and device.is_unattached):
             _read_link(table, first_rows[device], device)
         elif not is_empty(first_rows[device]["power"]):
             doubts.append("The powers of eNBs and D2D receivers are not read: they do not transmit in this model.")
@@ -139,12 +146,13 @@ def _deployment(table: Table, rows: list[Row], options: FileOptions, doubts: lis
         doubts.append(
             f"Only positions may change in time, so each device keeps its first {', '.join(sorted(changing))}."
         )
-    return deployment_of(devices, options, doubts, f"positions in {units}", timing)
+    read_as = f"positions in {units}" + (f" from {table.sheet.origin}" if table.sheet.origin else "")
+    return with_tracks(deployment_of(devices, options, doubts, read_as, timing), unattached, options)
 
 
 def _read(table: Table, options: FileOptions) -> tuple[list[Deployment], list[str]]:
     rows = list(table.rows() if "time" in table or "drop" in table else islice(table.rows(), MAX_DEVICES + 1))
-    # SUMO writes a row for a time at which there is no vehicle.
+    # A trace may have a row for a time at which nobody is there.
     rows = [row for row in rows if not row["time"] or sum(map(bool, row.cells.values())) > 1]
     if not ("x" in table and "y" in table):
         rows = [end for row in rows for end in _both_ends(row)]
@@ -198,7 +206,7 @@ def read_positions(
         raise lacking(
             header, missing, "Positions need type, x and y, or latitude and longitude; gains need tx, rx and gain."
         )
-    options.allow_only("positions", "units", "noise_w", "max_power_w", "pairs", "decimal", "encoding", "sheet")
+    options.allow_only("positions", "units", "noise_w", "max_power_w", "pairs", "clock", *TABLE_OPTIONS)
     options.allow_units("positions", LENGTH)
     table = Table(sheet, header, _VOCABULARY)
     if not table.headings[0] and header.columns & {"name", "id", "time", "receiver"} == {"receiver"}:

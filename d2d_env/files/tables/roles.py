@@ -7,12 +7,12 @@ from typing import get_args
 
 import numpy as np
 
-from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError, unknown
 from d2d_env.files.devices import Device, Kind
 from d2d_env.files.file_options import how_to_set
 from d2d_env.files.tables.headings import plain
 from d2d_env.files.tables.table import is_empty
+from d2d_env.model.courses import nearest_pairs
 from d2d_env.model.plausibility import listed
 
 _TYPES = {
@@ -98,33 +98,32 @@ def _join_by_pair(entries: list[Entry], named: _Directory) -> None:
         _join(*group)
 
 
-def _nearest_pairs(points_m: Array) -> list[tuple[int, int]]:
-    """The closest two, then the closest two of the rest, and so on; found by following chains of nearest neighbours."""
-    free, chain, pairs = np.ones(len(points_m), bool), list[int](), list[tuple[int, int]]()
-    while len(points_m) - 2 * len(pairs) > 1:
-        chain = chain or [int(free.argmax())]
-        distance_m = np.where(free, np.abs(points_m - points_m[chain[-1]]), np.inf)
-        distance_m[chain[-1]] = np.inf
-        if len(chain) > 1 and distance_m[chain[-2]] <= distance_m.min():
-            pairs.append((min(chain[-2:]), max(chain[-2:])))
-            free[chain[-2:]], chain = False, chain[:-2]
-        else:
-            chain.append(int(distance_m.argmin()))
-    return pairs
-
-
 def _join_by_distance(entries: list[Entry]) -> None:
     """In a recording, devices are paired as they arrive, with those that are there and still single."""
     arrivals: dict[int, list[Entry]] = {}
     for entry in entries:
-        arrivals.setdefault(int(entry.device.span[0]), []).append(entry)
+        present = entry.device.present
+        arrivals.setdefault(0 if present is None else int(present.argmax()), []).append(entry)
     single: list[Entry] = []
     for sample in sorted(arrivals):
-        single = [each for each in single if each.role in _OPEN and each.device.span[1] >= sample] + arrivals[sample]
-        devices = [entry.device for entry in single]
+        single = [entry for entry in single if entry.role in _OPEN] + arrivals[sample]
+        there = [entry for entry in single if entry.device.present is None or entry.device.present[sample]]
+        devices = [entry.device for entry in there]
         points_m = np.array([each.position_m if each.track_m is None else each.track_m[sample] for each in devices])
-        for sender, receiver in _nearest_pairs(np.nan_to_num(points_m).clip(-1e100, 1e100)):
-            _join(single[sender], single[receiver])
+        for sender, receiver in nearest_pairs(np.nan_to_num(points_m).clip(-1e100, 1e100)):
+            _join(there[sender], there[receiver])
+
+
+def _pair_single(single: list[Entry], doubts: list[str]) -> None:
+    """Vehicles with vehicles and persons with persons, unless that leaves no pair at all."""
+    for entry in single:
+        entry.device.is_unattached = True
+    _join_by_distance([entry for entry in single if not entry.device.is_person])
+    _join_by_distance([entry for entry in single if entry.device.is_person])
+    if all(entry.role in _OPEN for entry in single):
+        _join_by_distance(single)
+        if any(entry.role not in _OPEN for entry in single):
+            doubts.append("No two vehicles or two persons are there together, so persons are paired with vehicles.")
 
 
 def _settle_roles(entries: list[Entry], by_distance: bool, is_recording: bool, doubts: list[str]) -> list[Entry]:
@@ -145,14 +144,40 @@ def _settle_roles(entries: list[Entry], by_distance: bool, is_recording: bool, d
                 f"eNB's cellular user in a column called type, or add a column called pair. {PAIR_BY_DISTANCE}"
             )
         doubts.append(
-            "The file does not say who sends to whom, so each device is paired with the nearest single one when it "
-            f"arrives. To confirm, {how_to_set('pairs', 'nearest')}; or add a column called pair."
+            "The file does not say who sends to whom, so each device is paired with the nearest one. "
+            f"To confirm, {how_to_set('pairs', 'nearest')}; or add a column called pair."
         )
-    _join_by_distance(single)
-    if left := [entry for entry in single if entry.role in _OPEN]:
+    _pair_single(single, doubts)
+    is_trace = is_recording and all(entry.device.is_unattached or entry.role == "enb" for entry in entries)
+    # The devices of a trace stay in its tracks, and whatever plays it says which of them it leaves out.
+    if not is_trace and (left := [entry for entry in single if entry.role in _OPEN]):
         names = listed(entry.device.name or entry.device.where for entry in left)
         doubts.append(f"These devices have no partner, and are left out: {names}.")
     return [entry for entry in entries if entry.role != "peer" and not (entry.role == "user" and users_pair)]
+
+
+def without_repeated_masts(entries: list[Entry], doubts: list[str]) -> list[Entry]:
+    """Site lists have a row for each sector of a mast. A sector stays apart only if some device names it."""
+    wanted = {key_of(name) for entry in entries for name in (entry.receiver, entry.pair) if name}
+    masts: dict[tuple[complex, bytes], list[Entry]] = {}
+    for entry in entries:
+        if entry.role == "enb":
+            track = b"" if entry.device.track_m is None else entry.device.track_m.tobytes()
+            masts.setdefault((entry.device.position_m, track), []).append(entry)
+    repeats: set[Entry] = set()
+    for sectors in masts.values():
+        named: dict[str, Entry] = {}
+        for sector in sectors:
+            for name in wanted & {key_of(sector.id), key_of(sector.device.name)}:
+                named.setdefault(name, sector)
+        repeats |= set(sectors) - set(named.values() or sectors[:1])
+    if repeats:
+        first = next(entry for entry in entries if entry in repeats).device
+        doubts.append(
+            f"{first.where}: an eNB is listed again at the same position, as for another sector. Antennas have no "
+            f"direction here, so each mast is one eNB, and {len(repeats):,} such rows are left out."
+        )
+    return [entry for entry in entries if entry not in repeats]
 
 
 def connected(entries: list[Entry], by_distance: bool, is_recording: bool, doubts: list[str]) -> list[Device]:

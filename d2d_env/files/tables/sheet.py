@@ -25,6 +25,12 @@ class Sheet:
     delimiters: tuple[str, ...] = ("",)
     may_be_cut = False
     """The last row may have lost its end."""
+    origin = ""
+    """The format of a trace from which the table was made."""
+    lists_all_present = False
+    """A device that some time does not list is away then."""
+    persons: frozenset[str] = frozenset()
+    """The ids of the devices that are carried on foot."""
 
     def __init__(self, records: list[Record]) -> None:
         self._records = records

@@ -1,38 +1,164 @@
-"""The floating car data that SUMO writes with --fcd-output, as the table that its xml2csv makes of it."""
+"""SUMO's floating car data (--fcd-output): as XML, as the CSV that xml2csv makes of it, or as SUMO's own CSV."""
 
 import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
 from xml.parsers import expat
 
 from d2d_env.base.errors import InputError
+from d2d_env.files.tables.headings import plain
 from d2d_env.files.tables.sheet import Record, Sheet, trimmed
+from d2d_env.model.plausibility import listed
+
+_TAGS = ("vehicle", "person", "container")
+_ATTRIBUTES = ("id", "x", "y", "angle", "type", "speed", "pos", "lane", "edge", "slope", "vehicle", "tag")
+"""Those that SUMO writes by default, and two that tell persons from vehicles. Any other is named as not read."""
+_TAG_OF_TYPE = {"DEFAULT_PEDTYPE": "person", "DEFAULT_CONTAINERTYPE": "container"}
+_PLAIN_HEADER = {"time", "id", "x", "y", "lane", "edge", "pos"}
+"""Under --output.column-header plain."""
+_MOST_OTHERS = 100
+
+
+class _Element(NamedTuple):
+    line: int
+    time: str
+    tag: str
+    attributes: dict[str, str]
+
+    @property
+    def place(self) -> tuple[str, str | None, str | None]:
+        return self.time, self.attributes.get("x"), self.attributes.get("y")
 
 
 def _refuse_doctype(*_: object) -> None:
     raise InputError("SUMO's --fcd-output has no DOCTYPE, but this file has.")
 
 
-def read_fcd(text: str) -> Sheet:
-    parser, time = expat.ParserCreate(), [""]
-    found: list[tuple[int, dict[str, str]]] = []
+def _sheet(elements: list[_Element], own_columns: dict[str, str], axes: tuple[str, str], doubts: list[str]) -> Sheet:
+    """A table of vehicles and of persons on foot. `own_columns` are other attributes to keep, with their headings.
+
+    A person and a vehicle may have the same id. Whoever rides in a vehicle has exactly its position.
+    """
+    vehicle_places = {element.place for element in elements if element.tag == "vehicle"}
+    records: list[Record] = [(0, ["time", "id", *axes, *own_columns.values()])]
+    persons, left_out = set(), dict[str, set[str]]()
+    for element in elements:
+        name = element.attributes.get("id", "")
+        if element.tag == "container":
+            left_out.setdefault("containers", set()).add(name)
+            continue
+        if element.tag == "person":
+            if element.attributes.get("vehicle") or element.place in vehicle_places:
+                left_out.setdefault("persons while they ride in a vehicle", set()).add(name)
+                continue
+            name = f"person {name}"
+            persons.add(name)
+        values = [element.attributes.get(key, "") for key in ("x", "y", *own_columns)]
+        records.append((element.line, [element.time, name, *values]))
+    doubts += (f"These {what} are left out: {listed(sorted(names))}." for what, names in left_out.items())
+    sheet = Sheet(records)
+    sheet.origin = "SUMO"
+    sheet.lists_all_present = True
+    sheet.persons = frozenset(persons)
+    return sheet
+
+
+def read_fcd(text: str, doubts: list[str]) -> Sheet:
+    parser = expat.ParserCreate()
+    elements: list[_Element] = []
+    open_tags: Counter[str] = Counter()
+    time = ""
 
     def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal time
         tag = tag.rpartition(":")[2].lower()
         attributes = {key.lower(): trimmed(value) for key, value in attributes.items()}
         if tag == "timestep":
-            time[0] = attributes.get("time", "")
-        elif tag in ("vehicle", "person", "container") and time[0]:
-            found.append((parser.CurrentLineNumber, attributes | {"time": time[0]}))
+            time = attributes.get("time", "")
+        elif tag in _TAGS and time:
+            if open_tags["vehicle"] and tag != "vehicle":
+                attributes["vehicle"] = "around it"
+            elements.append(_Element(parser.CurrentLineNumber, time, tag, attributes))
+        open_tags[tag] += 1
 
-    parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, _refuse_doctype
+    def end(tag: str) -> None:
+        open_tags[tag.rpartition(":")[2].lower()] -= 1
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
+    parser.StartDoctypeDeclHandler = _refuse_doctype
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
         raise InputError(f"The file is cut short or not XML ({error}).") from None
-    if not found:
-        raise InputError("XML is read as SUMO's --fcd-output, but there is no <vehicle> in a <timestep time=...>.")
-    keys = list(dict.fromkeys(key for _, attributes in found for key in attributes))[:100]
-    # SUMO lists its options in a comment.
-    is_geo = re.search(r'<fcd-output\.geo value="(?!false|0)', text)
-    renamed = {"time": "timestep_time"} | ({"x": "longitude", "y": "latitude"} if is_geo else {})
-    header: Record = (0, [renamed.get(key, f"vehicle_{key}") for key in keys])
-    return Sheet([header, *((line, [attributes.get(key, "") for key in keys]) for line, attributes in found)])
+    if not any("x" in element.attributes for element in elements):
+        raise InputError(
+            "XML is read as SUMO's --fcd-output, but there is no <vehicle> with x and y in a <timestep time=...>."
+        )
+    others = list(dict.fromkeys(key for element in elements for key in element.attributes if key not in _ATTRIBUTES))
+    is_geo = re.search(r'<fcd-output\.geo value="(?!false|0)', text)  # SUMO lists its options in a comment.
+    axes = ("longitude", "latitude") if is_geo else ("x", "y")
+    return _sheet(elements, {key: f"vehicle_{key}" for key in others[:_MOST_OTHERS]}, axes, doubts)
+
+
+def _column_sets(headings: list[str]) -> dict[str, dict[str, int]]:
+    """By tag, the place of each attribute's column. Empty unless the header is SUMO's."""
+    place = {plain(heading): index for index, heading in enumerate(headings)}
+    if "timesteptime" in place:
+        prefixes = {tag: tag for tag in _TAGS if {f"{tag}id", f"{tag}x", f"{tag}y"} <= place.keys()}
+    else:
+        prefixes = {"vehicle": ""} if place.keys() >= _PLAIN_HEADER else {}
+    return {
+        tag: {name: place[prefix + name] for name in _ATTRIBUTES if prefix + name in place}
+        for tag, prefix in prefixes.items()
+    }
+
+
+def _full_rows(sheet: Sheet, delimiter: str, header: Record) -> Iterator[Record]:
+    after, headings = header
+    width = max(index for index, heading in enumerate(headings, 1) if heading)
+    rows = [(line, cells) for line, cells in sheet.body(delimiter, after) if cells != headings]
+    if sheet.may_be_cut and len(rows) > 1 and len(rows[-1][1]) < min(width, len(rows[-2][1])):
+        raise InputError(f"Line {rows[-1][0]} has fewer cells than the row before: the file seems to be cut short.")
+    for line, cells in rows:
+        if any(cells[width:]) and "tag" not in plain(headings[width - 1]):
+            raise InputError(f"Line {line} has {len(cells)} cells, but the header has {width}.")
+        yield line, cells + [""] * (len(headings) - len(cells))
+
+
+def _tag_in_shared_columns(element: _Element, has_lanes: bool) -> str:
+    """SUMO's own CSV puts all in one set of columns, named after whichever came first. Only vehicles have a lane."""
+    attributes = element.attributes
+    if attributes.get("tag") in _TAGS:
+        return attributes["tag"]
+    if attributes.get("lane"):
+        return "vehicle"
+    if attributes.get("type") in _TAG_OF_TYPE:
+        return _TAG_OF_TYPE[attributes["type"]]
+    return "person" if has_lanes and attributes.get("edge") else element.tag
+
+
+def fcd_table(sheet: Sheet, doubts: list[str]) -> Sheet | None:
+    """The sheet's vehicles and persons, or None if it is not SUMO's. Columns that the user has added are kept."""
+    headers = ((delimiter, record) for delimiter in sheet.delimiters for record in sheet.head(delimiter))
+    found = next(((delimiter, record) for delimiter, record in headers if _column_sets(record[1][:200])), None)
+    if found is None:
+        return None
+    delimiter, header = found
+    headings, column_sets = header[1], _column_sets(header[1])
+    words = [plain(heading) for heading in headings]
+    time = words.index("timesteptime" if "timesteptime" in words else "time")
+    taken = {time} | {index for columns in column_sets.values() for index in columns.values()}
+    others = [index for index in range(len(headings)) if index not in taken][:_MOST_OTHERS]
+    elements = []
+    for line, cells in _full_rows(sheet, delimiter, header):
+        own = {str(index): cells[index] for index in others}
+        for tag, columns in column_sets.items():
+            attributes = {name: cells[index] for name, index in columns.items()}
+            if attributes["id"] or attributes["x"] or attributes["y"]:  # A time at which nobody is there has none.
+                elements.append(_Element(line, cells[time], tag, attributes | own))
+    if len(column_sets) == 1:
+        has_lanes = any(element.attributes.get("lane") for element in elements)
+        elements = [element._replace(tag=_tag_in_shared_columns(element, has_lanes)) for element in elements]
+    return _sheet(elements, {str(index): headings[index] for index in others}, ("x", "y"), doubts)

@@ -77,7 +77,7 @@ class Table:
     """Columns in `ignored` are not read."""
 
     def __init__(self, sheet: Sheet, header: Header, vocabulary: Vocabulary, ignored: Collection[int] = ()) -> None:
-        self._sheet, self._header, self._vocabulary = sheet, header, vocabulary
+        self.sheet, self._header, self._vocabulary = sheet, header, vocabulary
         self.headings, self.mark = header.headings, "."
         first = next(sheet.body(header.delimiter, header.line), None)
         has_index = first and len(first[1]) == len(self.headings) + 1 and first[1][0].isdigit()
@@ -149,7 +149,7 @@ class Table:
         units = {heading.column: heading.unit for heading in reversed(self.read.values())}
         headed = {index for index, heading in enumerate(self.headings) if heading}
         headings, widths = [plain(each) for each in self._header.headings], list[int]()
-        for line, cells in self._sheet.body(delimiter, self._after):
+        for line, cells in self.sheet.body(delimiter, self._after):
             if len(cells) == len(headings) and all(plain(a) == b for a, b in zip(cells, headings, strict=True)):
                 continue
             if cells[0].startswith("#") and not is_empty(cells[0]):
@@ -168,7 +168,7 @@ class Table:
             widths.append(len(cells))
             self._unheaded.update(index for index, cell in enumerate(cells) if cell and index not in headed)
             yield self._row(line, cells, units)
-        if len(widths) > 1 and widths[-1] < min(width, *widths[:-1]) and self._sheet.may_be_cut:
+        if len(widths) > 1 and widths[-1] < min(width, *widths[:-1]) and self.sheet.may_be_cut:
             raise InputError(f"Line {line} has fewer cells than every other row: the file seems to be cut short.")
 
     def _split(self, row: Row, column: str) -> tuple[str, str | None]:

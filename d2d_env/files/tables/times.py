@@ -1,49 +1,29 @@
 """A table's time column, and the tracks of the devices that it lists."""
 
-import datetime
 import re
 from collections import Counter
-from contextlib import suppress
 
 import numpy as np
 
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files.arrays.array_file import check_size
+from d2d_env.files.tables.clock import clock_seconds, is_clock
 from d2d_env.files.tables.headings import SECONDS
 from d2d_env.files.tables.table import Row, Table, is_empty
 from d2d_env.model.deployment import Trace
 
-_EPOCH = datetime.datetime(2000, 1, 1)
-_DATES = ("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%b %d, %Y")
 _LATEST_UNIX_S = 1e11
 _SPREADSHEET_DAYS = (36_526, 54_789)
 """How spreadsheets store the dates of 2000 to 2050."""
 
 
-def _moment(text: str, date: str | None) -> float:
-    """Seconds, from a date in that format or else ISO's, or from a time of day."""
-    if match := re.fullmatch(r"(.*?) *\b(\d\d?)(:.*)", text) if date or text.find(":") in (1, 2) else None:
-        day = datetime.datetime.strptime(match[1], date) if date else _EPOCH
-        text = f"{day.date()}T{match[2]:0>2}{match[3]}"
-    moment = datetime.datetime.fromisoformat(text)
-    return (moment - _EPOCH.replace(tzinfo=moment.tzinfo and datetime.UTC)).total_seconds()
-
-
-def _from_dates(rows: list[Row]) -> Array:
-    """Day and month may come in either order, if only one fits or both give the same intervals."""
-    readings, fitting = [], 0
-    for date in (None, *_DATES):
-        seconds: list[float] = []
-        with suppress(ValueError):
-            for row in rows:
-                seconds.append(_moment(row["time"], date))
-            readings.append(np.array(seconds) - seconds[0])
-        fitting = max(fitting, len(seconds))
-    if not readings or not np.allclose(readings, readings[0], rtol=0):
-        row = rows[fitting % len(rows)]
-        raise InputError(f"Line {row.line}: write the time {row['time']!r:.40} in seconds, or as 2024-03-31 14:05:00.")
-    return readings[0]
+def _may_be_clock_digits(time: Array) -> bool:
+    """As GPS receivers write 12:35:19, as 123519. It shows in a leap of 40 at each minute."""
+    time = np.unique(time)
+    are_valid = (time % 100 < 60) & (time // 100 % 100 < 60) & (time >= 10_000) & (time < 240_000)
+    steps = np.diff(time)
+    return bool(are_valid.all() and steps.size > 1 and steps.min() < 40 < steps.max())
 
 
 def _from_numbers(table: Table, rows: list[Row], doubts: list[str]) -> Array:
@@ -56,17 +36,27 @@ def _from_numbers(table: Table, rows: list[Row], doubts: list[str]) -> Array:
             time /= 1000
         if _SPREADSHEET_DAYS[0] < time.min() <= time.max() < _SPREADSHEET_DAYS[1] and (time % 1).any():
             doubts.append("The times are read as seconds. If they are a spreadsheet's dates, head them time_days.")
+        if _may_be_clock_digits(time):
+            doubts.append("The times are read as seconds. If they are hhmmss, write them with colons, as 12:35:19.")
     return time
 
 
-def timing_of(table: Table, rows: list[Row], doubts: list[str]) -> tuple[Trace, Array]:
+def _clock_in_heading(table: Table) -> str | None:
+    heading = next(table.headings[index] for index, known in table.read.items() if known.column == "time")
+    match = re.search("hh:mm(?!:)|(?<!:)mm:ss", heading.lower())
+    return match[0] if match else None
+
+
+def timing_of(table: Table, rows: list[Row], clock: str | None, doubts: list[str]) -> tuple[Trace, Array]:
     """The distinct times, and `sample[row]`: the index of each row's, or -1 if it has none."""
     distinct = [row for text, row in {row["time"]: row for row in rows}.items() if not is_empty(text)]
     if not distinct:
         raise InputError("The time column is empty.")
     check_size(0, len(distinct))
-    are_dates = any(re.search(r":|^\d{4}-\d\d-", row["time"]) for row in distinct)
-    seconds = _from_dates(distinct) if are_dates else _from_numbers(table, distinct, doubts)
+    if any(is_clock(row["time"]) for row in distinct):
+        seconds = clock_seconds(distinct, clock or _clock_in_heading(table), doubts)
+    else:
+        seconds = _from_numbers(table, distinct, doubts)
     time, places = np.unique(seconds, return_inverse=True)
     sample = {row["time"]: place for row, place in zip(distinct, places.tolist(), strict=True)}
     timing = Trace(time - time[0], rows[0].units["time"] == "steps")
@@ -96,16 +86,23 @@ def rows_by_device(rows: list[Row], keys: list[tuple[str, ...]], is_named: list[
     return list(devices.values())
 
 
-def track_of(timing: Trace, rows: list[Row], sample: Array, points_m: Array) -> tuple[Array, tuple[float, float]]:
-    """One device's position at every time, in a straight line between its own samples, and its first and last."""
+def track_of(
+    timing: Trace, rows: list[Row], sample: Array, points_m: Array, lists_all_present: bool
+) -> tuple[Array, Array | None]:
+    """One device's position at every time, in a straight line between its own samples, and when it is there.
+
+    That is from its first sample to its last, or with `lists_all_present` only at its samples.
+    """
     order = np.argsort(sample, kind="stable")
     sample, points_m = sample[order], points_m[order]
     if sample[0] < 0:
         if len(sample) > 1:
             raise InputError(f"Line {rows[order[0]].line}: the time is empty, but the device has other rows.")
-        return np.full(len(timing.time), points_m[0]), (0, np.inf)
+        return np.full(len(timing.time), points_m[0]), None
     for index in np.flatnonzero((np.diff(sample) == 0) & (np.diff(points_m) != 0)):
         raise InputError(
             f"Lines {rows[order[index]].line} and {rows[order[index + 1]].line} put one device in two places at once."
         )
-    return np.interp(timing.time, timing.time[sample], points_m), (sample[0], sample[-1])
+    present = np.zeros(len(timing.time), bool)
+    present[sample if lists_all_present else slice(sample[0], sample[-1] + 1)] = True
+    return np.interp(timing.time, timing.time[sample], points_m), present

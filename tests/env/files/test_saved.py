@@ -60,13 +60,14 @@ def assert_same(loaded, original):
 
 def test_every_field_survives_and_version_1_stays_readable(tmp_path):
     plain = with_every_field()
-    network = plain.replace(layout=dataclasses.replace(plain.layout, periods_m=np.array([[90.0, 0], [0, 90]])))
+    wrapped = plain.replace(layout=dataclasses.replace(plain.layout, periods_m=np.array([[90.0, 0], [0, 90]])))
+    network = wrapped.replace(present=[True, False, True])
     for part in (network, network.layout):
         assert all(getattr(part, field.name) is not field.default for field in dataclasses.fields(part))
     save_network(network, tmp_path / "new" / "n.npz")
     assert_same(load_network(tmp_path / "new" / "n.npz"), network)
     assert_same(load_network(VERSION_1), plain)
-    for version, each in ((1, plain), (2, network)):
+    for version, each in ((1, plain), (2, wrapped), (3, network)):
         save_network(each, tmp_path / "n.npz")
         with np.load(tmp_path / "n.npz") as arrays:
             assert json.loads(arrays[HEADER].tobytes())["version"] == version
@@ -111,7 +112,7 @@ def test_what_cannot_be_saved_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("name", "value", "cause"),
     [
-        (HEADER, np.frombuffer(json.dumps({"version": 3}).encode(), np.uint8), "version 3"),
+        (HEADER, np.frombuffer(json.dumps({"version": 4}).encode(), np.uint8), "version 4"),
         (HEADER, np.zeros(3), "damaged"),
         ("noise_w", None, "lacks its array noise_w"),
         ("receiver", [[0, 0, 7]], "from 0 to 1"),

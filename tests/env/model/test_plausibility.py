@@ -75,8 +75,8 @@ def test_gains_relative_to_the_noise_pass_only_with_that_noise(tmp_path):
         d2d_env.parallel_env("Overlay-v0", network=Network.from_gains(gain, 1, 10))
     np.save(tmp_path / "g.npy", fading)
     with pytest.warns(UserWarning, match="more than any radio.*noise_w=1"):
-        d2d_env.load_network(tmp_path / "g.npy", "Overlay-v0")
-    assert d2d_env.load_network(tmp_path / "g.npy", "Overlay-v0", noise_w=1).noise_w.max() == 1
+        d2d_env.load_network(tmp_path / "g.npy", "Overlay-v0", axes="tx,rx,rb")
+    assert d2d_env.load_network(tmp_path / "g.npy", "Overlay-v0", axes="tx,rx,rb", noise_w=1).noise_w.max() == 1
 
 
 def test_a_link_without_signal_is_named(tmp_path):

@@ -83,3 +83,36 @@ def test_links_with_the_wrong_receivers_are_noticed(tmp_path, physical, write_ar
     with pytest.warns(UserWarning, match="own gains do not stand out"):
         read(write_arrays(tmp_path, ".npy", gain=gain))
     read(write_arrays(tmp_path, ".npy", gain=gain), receiver=[1, 2, 3, 4, 5, 0])
+
+
+@pytest.mark.parametrize("drops", [1, 3])
+def test_the_antenna_axes_of_sionna_are_no_obstacle(tmp_path, physical, write_arrays, drops):
+    gain = physical(drops, 3, 4)
+    response = np.sqrt(gain.transpose(0, 2, 1, 3) + 0j)[:, :, None, :, None, None, :]
+    path = write_arrays(tmp_path, ".npy", h=response)
+    np.testing.assert_allclose(read(path, axes="batch,rx,tx,subcarrier"), gain)
+    with pytest.warns(UserWarning, match="frequency response from Sionna") as said:
+        np.testing.assert_allclose(read(path), gain)
+    np.testing.assert_allclose(read(path, axes=advised_axes(said[0].message)), gain)
+    with pytest.warns(UserWarning, match="Sionna: receiver=3, link=3, rb=4"):
+        np.testing.assert_allclose(read(write_arrays(tmp_path, ".npy", h=response[0])), gain[:1])
+
+
+@pytest.mark.parametrize("options", [{}, {"axes": "drop,receiver,link,rb"}])
+def test_several_antennas_are_refused(tmp_path, write_arrays, options):
+    with pytest.raises(InputError, match="Of several antennas, keep one"):
+        read(write_arrays(tmp_path, ".npy", h=np.ones((2, 3, 2, 3, 1, 1, 4), complex)), **options)
+
+
+@pytest.mark.parametrize(("shape", "other"), [((6, 6, 6), "drop=6, link=6, receiver=6"), ((4, 4, 50), "drop=50")])
+def test_a_shape_that_fits_two_readings_is_not_guessed_in_silence(tmp_path, write_arrays, shape, other):
+    path = write_arrays(tmp_path, ".npy", gain=np.random.default_rng(0).exponential(size=shape))
+    with pytest.warns(UserWarning, match=f"also fits.*{other}") as said:
+        assert len(read(path)) == 1
+    assert len(read(path, axes=advised_axes(said[0].message))) == 1
+
+
+def test_positions_that_fit_two_readings_are_named(tmp_path, write_arrays):
+    at_m = 100 * np.random.default_rng(0).random((5, 2, 2))
+    with pytest.warns(UserWarning, match=r"position_m has the shape \(5, 2, 2\)"):
+        read_network_file(write_arrays(tmp_path, ".npz", tx_position_m=at_m, rx_position_m=at_m + 20))

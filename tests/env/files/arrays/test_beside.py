@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ NAMED = [".npz", ".mat", ".v73.mat", ".h5"]
 @pytest.mark.parametrize("suffix", NAMED)
 @pytest.mark.parametrize("task", [None, "Overlay-v0"])
 def test_every_field_of_a_network_is_read(tmp_path, physical, write_arrays, suffix, task):
+    warnings.filterwarnings("ignore", "The network states .*, which the score")
     fields = {
         "weight": [1.0, 2, 3],
         "target_sinr": [4.0, 5, 6],

@@ -34,7 +34,7 @@ def test_a_workspace_may_hold_anything_beside_the_gains(tmp_path):
         data[:128] + matlab_object(b"site", b"string") + struct.pack("<2I", 15, len(packed)) + packed + data[128:]
     )
     with pytest.warns(UserWarning, match="not read: 'site', 'results', 'note', 's', 'c', 'sp'"):
-        np.testing.assert_array_equal(read_network_file(path)[0].gain, GAIN)
+        np.testing.assert_array_equal(read_network_file(path, axes="link,receiver,rb")[0].gain, GAIN)
     for name, advice in (("results", "table"), ("s", "'-struct'"), ("sp", r"full\(\)")):
         with pytest.raises(InputError, match=advice):
             read_network_file(path, variable=name)
@@ -81,3 +81,10 @@ def test_hdf5_leads_to_no_other_file_and_keeps_the_limits(tmp_path, write_arrays
     other.write_bytes(other.read_bytes()[:-20])
     with pytest.raises(InputError, match="cut short"):
         read_network_file(other)
+
+
+def test_hdf5_is_known_by_its_version_whatever_the_header_says(tmp_path, write_arrays):
+    path = write_arrays(tmp_path, ".v73.mat", gain=GAIN)
+    with open(path, "r+b") as file:
+        file.write(b"MATLAB 7.0 MAT-file")
+    np.testing.assert_array_equal(read_network_file(path, axes="link,receiver,rb")[0].gain, GAIN)

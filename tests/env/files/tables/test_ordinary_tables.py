@@ -52,7 +52,8 @@ def test_usual_names_for_budgets_and_types(tmp_path, heading):
 
 def test_weights_and_targets_are_read_and_the_task_fills_the_gaps(tmp_path):
     path = text_file(tmp_path, "tx_x,tx_y,rx_x,rx_y,weight,SINR target (dB)\n0,0,30,0,2,20\n200,0,200,40,,\n")
-    network = load_network(path, "Multicell-v0", target_db=0)
+    with pytest.warns(UserWarning, match="states weight, which the score of this task"):
+        network = load_network(path, "Multicell-v0", target_db=0)
     assert (network.weight.tolist(), network.target_sinr.tolist()) == ([2, 1], [100, 1])
 
 

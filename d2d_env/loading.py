@@ -51,7 +51,7 @@ def _plain(deployments: Sequence[Any], path: str | os.PathLike[str]) -> list[Net
 
 
 def load_network(path: str | os.PathLike[str], task: str | Task | None = None, seed: int = 0, **options: Any) -> Any:
-    """The `Network` in a file, or a list of them if the file holds a stack. docs/own-data.md gives the formats.
+    """The `Network` in a file, or a list of them if the file holds a stack. docs/file-formats.md gives the formats.
 
     With a `task`, these are the networks that its environment plays for `network=path` and `seed`. Without one, no
     targets, quotas or limits are added: a saved network is as it was, gains get what `Network.from_gains` gives them,
@@ -85,6 +85,20 @@ def _levels(power_w: Array) -> str:
     return f"{lowest} dBm" if lowest == highest else f"{lowest} to {highest} dBm"
 
 
+def _presence(sources: Sequence[Network | Deployment], num_links: int) -> str:
+    """How many links are there at a time, unless all always are."""
+    counts = []
+    for source in sources:
+        present = source.present if isinstance(source, Network) else source.trace and source.trace.present
+        counts.append(np.atleast_1d(num_links if present is None else present.sum(axis=-1)))
+    there = np.concatenate(counts)
+    if there.min() == num_links:
+        return ""
+    if there.min() == there.max():
+        return f" ({there.min()} there at a time, the rest away)"
+    return f" ({there.min()} to {there.max()} there at a time, typically {np.median(there):.0f}, the rest away)"
+
+
 def describe_network(task: Task, own: Any) -> str:
     """One line that says what `task` makes of `own`, which is anything that `network=` takes.
 
@@ -106,10 +120,11 @@ def describe_network(task: Task, own: Any) -> str:
         if unstated.any():
             is_set = task.model_fields_set & {"d2d_power_w", "cellular_power_w"}
             budgets_from = "partly " * (not unstated.all()) + ("the task's option" if is_set else "the task's default")
-    snr_db = own_snr_db(network, first)
+    links = _counted(network.num_links, "link") + _presence(episodes.own, network.num_links)
+    snr_db = own_snr_db(network)
     typical = "unknown" if np.isnan(snr_db).all() else f"{np.nanmedian(snr_db):.0f} dB"
     return (
-        f"Read {drops}: {_counted(network.num_links, 'link')}, {_counted(network.num_receivers, 'receiver')}, {rbs}; "
+        f"Read {drops}: {links}, {_counted(network.num_receivers, 'receiver')}, {rbs}; "
         f"{units}; typical own SNR {typical}; "
         f"noise {_levels(network.noise_w)} ({noise_from}); budgets {_levels(network.max_power_w)} ({budgets_from})."
     )

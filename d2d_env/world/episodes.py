@@ -49,5 +49,6 @@ class Episodes:
         network = self.world((seed,), [episode], training).networks[0]
         if not self._reviewed:
             self._reviewed = True
-            warn(network_doubts(network, self.own[drop_of(self.own, episode, training)] if self.own else None))
+            source = self.own[drop_of(self.own, episode, training)] if self.own else None
+            warn(network_doubts(self.task, network, source))
         return network

@@ -10,20 +10,17 @@ from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files.devices import placed
+from d2d_env.model.courses import headings
 from d2d_env.model.deployment import Deployment, Trace
 from d2d_env.model.geometry import as_points
 from d2d_env.model.plausibility import warn
 from d2d_env.task import Task
 from d2d_env.world.channel import Channel
+from d2d_env.world.tracks import lasting_pair_doubts, paired_per_episode, trace_of, tracks_of
 
 AWAY = 1e-30
 """The factor on the gains of a link that is away. Zero would make water-filling and power control divide by it."""
 _FASTEST_MPS = 150.0
-
-
-def _trace_of(deployment: Deployment) -> Trace:
-    assert deployment.trace is not None
-    return deployment.trace
 
 
 def _speed_mps(trace: Trace, step_s: float) -> float:
@@ -66,9 +63,9 @@ def _windows(trace: Trace, step_s: float, duration: int) -> Iterator[tuple[int, 
         first = max(last, first + 1)
 
 
-def _is_played(present: Array) -> bool:
+def _is_played(present: Array | None) -> bool:
     """Whether some link is there from one sample to the next, or at the only one."""
-    return bool((present[1:] & present[:-1] if len(present) > 1 else present).any())
+    return present is None or bool((present[1:] & present[:-1] if len(present) > 1 else present).any())
 
 
 def _episode(whole: Deployment, trace: Trace) -> Deployment:
@@ -80,20 +77,34 @@ def _episode(whole: Deployment, trace: Trace) -> Deployment:
     return dataclasses.replace(whole, layout=layout, trace=trace)
 
 
+def _prepared(trace: Trace, speed_mps: float) -> Trace:
+    """With what only the whole recording shows."""
+    if trace.tx_heading is None and trace.tx_position_m is not None and trace.rx_position_m is not None:
+        tx_heading = headings(as_points(trace.tx_position_m))
+        rx_heading = headings(as_points(trace.rx_position_m))
+        trace = dataclasses.replace(trace, tx_heading=tx_heading, rx_heading=rx_heading)
+    return dataclasses.replace(trace, speed_mps=speed_mps)
+
+
 def episodes_of(task: Task, recordings: Sequence[Deployment]) -> list[Deployment]:
     """Consecutive stretches of an episode's length, or for a still task each sample. Cutting again changes nothing."""
-    speeds_mps = [_speed_mps(_trace_of(each), task.step_s) for each in recordings]
+    speeds_mps = [_speed_mps(trace_of(each), task.step_s) for each in recordings]
     speed_mps = speeds_mps[0] if len(set(speeds_mps)) == 1 else float(np.mean(speeds_mps))
     if task.moves:
-        warn(_doubts(task, _trace_of(recordings[0]), speed_mps))
+        warn(_doubts(task, trace_of(recordings[0]), speed_mps))
     episodes = []
     for whole in recordings:
-        trace = dataclasses.replace(_trace_of(whole), speed_mps=speed_mps)
+        trace = _prepared(trace_of(whole), speed_mps)
         for first, last in _windows(trace, task.step_s, task.max_cycles if task.moves else 0):
-            if trace.present is None or _is_played(trace.present[first : last + 1]):
-                episodes.append(_episode(whole, trace.part(first, last + 1)))
+            episodes.append(_episode(whole, trace.part(first, last + 1)))
+    episodes = task.arrange(episodes)
+    if episodes and all((tracks := tracks_of(each)) and tracks.paired_per_episode for each in episodes):
+        episodes = paired_per_episode(episodes)
+    episodes = [each for each in episodes if _is_played(trace_of(each).present)]
     if not episodes:
         raise InputError("No link is there during any episode of this recording: lower max_cycles or step_s.")
+    if all(map(tracks_of, episodes)):
+        warn(lasting_pair_doubts(episodes))
     return episodes
 
 
@@ -101,12 +112,14 @@ class Recorded(Channel):
     """Gains hold from one sample to the next. Devices go straight between samples, through the task's own channel."""
 
     def __init__(self, task: Task, given: Sequence[Deployment], num_rbs: int, streams: Streams) -> None:
-        self._traces, self._step = [_trace_of(each) for each in given], 0
+        self._traces = [trace_of(each) for each in given]
+        self._step = 0
         self._steps = [trace.steps(task.step_s) for trace in self._traces]
         super().__init__(task, given, num_rbs, streams)
 
     def start(self) -> None:
-        task, self._drawn = self.task, None
+        task = self.task
+        self._drawn = None
         if self._traces[0].gain is None:
             if task.moves and "speed_mps" not in task.model_fields_set:  # It sets how fast the fading changes.
                 task = task.model_copy(update={"speed_mps": max(self._traces[0].speed_mps or 0.0, 1e-9)})
@@ -128,10 +141,11 @@ class Recorded(Channel):
         mean_gain, gain = self._drawn.gains()
         if all(trace.present is None for trace in self._traces):
             return mean_gain, gain
-        factor = np.ones(mean_gain.shape[:2])
-        for own, (trace, before, after, _) in zip(factor, self._places(), strict=True):
+        self.present = present = np.ones(mean_gain.shape[:2], bool)
+        for own, (trace, before, after, _) in zip(present, self._places(), strict=True):
             if trace.present is not None:
-                own[~(trace.present[before] & trace.present[after])] = AWAY
+                own[:] = trace.present[before] & trace.present[after]
+        factor = np.where(present, 1.0, AWAY)
         return mean_gain * factor[..., None], gain * factor[..., None, None]
 
     def move(self) -> None:

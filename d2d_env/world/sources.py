@@ -10,13 +10,16 @@ import numpy as np
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files import read_network_file
+from d2d_env.model.courses import link_lengths_m
 from d2d_env.model.deployment import FIELD_AXES, Deployment
 from d2d_env.model.network import Network
-from d2d_env.model.plausibility import signal_doubts, warn
+from d2d_env.model.plausibility import listed, signal_doubts, warn
 from d2d_env.model.units import from_db, to_db
 from d2d_env.options import CHANNEL_OPTIONS, PLACEMENT_OPTIONS, SIZE_OPTIONS
 from d2d_env.task import Task
 from d2d_env.world.recorded import episodes_of
+from d2d_env.world.tracks import tracks_of
+from d2d_env.world.unused import unused_field_doubts
 
 
 def _without_cellular_links(deployment: Deployment) -> Deployment:
@@ -42,7 +45,7 @@ def _without_cellular_links(deployment: Deployment) -> Deployment:
         for axis in (axis for axis, along in enumerate(FIELD_AXES[name]) if along == "link"):
             fields[name] = value = kept(value, axis)
     if trace is not None:
-        by_link = {name: kept(getattr(trace, name), 1) for name in ("gain", "tx_position_m", "present")}
+        by_link = {name: kept(getattr(trace, name), 1) for name in ("gain", "tx_position_m", "tx_heading", "present")}
         trace = dataclasses.replace(trace, **by_link)
     return dataclasses.replace(
         deployment,
@@ -74,7 +77,7 @@ def _is_recorded(source: Network | Deployment) -> bool:
     return isinstance(source, Deployment) and source.trace is not None
 
 
-def _settled_by(task: Task, source: Network | Deployment) -> dict[str, str]:
+def settled_by(task: Task, source: Network | Deployment) -> dict[str, str]:
     """The options that would have no effect on a user's network, each with what the network states instead."""
     settled = dict.fromkeys(SIZE_OPTIONS, "the size") | dict.fromkeys(PLACEMENT_OPTIONS, "the layout")
     settled |= dict.fromkeys(task.layout_options, "the layout")
@@ -87,6 +90,15 @@ def _settled_by(task: Task, source: Network | Deployment) -> dict[str, str]:
     return settled
 
 
+def _check_alike(sources: Sequence[Network | Deployment]) -> None:
+    first = sources[0]
+    for index, source in enumerate(sources):
+        same_links = np.array_equal(source.layout.receiver, first.layout.receiver)
+        same_enbs = np.array_equal(source.layout.is_enb, first.layout.is_enb)
+        if not (same_links and same_enbs and stated_rbs(source) == stated_rbs(first)):
+            raise InputError(f"Network {index} has other links, receivers or RBs than network 0.")
+
+
 def checked_sources(task: Task, own: Any) -> list[Network | Deployment]:
     """One source per drop, as the task plays it. A recording is cut into episodes."""
     if isinstance(own, str | os.PathLike):
@@ -95,16 +107,14 @@ def checked_sources(task: Task, own: Any) -> list[Network | Deployment]:
     if not sources or not all(isinstance(source, Network | Deployment) for source in sources):
         raise InputError("network must be a Network, a list of them or a file's path; see Network.from_gains.")
     first = sources[0]
-    for name, what in _settled_by(task, first).items():
+    for name, what in settled_by(task, first).items():
         if name in task.model_fields_set:
             raise InputError(f"{name} cannot be set beside a given network, which fixes {what}.")
     if "num_rbs" in task.model_fields_set and stated_rbs(first) not in (None, task.num_rbs):
         raise InputError(f"num_rbs={task.num_rbs}, but the network has {stated_rbs(first)} RBs.")
+    if not all(isinstance(source, Deployment) and tracks_of(source) for source in sources):
+        _check_alike(sources)
     for index, source in enumerate(sources):
-        same_links = np.array_equal(source.layout.receiver, first.layout.receiver)
-        same_enbs = np.array_equal(source.layout.is_enb, first.layout.is_enb)
-        if not (same_links and same_enbs and stated_rbs(source) == stated_rbs(first)):
-            raise InputError(f"Network {index} has other links, receivers or RBs than network 0.")
         if _is_recorded(source) != _is_recorded(first):
             raise InputError(f"Network {index} and network 0 cannot be mixed: only one of them is a recording.")
     if task.speed_mps > 0 and not _is_recorded(first) and any(source.gain is not None for source in sources):
@@ -115,24 +125,31 @@ def checked_sources(task: Task, own: Any) -> list[Network | Deployment]:
         )
     if not task.has_cellular_links:
         sources = [each if isinstance(each, Network) else _without_cellular_links(each) for each in sources]
-    sources = [each if isinstance(each, Network) else _with_targets(task, each) for each in sources]
-    return list(episodes_of(task, sources)) if _is_recorded(first) else sources
+    if _is_recorded(first):
+        sources = episodes_of(task, sources)
+    elif all(isinstance(source, Deployment) for source in sources):
+        sources = task.arrange(sources)
+    _check_alike(sources)
+    return [each if isinstance(each, Network) else _with_targets(task, each) for each in sources]
 
 
-def own_snr_db(network: Network, source: Network | Deployment | None) -> Array:
+def own_snr_db(network: Network, source: object = None) -> Array:
     """[link]: each link alone, with its budget on one RB and no fast fading. NaN for a link that is away."""
     own_gain = network.mean_gain[np.arange(network.num_links), network.receiver]
     with np.errstate(over="ignore"):
         snr_db = to_db(own_gain * network.max_power_w / network.noise_w.mean(axis=1)[network.receiver]).clip(-999, 999)
-    if isinstance(source, Deployment) and source.trace is not None and source.trace.present is not None:
-        return np.where(source.trace.present[0], snr_db, np.nan)
-    return snr_db
+    return snr_db if network.present is None else np.where(network.present, snr_db, np.nan)
 
 
-def network_doubts(network: Network, source: Network | Deployment | None) -> Iterator[str]:
+def network_doubts(task: Task, network: Network, source: Network | Deployment | None) -> Iterator[str]:
     """About a network that a task has made, from the user's `source` or by itself."""
     names = None if source is None else network.layout.link_names or range(network.num_links)
-    yield from signal_doubts(own_snr_db(network, source), names, source is not None and source.gain is not None)
-    for name, value in source.fields.items() if isinstance(source, Deployment) else ():
-        if not np.all(getattr(network, name) == value):
-            yield f"This task sets {name} itself, so the network's own is not used as it stands."
+    yield from signal_doubts(own_snr_db(network), names, source is not None and source.gain is not None)
+    if isinstance(source, Deployment):
+        yield from unused_field_doubts(task, network, source.fields)
+    if isinstance(source, Deployment) and source.gain is None and names is not None:
+        is_there = True if network.present is None else network.present
+        has_no_length = (link_lengths_m(network.layout) == 0) & ~network.layout.is_cellular & is_there
+        if has_no_length.any():
+            which = listed(name for name, is_meant in zip(names, has_no_length, strict=True) if is_meant)
+            yield f"These transmitters stand exactly where their receivers do: {which}. Is a device listed twice?"

@@ -1,4 +1,4 @@
-"""The channel of Liang, Ye and Li's simulator, at 2 GHz. docs/papers/liang.md lists its oddities, which are kept."""
+"""The shadowing and fading of Liang, Ye and Li's simulator."""
 
 import numpy as np
 
@@ -6,54 +6,20 @@ from d2d_env._accel import pcg
 from d2d_env._accel.jit import kernel
 from d2d_env._accel.threads import next_network, run_shares
 from d2d_env.base.arrays import Array, frozen
+from d2d_env.base.errors import InputError
 from d2d_env.model.geometry import as_points
 from d2d_env.model.layout import Layout
 from d2d_env.model.units import from_db
+from d2d_env.tasks.v2x.path_loss import V2V_GAIN_DB
+from d2d_env.tasks.v2x.roads import RoadLayout, road_directions
 from d2d_env.world.channel import Channel
 from d2d_env.world.propagation import Propagation
 
-V2I_GAIN_DB, V2V_GAIN_DB = 3 + 8 - 5, 3 + 3 - 9
-"""Both antennas' gains less the receiver's noise figure."""
 OWN_CAR_LOSS_DB = 50.0
-V2I_SHADOWING_DB, V2V_SHADOWING_DB = 8.0, 3.0
-_CARRIER = np.log10(2 / 5)
-_BREAKPOINT_M = 4 * 0.5 * 0.5 * 2e9 / 3e8
-_STREET_M = 7.0
-_ENB_ABOVE_CARS_M = 25 - 1.5
-
-
-def v2i_loss_db(distance_m: Array) -> Array:
-    """From a car to an eNB that is `distance_m` away along the ground (TR 36.885)."""
-    return 128.1 + 37.6 * np.log10(np.hypot(distance_m, _ENB_ABOVE_CARS_M) / 1000)
-
-
-def _in_sight_db(distance_m: Array) -> Array:
-    decades = np.log10(np.maximum(distance_m, 3))
-    near_db, far_db = 22.7 * decades + 41 + 20 * _CARRIER, 40 * decades + 9.45 - 34.6 * np.log10(1.5) + 2.7 * _CARRIER
-    return np.where(distance_m < _BREAKPOINT_M, near_db, far_db)
-
-
-def _round_a_corner_db(first_m: Array, second_m: Array) -> Array:
-    exponent = np.maximum(2.8 - 0.0024 * second_m, 1.84)
-    return _in_sight_db(first_m) + 20 + exponent * (10 * np.log10(np.maximum(second_m, 1)) - 12.5) + 3 * _CARRIER
-
-
-def v2v_loss_db(offset_m: Array) -> Array:
-    """Between cars that lie a complex `offset_m` apart (WINNER B1). They are in sight if they share a street."""
-    east_m, north_m = np.abs(offset_m.real), np.abs(offset_m.imag)
-    hidden_db = np.minimum(_round_a_corner_db(east_m, north_m), _round_a_corner_db(north_m, east_m))
-    return np.where(np.minimum(east_m, north_m) < _STREET_M, _in_sight_db(np.abs(offset_m) + 0.001), hidden_db)
-
-
-def street_loss_db(distance_m: Array, layout: Layout) -> Array:
-    """[..., link, receiver]: the path loss, less antenna gains and plus noise figures."""
-    assert layout.tx_position_m is not None
-    assert layout.rx_position_m is not None
-    senders, listeners, enb = as_points(layout.tx_position_m), as_points(layout.rx_position_m), layout.is_enb
-    loss_db = np.empty(distance_m.shape)
-    loss_db[..., enb] = v2i_loss_db(distance_m[..., enb]) - V2I_GAIN_DB
-    loss_db[..., ~enb] = v2v_loss_db(senders[..., None] - listeners[..., None, ~enb]) - V2V_GAIN_DB
-    return loss_db
+"""From a car's transmitter to its own receiver."""
+V2I_SHADOWING_DB = 8.0
+V2V_SHADOWING_DB = 3.0
+_FAR_FROM_ANY_CAR_M = 1e12
 
 
 @kernel
@@ -78,36 +44,57 @@ def _fade(
 
 
 def _first_at_same_place(points: Array) -> Array:
+    """[..., point]: the index of the first point that equals each."""
     return (points[..., None] == points[..., None, :]).argmax(axis=-1)
 
 
 class StreetChannel(Channel):
-    """Cars stand still through an episode, and fade anew at each step. Devices at one position are one car."""
+    """Cars stand still through an episode, and fade anew at each step. Link ends at one position are one car.
+
+    `Task.devices` cannot say that. Which ends are one car differs between networks, and a car both sends and receives.
+    """
+
+    _roads: dict[str, Array] | None = None
 
     def start(self) -> None:
         layout = self.layout
         assert layout.tx_position_m is not None
         assert layout.rx_position_m is not None
-        senders, enb = as_points(layout.tx_position_m), layout.is_enb
-        listeners = np.where(enb, 1e12 + np.arange(enb.size), as_points(layout.rx_position_m))  # No eNB is a car.
-        device, links = _first_at_same_place(np.concatenate([senders, listeners], axis=1)), senders.shape[1]
-        self._firsts = device[:, :links].copy(), _first_at_same_place(listeners)
-        sender, listener = device[:, :links, None], device[:, None, links:]
-        pair = np.arange(len(device))[:, None, None], np.minimum(sender, listener), np.maximum(sender, listener)
-        normal = self.streams.standard_normal((links, device.shape[1]))[pair]
-        self._shadowing = from_db(normal * np.where(enb, V2I_SHADOWING_DB, V2V_SHADOWING_DB))
-        self._own_car, self.propagation = sender == listener, Propagation(self.task, layout, self.streams)
+        num_links, is_enb = len(layout.receiver), layout.is_enb
+        transmitters = as_points(layout.tx_position_m)
+        receivers = np.where(is_enb, _FAR_FROM_ANY_CAR_M + np.arange(is_enb.size), as_points(layout.rx_position_m))
+        # A device is numbered by the first link end at its position, the transmitters counting first.
+        device = _first_at_same_place(np.concatenate([transmitters, receivers], axis=1))
+        self._firsts = device[:, :num_links].copy(), _first_at_same_place(receivers)
+        sender = device[:, :num_links, None]
+        listener = device[:, None, num_links:]
+        self._own_car = sender == listener
+
+        # Two devices have the same shadowing in both directions.
+        normals = self.streams.standard_normal((num_links, device.shape[1]))
+        network = np.arange(len(device))[:, None, None]
+        normal = normals[network, np.minimum(sender, listener), np.maximum(sender, listener)]
+        self._shadowing = from_db(normal * np.where(is_enb, V2I_SHADOWING_DB, V2V_SHADOWING_DB))
+
+        street_deg = getattr(self.task, "street_deg", None)
+        if street_deg is not None and not self.given:
+            raise InputError("street_deg describes the streets of a given network, but there is none.")
+        self._roads = road_directions(self.given, street_deg) if self.given else None
+        self.propagation = Propagation(self.task, layout, self.streams)
         self._follow_layout()
 
     def _follow_layout(self) -> None:
-        unshadowed = self.propagation.mean_gain(self.layout)
+        layout: Layout = self.layout if self._roads is None else RoadLayout(**vars(self.layout), **self._roads)
+        unshadowed = self.propagation.mean_gain(layout)
         unshadowed[self._own_car] = from_db(V2V_GAIN_DB - OWN_CAR_LOSS_DB)
-        self._followed, self._mean_gain = self.layout, frozen(unshadowed * self._shadowing)
+        self._mean_gain = frozen(unshadowed * self._shadowing)
+        self._followed = self.layout
 
     def gains(self) -> tuple[Array, Array]:
         if self.layout is not self._followed:  # A recording has moved the cars.
             self._follow_layout()
-        mean_gain, streams = self._mean_gain, self.streams
+        mean_gain = self._mean_gain
+        streams = self.streams
         if self.task.fading == "none":
             return mean_gain, mean_gain.reshape(*mean_gain.shape, 1)
         gain = np.empty((*mean_gain.shape, self.num_rbs))

@@ -29,30 +29,40 @@ def with_street_features(
     """
     size, num_rows, num_rbs, _ = standard.shape
     out = np.empty((size, num_rows, num_rbs, WIDTH + _PAYLOAD + 1), np.float32)
-    ratios, stride = np.empty((num_rows, num_rbs, _PAYLOAD), np.float32), np.uint64(gain.shape[3] > 1)
-    flat, links = ratios.reshape(-1), rows.astype(np.uint64)
+    ratios = np.empty((num_rows, num_rbs, _PAYLOAD), np.float32)
+    flat = ratios.reshape(-1)
+    links = rows.astype(np.uint64)
+    rb_stride = np.uint64(1 if gain.shape[3] > 1 else 0)  # Gains that are flat over RBs are stored once.
     for b in range(size):
-        noises, budgets = b * (len(noise_w) > 1), b * (len(budget_w) > 1)
-        fixeds, enbs = b * (len(fixed_w) > 1), b * (len(enb) > 1)
-        if b == 0 or fixeds:
-            v2i_links, v2i_rbs = np.nonzero(fixed_w[fixeds])
+        noise_at = b if len(noise_w) > 1 else 0
+        budget_at = b if len(budget_w) > 1 else 0
+        fixed_at = b if len(fixed_w) > 1 else 0
+        enb_at = b if len(enb) > 1 else 0
+        if fixed_at == b:
+            v2i_links, v2i_rbs = np.nonzero(fixed_w[fixed_at])
         for row, link in enumerate(links):
-            own, station, own_w = np.uint64(home[link]), np.uint64(max(enb[enbs, link], 0)), budget_w[budgets, link]
+            receiver = np.uint64(home[link])
+            has_enb = enb[enb_at, link] >= 0
+            own_enb = np.uint64(max(enb[enb_at, link], 0))
+            own_w = budget_w[budget_at, link]
             for rb in range(np.uint64(num_rbs)):
-                rivals_w, stored = 0.0, rb * stride
+                stored_rb = rb * rb_stride
+                rivals_w = 0.0
                 for other in links:
-                    rivals_w += budget_w[budgets, other] * gain[b, other, own, stored] if other != link else 0.0
-                at_car = 1 / noise_w[noises, own, rb]
-                at_enb = own_w / noise_w[noises, station, rb] if enb[enbs, link] >= 0 else 0.0
-                ratios[row, rb, _ENB] = gain[b, link, station, stored] * at_enb
+                    if other != link:
+                        rivals_w += budget_w[budget_at, other] * gain[b, other, receiver, stored_rb]
+                over_noise = 1 / noise_w[noise_at, receiver, rb]
+                enb_snr_per_gain = own_w / noise_w[noise_at, own_enb, rb] if has_enb else 0.0
+                ratios[row, rb, _ENB] = gain[b, link, own_enb, stored_rb] * enb_snr_per_gain
                 ratios[row, rb, _V2I] = 1
-                ratios[row, rb, _RIVALS] = rivals_w * at_car
-                ratios[row, rb, _MEAN] = mean_gain[b, link, own] * own_w * at_car
-                ratios[row, rb, _MEAN_ENB] = mean_gain[b, link, station] * at_enb
+                ratios[row, rb, _RIVALS] = rivals_w * over_noise
+                ratios[row, rb, _MEAN] = mean_gain[b, link, receiver] * own_w * over_noise
+                ratios[row, rb, _MEAN_ENB] = mean_gain[b, link, own_enb] * enb_snr_per_gain
             for entry in range(v2i_links.size):
-                other, used = np.uint64(v2i_links[entry]), np.uint64(v2i_rbs[entry])
-                received_w = fixed_w[fixeds, other, used] * gain[b, other, own, used * stride]
-                ratios[row, used, _V2I] += received_w / noise_w[noises, own, used]
+                v2i_link = np.uint64(v2i_links[entry])
+                v2i_rb = np.uint64(v2i_rbs[entry])
+                received_w = fixed_w[fixed_at, v2i_link, v2i_rb] * gain[b, v2i_link, receiver, v2i_rb * rb_stride]
+                ratios[row, v2i_rb, _V2I] += received_w / noise_w[noise_at, receiver, v2i_rb]
         log_scale_in_place(flat)
         for row in range(num_rows):
             for column in range(num_rbs):

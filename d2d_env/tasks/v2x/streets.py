@@ -3,6 +3,7 @@
 import numpy as np
 
 from d2d_env.base.arrays import Array
+from d2d_env.model.courses import nearest_other
 from d2d_env.model.geometry import as_positions
 from d2d_env.model.layout import Layout
 
@@ -12,17 +13,33 @@ SIZE_M = (375, 649)
 ENB_M = 375 + 649.5j
 """The centre of the grid before it was halved, and so a corner of this one."""
 
-_HEADINGS = np.array([-1j, 1j, -1, 1])
-_INSETS_M = LANE_M * np.array([0.5, 1.5])
+_SOUTH, _NORTH, _WEST, _EAST = range(4)
+_DIRECTIONS = np.array([-1j, 1j, -1, 1])
+"""[heading]"""
+_BLOCKS = 3
+_LANES_PER_HEADING = 2 * _BLOCKS
+_TURN_PROBABILITY = 0.4
+_MOVE_S = 0.1
+_LEAST_SPEED_MPS = 10
+_NUM_SPEEDS = 5
+
+
+def _lanes_m(block_m: float, at_far_edge: bool) -> Array:
+    """Two lanes inside one edge of each block, in rising order."""
+    insets_m = LANE_M * np.array([0.5, 1.5])
+    near_edges_m = block_m * np.arange(_BLOCKS)[:, None]
+    return np.sort((near_edges_m + block_m - insets_m if at_far_edge else near_edges_m + insets_m).ravel())
+
+
 _LANES_M = np.array(
     [
-        np.sort((block_m * (np.arange(3)[:, None] + far) + (1 - 2 * far) * _INSETS_M).ravel())
-        for block_m, far in ((BLOCK_M[0], 1), (BLOCK_M[0], 0), (BLOCK_M[1], 0), (BLOCK_M[1], 1))
+        _lanes_m(BLOCK_M[0], at_far_edge=True),
+        _lanes_m(BLOCK_M[0], at_far_edge=False),
+        _lanes_m(BLOCK_M[1], at_far_edge=False),
+        _lanes_m(BLOCK_M[1], at_far_edge=True),
     ]
 )
 """[heading, lane]: the x of southbound and northbound lanes, then the y of westbound and eastbound ones."""
-_TURN_PROBABILITY = 0.4
-_MOVE_S = 0.1
 
 
 def drop_cars(rng: np.random.Generator, count: int) -> Array:
@@ -30,33 +47,41 @@ def drop_cars(rng: np.random.Generator, count: int) -> Array:
 
     Cars come in fours, one per heading, that share a lane's index. Places and speeds are whole numbers.
     """
-    car = np.arange(count)
-    kind, north_south = car % 4, car % 4 < 2
-    lane = (6 * rng.random(-(-count // 4))).astype(np.int64)[..., car // 4]
-    place, speed, turn = np.moveaxis(rng.random((3, count)), -2, 0)
-    along_m = np.floor(place * np.where(north_south, SIZE_M[1], SIZE_M[0]))
-    across_m = _LANES_M[kind, lane]
-    points = np.where(north_south, across_m + 1j * along_m, along_m + 1j * across_m)
-    return moved(points, kind, _MOVE_S * (10 + np.floor(5 * speed)), turn < _TURN_PROBABILITY)
+    four, heading = np.divmod(np.arange(count), len(_DIRECTIONS))
+    lane_of_four = (_LANES_PER_HEADING * rng.random(int(four[-1]) + 1)).astype(np.int64)
+    place_draw, speed_draw, turn_draw = np.moveaxis(rng.random((3, count)), -2, 0)
+    is_north_south = heading <= _NORTH
+    along_m = np.floor(place_draw * np.where(is_north_south, SIZE_M[1], SIZE_M[0]))
+    across_m = _LANES_M[heading, lane_of_four[..., four]]
+    points = np.where(is_north_south, across_m + 1j * along_m, along_m + 1j * across_m)
+    speed_mps = _LEAST_SPEED_MPS + np.floor(_NUM_SPEEDS * speed_draw)
+    return moved(points, heading, _MOVE_S * speed_mps, turn_draw < _TURN_PROBABILITY)
 
 
-def moved(points: Array, kind: Array, distance_m: Array, turns: Array) -> Array:
-    """[..., car]: after a move shorter than a lane's width. `kind[car]` is 0 to 3 for south, north, west and east.
+def _on_the_map(coordinate_m: Array, size_m: float, lanes_m: Array) -> Array:
+    """A car that has left the map joins the outermost lane."""
+    return np.where(coordinate_m < 0, lanes_m.min(), np.where(coordinate_m > size_m, lanes_m.max(), coordinate_m))
 
-    A car that `turns` does so into the lane that it crosses, if any. One that leaves the map joins the outermost lane.
+
+def moved(points: Array, heading: Array, distance_m: Array, turns: Array) -> Array:
+    """[..., car]: after a move shorter than a lane's width. `heading[car]` is 0 to 3 for south, north, west and east.
+
+    A car that `turns` does so into the lane that it crosses, if any.
     """
-    heading, north_south = _HEADINGS[kind], kind < 2
-    crossing_kind = np.where(north_south, 2, 0)[:, None] + np.arange(2).repeat(6)
-    crossing_m = _LANES_M[crossing_kind, np.tile(np.arange(6), 2)]
-    along_m = np.where(north_south, points.imag, points.real)
-    ahead_m = (crossing_m - along_m[..., None]) * (heading.real + heading.imag)[:, None]
-    crossed = (ahead_m >= 0) & (ahead_m <= distance_m[..., None]) & turns[..., None]
-    turn_m = crossed * (distance_m[..., None] - ahead_m) * (_HEADINGS[crossing_kind] - heading[:, None])
-    points = points + heading * distance_m + turn_m.sum(axis=-1)
-    x_m, y_m = (
-        np.where(value < 0, lanes.min(), np.where(value > size, lanes.max(), value))
-        for value, size, lanes in zip((points.real, points.imag), SIZE_M, (_LANES_M[:2], _LANES_M[2:]), strict=True)
-    )
+    direction = _DIRECTIONS[heading]
+    is_north_south = heading <= _NORTH
+    # [car, lane]: the lanes at right angles to each car's own.
+    crossing_heading = np.where(is_north_south[:, None], [_WEST, _EAST], [_SOUTH, _NORTH]).repeat(_LANES_PER_HEADING, 1)
+    crossing_m = _LANES_M[crossing_heading, np.tile(np.arange(_LANES_PER_HEADING), 2)]
+    along_m = np.where(is_north_south, points.imag, points.real)
+    forward = direction.real + direction.imag
+    ahead_m = (crossing_m - along_m[..., None]) * forward[:, None]
+    turns_into = (ahead_m >= 0) & (ahead_m <= distance_m[..., None]) & turns[..., None]
+    after_turn_m = np.where(turns_into, distance_m[..., None] - ahead_m, 0.0)
+    turn_m = after_turn_m * (_DIRECTIONS[crossing_heading] - direction[:, None])
+    points = points + direction * distance_m + turn_m.sum(axis=-1)
+    x_m = _on_the_map(points.real, SIZE_M[0], _LANES_M[:_WEST])
+    y_m = _on_the_map(points.imag, SIZE_M[1], _LANES_M[_WEST:])
     return x_m + 1j * y_m
 
 
@@ -66,9 +91,8 @@ def street_layout(cars: Array, num_rbs: int, enb: complex = ENB_M) -> Layout:
     Receiver 0 is the eNB, and receiver 1 + k that of car k's V2V link. So one car may stand behind several receivers.
     """
     count = cars.shape[-1]
-    num_v2i, distance_m = min(count, num_rbs), np.abs(cars[..., None] - cars[..., None, :])
-    distance_m[..., np.arange(count), np.arange(count)] = np.inf
-    nearest = np.take_along_axis(cars, distance_m.argmin(axis=-1), axis=-1)
+    num_v2i = min(count, num_rbs)
+    nearest = np.take_along_axis(cars, nearest_other(cars), axis=-1)
     return Layout(
         receiver=np.concatenate([np.zeros(num_v2i, np.int64), 1 + np.arange(count)]),
         is_enb=np.arange(1 + count) == 0,

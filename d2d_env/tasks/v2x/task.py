@@ -10,48 +10,68 @@ from d2d_env._accel.jit import compiled
 from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
 from d2d_env.model.batch import Batch
+from d2d_env.model.deployment import Deployment
 from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Network
+from d2d_env.model.plausibility import warn
 from d2d_env.model.units import from_dbm
 from d2d_env.options import PLACEMENT_OPTIONS, SIZE_OPTIONS, Compact, Fading, Positive, PositiveCount, Watts
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.equipment import require_room, seated_power_w
-from d2d_env.tasks.v2x.channel import StreetChannel, street_loss_db
+from d2d_env.tasks.v2x.channel import StreetChannel
 from d2d_env.tasks.v2x.features import STREET_FEATURES, with_street_features
+from d2d_env.tasks.v2x.path_loss import street_loss_db
+from d2d_env.tasks.v2x.roads import road_doubts
 from d2d_env.tasks.v2x.streets import drop_cars, street_layout
+from d2d_env.tasks.v2x.traces import played_episodes
 
-RB_HZ = 1e6
 _RATE_UNIT = 10.0
 """The bit/s/Hz that the authors' reward counts as 1."""
 
 
 @compiled
-def _delivered(rate: Array, left: Array, rows: Array) -> Array:
+def _num_delivered(rate: Array, left: Array, rows: Array) -> Array:
     """[network, case] from `rate[network, case, link]`. In NumPy, this and the next two take a third of a step."""
     count = np.zeros(rate.shape[:2])
     for b in range(len(rate)):
         for case in range(rate.shape[1]):
             for row, link in enumerate(rows):
-                count[b, case] += rate[b, case, link] >= left[b, row]
-    return count / rows.size
+                if rate[b, case, link] >= left[b, row]:
+                    count[b, case] += 1
+    return count
 
 
 @compiled
-def _rewards(rate: Array, left: Array, row_of_link: Array, v2i_weight: float, shared: bool) -> Array:
-    """[network, row]"""
-    rewards, num_rows = np.empty(left.shape), left.shape[1]
+def _rewards(rate: Array, left: Array, present: Array, row_of_link: Array, v2i_weight: float, shared: bool) -> Array:
+    """[network, row]: w mean(V2I rate) / 10 + (1 - w) mean(u), over the links that are there (Liang, Ye and Li).
+
+    A V2V link's utility u is 1 once it has delivered, and until then rate / 10. Unless the reward is `shared`, each
+    link gets its own u in place of the mean, and u is rate / (1 + rate) until it has delivered.
+    """
+    rewards = np.zeros(left.shape)
     for b in range(len(rate)):
-        v2i = v2v = 0.0
+        num_v2i = num_v2v = 0
         for link, row in enumerate(row_of_link):
+            if present[b, link] and row < 0:
+                num_v2i += 1
+            elif present[b, link]:
+                num_v2v += 1
+        mean_v2i = mean_utility = 0.0
+        for link, row in enumerate(row_of_link):
+            if not present[b, link]:
+                continue
             if row < 0:
-                v2i += rate[b, link] / _RATE_UNIT / (row_of_link.size - num_rows)
+                mean_v2i += rate[b, link] / _RATE_UNIT / num_v2i
+                continue
+            if rate[b, link] >= left[b, row]:
+                rewards[b, row] = 1
             else:
-                unit = _RATE_UNIT if shared else 1 + rate[b, link]
-                rewards[b, row] = 1 if rate[b, link] >= left[b, row] else rate[b, link] / unit
-                v2v += rewards[b, row] / num_rows
-        for row in range(num_rows):
-            rewards[b, row] = v2i_weight * v2i + (1 - v2i_weight) * (v2v if shared else rewards[b, row])
+                rewards[b, row] = rate[b, link] / (_RATE_UNIT if shared else 1 + rate[b, link])
+            mean_utility += rewards[b, row] / num_v2v
+        for row in range(left.shape[1]):
+            utility = mean_utility if shared else rewards[b, row]
+            rewards[b, row] = v2i_weight * mean_v2i + (1 - v2i_weight) * utility
     return rewards
 
 
@@ -65,6 +85,14 @@ def _send(rate: Array, row_of_link: Array, left: Array, active: Array, v2i_sum: 
             else:
                 left[b, row] = max(left[b, row] - rate[b, link], 0.0)
                 active[b, link] = left[b, row] > 0
+
+
+def _share_delivered(num_done: Array, state: dict[str, Array]) -> Array:
+    """Of the V2V links that are there. `num_done` counts those that are away too, since they have nothing to send."""
+    num_rows = state["left"].shape[-1]
+    if "num_away" not in state:
+        return num_done / num_rows
+    return (num_done - state["num_away"]) / np.maximum(num_rows - state["num_away"], 1)
 
 
 class V2X(Task):
@@ -97,6 +125,9 @@ class V2X(Task):
     """The V2I rate's weight in the reward. The authors' code trains with 0."""
     shared_reward: bool | None = None
     """False pays each link rate / (1 + rate) of its own. None is True, except under the compact interface."""
+    street_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
+    """The angle of a given network's street grid, from the x axis towards y. None takes it from the cars."""
+    rb_hz: Positive = 1e6
     max_cycles: PositiveCount = 100
     step_s: Positive = 0.001
     min_distance_m: Positive = 1e-6
@@ -121,7 +152,7 @@ class V2X(Task):
     @property
     def payload(self) -> float:
         """In the unit of a step's rate: a link has delivered once its bit/s/Hz add up to this."""
-        return 8 * self.payload_bytes / (RB_HZ * self.step_s)
+        return 8 * self.payload_bytes / (self.rb_hz * self.step_s)
 
     def size(self) -> tuple[int, int]:
         return min(self.num_vehicles, self.num_rbs) + self.num_vehicles, 1 + self.num_vehicles
@@ -129,6 +160,17 @@ class V2X(Task):
     @stackable
     def place(self, rng: np.random.Generator) -> Layout:
         return street_layout(drop_cars(rng, self.num_vehicles), self.num_rbs)
+
+    def arrange(self, given: list[Deployment]) -> list[Deployment]:
+        """The cars of a trace get their links as those of `place` do."""
+        first = given[0]
+        if first.gain is not None:
+            return given
+        if first.trace is not None:
+            return played_episodes(given, self.num_rbs)
+        if self.street_deg is None and self.path_loss is None:
+            warn(road_doubts(first.layout))
+        return given
 
     @stackable
     def path_loss_db(self, distance_m: Array, layout: Layout) -> Array:
@@ -145,40 +187,55 @@ class V2X(Task):
 
     def start_state(self, batch: Batch, streams: Streams) -> dict[str, Array]:
         """`"left"[network, row]` is what each V2V link has still to send, in the unit of `payload`."""
-        size, roster = len(batch), batch.roster
-        return {
-            "left": np.full((size, roster.rows.size), self.payload),
-            "active": np.ones((size, roster.home.size), bool),
-            "v2i_sum": np.zeros(size),
-            "steps": np.zeros(size),
+        rows = batch.roster.rows
+        state = {
+            "left": np.where(batch.present[:, rows], self.payload, 0.0),
+            "active": batch.present.copy(),
+            "v2i_sum": np.zeros(len(batch)),
+            "steps": np.zeros(len(batch)),
         }
+        if batch.has("present"):
+            state["num_away"] = np.count_nonzero(~batch.present[:, rows], axis=1)
+        return state
 
     def advance_state(self, measured: Measurements, streams: Streams) -> None:
-        state, row_of_link = measured.state, measured.batch.roster.row_of_link
+        state = measured.state
+        row_of_link = measured.batch.roster.row_of_link
         _send(measured.rate, row_of_link, state["left"], state["active"], state["v2i_sum"], state["steps"])
 
     def score(self, outcome: Outcome) -> Array:
         """The share of V2V links that have delivered once this step is over."""
-        (size, *cases, links), rows = outcome.rate.shape, outcome.batch.roster.rows
-        rate, left = outcome.rate.reshape(size, -1, links), outcome.state["left"].reshape(size, -1)
-        return _delivered(rate, left, rows).reshape(size, *cases)
+        size, *cases, links = outcome.rate.shape
+        rate = outcome.rate.reshape(size, -1, links)
+        left = outcome.state["left"].reshape(size, -1)
+        num_done = _num_delivered(rate, left, outcome.batch.roster.rows)
+        return _share_delivered(num_done.reshape(size, *cases), outcome.state)
 
     def episode_score(self, score: Array, state: dict[str, Array]) -> Array:
-        return (state["left"] == 0).mean(axis=1)
+        return _share_delivered(np.count_nonzero(state["left"] == 0, axis=1), state)
 
     def episode_metrics(self, state: dict[str, Array]) -> dict[str, Array]:
-        return {"v2i_mbps": state["v2i_sum"] / np.maximum(state["steps"], 1) * (RB_HZ / 1e6)}
+        return {"v2i_mbps": state["v2i_sum"] / np.maximum(state["steps"], 1) * (self.rb_hz / 1e6)}
 
     def paper_reward(self, measured: Measurements) -> Array:
         """The authors' reward. A V2V link earns its rate, and 1 from the step in which it delivers."""
-        roster, left = measured.batch.roster, measured.state["left"]
+        roster = measured.batch.roster
+        left = measured.state["left"]
         shared = self.interface != "compact" if self.shared_reward is None else self.shared_reward
-        rewards = _rewards(measured.rate, left, roster.row_of_link, self.v2i_weight, shared)
+        rewards = _rewards(measured.rate, left, measured.batch.present, roster.row_of_link, self.v2i_weight, shared)
         return rewards if left.shape[1] == len(roster.agents) else roster.rows_per_agent(rewards)
 
     def observe(self, measured: Measurements, rows: Array) -> Array:
-        batch, roster = measured.batch, measured.batch.roster
-        gains = batch.stacked("stored_gain"), batch.stacked("mean_gain")
-        powers_w = batch.compact("noise_w"), batch.compact("max_power_w"), batch.compact("fixed_power_w")
-        payload, enb = measured.state["left"] / self.payload, batch.compact("layout.serving_enb")
-        return with_street_features(rows, payload, *gains, *powers_w, enb, roster.rows, roster.home)
+        batch = measured.batch
+        return with_street_features(
+            rows,
+            measured.state["left"] / self.payload,
+            batch.stacked("stored_gain"),
+            batch.stacked("mean_gain"),
+            batch.compact("noise_w"),
+            batch.compact("max_power_w"),
+            batch.compact("fixed_power_w"),
+            batch.compact("layout.serving_enb"),
+            batch.roster.rows,
+            batch.roster.home,
+        )

@@ -3,7 +3,7 @@ import pytest
 
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks.v2x import V2X
-from d2d_env.tasks.v2x.channel import v2i_loss_db, v2v_loss_db
+from d2d_env.tasks.v2x.path_loss import v2i_loss_db, v2v_loss_db
 from d2d_env.tasks.v2x.streets import ENB_M, drop_cars, moved
 
 

@@ -85,7 +85,7 @@ def test_reusing_what_fading_leaves_alone_changes_no_result(delay_steps):
     np.testing.assert_array_equal(fast.reset(0), plain.reset(0))
     for actions in np.random.default_rng(0).uniform(-1, 1, (5, 3, 4, 4)):
         np.testing.assert_equal(fast.step(actions), plain.step(actions))
-    assert (fast._world.only_faded, plain._world.only_faded) == (True, False)
+    assert (fast._timeline._world.only_faded, plain._timeline._world.only_faded) == (True, False)
 
 
 @pytest.mark.parametrize("error_db", [0, 3])
@@ -153,6 +153,8 @@ def test_the_picture_has_streets_and_each_links_progress():
     env.step(dict(zip(env.agents, 2 * np.eye(4) - 1, strict=True)))
     draw_frame(axes, Frame.of(env.simulator))
     bars, streets = axes.child_axes
-    np.testing.assert_allclose([bar.get_width() for bar in bars.patches], env.simulator.measured.rate[0, 4:] * 1.25)
+    percent = env.simulator.measured.rate[0, 4:] * 1.25
+    np.testing.assert_allclose([bar.get_width() for bar in bars.patches[4:]], percent)
+    assert [text.get_text() for text in bars.texts[:4]] == [f"{car}: {int(each)}%" for car, each in enumerate(percent)]
     assert len(streets.patches) == 1 + 9 + 4
     assert "V2I rate" in axes.get_title()

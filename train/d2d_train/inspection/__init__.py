@@ -1,0 +1,1 @@
+"""`d2d inspect`: how a network file was read, in words and as a picture."""

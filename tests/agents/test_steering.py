@@ -8,7 +8,7 @@ from d2d_agents.steering.local import Steering, SteeringAgent, outputs
 from d2d_agents.steering.neighbours import NUM_ADVISED
 from d2d_agents.storage import load_agent
 from d2d_baselines import make
-from d2d_baselines.pricing.habits import habits_for
+from d2d_baselines.pricing.problem import habits_for
 from d2d_env.features import FEATURES
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator

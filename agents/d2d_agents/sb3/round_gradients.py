@@ -13,7 +13,7 @@ from d2d_agents.sb3.network import Equivariant
 from d2d_baselines.pricing.matching import Matching
 from d2d_baselines.pricing.messages import Intents, exchange, exchange_backward
 from d2d_baselines.pricing.rounds import Luck
-from d2d_baselines.pricing.rule import Negotiation
+from d2d_baselines.pricing.negotiation import Negotiation
 from d2d_env.base.arrays import Array
 from d2d_env.views.neighbourhood import Edges
 

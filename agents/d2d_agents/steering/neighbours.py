@@ -7,9 +7,9 @@ import numpy as np
 from d2d_agents.network import Weights, forward
 from d2d_agents.steering.base import Reader, Steerer
 from d2d_agents.steering.inputs import Moment
-from d2d_baselines.pricing.habits import Habits
+from d2d_baselines.pricing.problem import Habits
 from d2d_baselines.pricing.rounds import Advice, Plan, Situation, hear, revise
-from d2d_baselines.pricing.rule import Negotiation
+from d2d_baselines.pricing.negotiation import Negotiation
 from d2d_baselines.stepwise import Seen
 from d2d_env.base.arrays import Array
 from d2d_env.sim.simulator import Simulator

@@ -6,7 +6,7 @@ Powers are shares of a link's budget, and rates are in nats.
 
 from typing import Any, NamedTuple, Protocol
 
-from d2d_baselines.pricing.habits import Habits
+from d2d_baselines.pricing.problem import Habits
 from d2d_env.views.neighbourhood import Edges
 
 _KNEE, _MOST_SCORE = 30.0, 250.0

@@ -24,7 +24,7 @@ from d2d_agents.steering.neighbours import (
     Negotiator,
     steered_round,
 )
-from d2d_baselines.pricing.habits import habits_for
+from d2d_baselines.pricing.problem import habits_for
 from d2d_baselines.pricing.rounds import Plan, Situation, chances
 from d2d_env import Task
 from d2d_env.base.arrays import Array

@@ -1,6 +1,6 @@
 """The memory that `--algo negotiate` needs beside its simulators."""
 
-from d2d_baselines.pricing.habits import Habits
+from d2d_baselines.pricing.problem import Habits
 from d2d_env.sim.simulator import Simulator
 from d2d_train.algos.memory import check_memory
 from d2d_train.algos.negotiate.settings import NegotiateSettings

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from d2d_baselines.pricing.rule import PER_DELIVERY
+from d2d_baselines.pricing.negotiation import PER_DELIVERY
 from d2d_baselines.problems.traffic.central import packet_worths
 from d2d_baselines.problems.v2x.central import rate_worths
 from d2d_env import InputError, Task

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from d2d_baselines.pricing.habits import Neighbours, Rounds
+from d2d_baselines.pricing.problem import Neighbours, Rounds
 from d2d_env import InputError
 from d2d_env.options import NonNegative
 from d2d_train.algos.base import Depth, EntropyWeight, LearningRate, UpToAMillion

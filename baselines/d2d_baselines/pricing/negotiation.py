@@ -8,7 +8,7 @@ import numpy as np
 from d2d_baselines.catalog import make
 from d2d_baselines.common.moves import movers, seat
 from d2d_baselines.policy import Stage
-from d2d_baselines.pricing.habits import HABITS, Habits, Neighbours, Rounds, Toll, habits_for
+from d2d_baselines.pricing.problem import HABITS, Habits, Neighbours, Rounds, Toll, habits_for
 from d2d_baselines.pricing.matching import Matching
 from d2d_baselines.pricing.messages import exchange
 from d2d_baselines.pricing.rounds import Advice, Luck, Plan, Situation, hear, revise

@@ -1,8 +1,9 @@
-"""What a policy's decisions cost in control traffic. docs/signalling.md states the method."""
+"""What a policy's decisions cost in control traffic. docs/neighbours.md states the method."""
 
 from dataclasses import dataclass
 
-from d2d_env import Network
+from d2d_env import Network, Task
+from d2d_env.sim.meter import Meter
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,19 @@ def signalling_of(reads: str, network: Network, rounds: int = 1) -> Signalling:
     links = deciding_links(network)
     if reads.startswith("all gains"):
         return Signalling(network.num_links * network.num_receivers + links, network.num_links)
-    each = {"nothing": (0, 0), "own observations": (links, 0), "sounding": (links, 1), "neighbours": (2 * links,) * 2}
-    return Signalling(*each[reads]) * rounds
+    per_round = {
+        "nothing": Signalling(),
+        "own observations": Signalling(messages=links),
+        "sounding": Signalling(messages=links, soundings=1),
+        "neighbours": Signalling(messages=2 * links, soundings=2 * links),
+    }
+    return per_round[reads] * rounds
+
+
+def signalling_with_neighbours(task: Task, links: int, steps: int, meter: Meter) -> Signalling:
+    """The cost of the standard observations of `links` in `steps` steps, and of all that a `Neighbourhood` counted."""
+    observing = Signalling(messages=links, soundings=1 if task.sounding else 0)
+    return observing * steps + Signalling(meter.messages, meter.soundings)
 
 
 def signalling_in_turns(network: Network, rounds: int, players: int) -> Signalling:

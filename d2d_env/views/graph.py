@@ -1,7 +1,7 @@
 """Networks as interference graphs, for graph neural networks. docs/graphs.md defines the features."""
 
 import numbers
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,20 +30,32 @@ class Graph(NamedTuple):
     """[node] int64: each node's network."""
 
 
+def is_count(value: Any) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= 0
+
+
+def strongest_interferers(gain: Array, power_w: Array, left_out: Array, count: int) -> Array:
+    """[network, listener, count]: the senders that arrive loudest at each listener, in that order.
+
+    The arguments are `gain[network, sender, listener]`, `power_w[network, sender]` and `left_out[listener, sender]`.
+    Senders that are left out come last.
+    """
+    received_w = (gain * power_w[..., None]).swapaxes(1, 2)
+    return np.argsort(np.where(left_out, np.inf, -received_w), axis=2, kind="stable")[..., :count]
+
+
 def graph_of(simulator: Simulator, neighbours: int | None = 8) -> Graph:
     """Each link gets an edge from its `neighbours` strongest interferers, by mean gain at full power, or from all."""
-    if neighbours is not None and (
-        isinstance(neighbours, bool) or not isinstance(neighbours, numbers.Integral) or neighbours < 0
-    ):
+    if neighbours is not None and not is_count(neighbours):
         raise InputError(f"neighbours must be a whole number of at least 0, or None for all, not {neighbours!r}.")
     if simulator.seed is None:
         raise InputError("Call reset() first.")
-    batch, num_links = simulator.known_batch, simulator.num_links
-    home, links = batch.networks[0].receiver, np.arange(num_links)
-    loudness_w = (batch.stacked("mean_gain")[..., home] * batch.stacked("max_power_w")[..., None]).swapaxes(1, 2)
-    loudness_w[:, links, links] = -1
+    batch = simulator.known_batch
+    num_links = simulator.num_links
+    home = batch.networks[0].receiver
     count = num_links - 1 if neighbours is None else min(neighbours, num_links - 1)
-    source = np.argsort(-loudness_w, axis=2, kind="stable")[..., :count]
+    itself = np.eye(num_links, dtype=bool)
+    source = strongest_interferers(batch.stacked("mean_gain")[..., home], batch.stacked("max_power_w"), itself, count)
     each, target = np.indices(source.shape)[:2]
     edges = _columns(
         _snr(batch, each, source, target), _snr(batch, each, target, source), (home[source] == home[target])[..., None]

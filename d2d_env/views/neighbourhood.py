@@ -1,105 +1,212 @@
-"""What links measure of their strongest interferers: the edges of `graph()`, in the form that compiled code reads."""
+"""Messages between links that disturb each other, and their count. docs/neighbours.md is the guide."""
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
-from d2d_env.sim.simulator import Simulator
-
-_RANK_EVERY = 16
-"""On a moving channel, the steps after which a link chooses its neighbours anew."""
-_FORGOTTEN = 0.15
-"""How far a late measurement is drawn towards its mean over the RBs, since fades pass."""
-
-
-class Edges(NamedTuple):
-    """Powers are shares of a link's budget, and gains are the SNRs that the whole budget gives."""
-
-    source: Array
-    """[network, row, k]: the rows that disturb this one most."""
-    cross: Array
-    """[network, row, k, rb]: their gains at its receiver. Zero for one of the same agent, which only pads."""
-    floor: Array
-    """[network, row, rb]: 1 + the interference from all other links, as it last was."""
-    agent_of_row: Array
+from d2d_env.base.errors import InputError
+from d2d_env.sim.meter import Meter
+from d2d_env.views.graph import is_count, strongest_interferers
 
 
 @compiled
-def _received(gain: Array, links: Array, budget_w: Array, home: Array, per_noise: Array) -> Array:
-    """[network, row, k, rb]: the SNR of `budget_w[network, row, k]` from `links[network, row, k]` at `home[row]`."""
-    snr, per_rb = np.empty((*links.shape, per_noise.shape[2]), np.float32), gain.shape[3] > 1
-    for b in range(len(links)):
-        for row in range(home.size):
-            for k in range(links.shape[2]):
-                link, receiver, sent_w = links[b, row, k], home[row], budget_w[b, row, k]
-                for rb in range(per_noise.shape[2]):
-                    snr[b, row, k, rb] = gain[b, link, receiver, rb * per_rb] * sent_w * per_noise[b, receiver, rb]
+def _snr(gain: Array, links: Array, budget_w: Array, receiver_of_row: Array, per_noise_w: Array) -> Array:
+    """[network, row, k, rb]: the SNR that `budget_w[network, row, k]` from `links[network, row, k]` gives at a row."""
+    num_rbs = per_noise_w.shape[2]
+    snr = np.empty((*links.shape, num_rbs), np.float32)
+    stride = 1 if gain.shape[3] > 1 else 0  # A flat channel stores one gain for all RBs.
+    for b, row, k in np.ndindex(links.shape):
+        link = links[b, row, k]
+        receiver = receiver_of_row[row]
+        for rb in range(num_rbs):
+            snr[b, row, k, rb] = (
+                gain[b, link, receiver, rb * stride] * budget_w[b, row, k] * per_noise_w[b, receiver, rb]
+            )
     return snr
 
 
 @compiled
-def interference(source: Array, cross: Array, power: Array) -> Array:
-    """[network, row, rb]: from the neighbours of `Edges`, if they send `power[network, row, rb]`."""
-    total = np.zeros_like(power)
-    for b in range(len(source)):
-        for row in range(source.shape[1]):
-            for k in range(source.shape[2]):
-                other = source[b, row, k]
-                for rb in range(power.shape[2]):
-                    total[b, row, rb] += cross[b, row, k, rb] * power[b, other, rb]
+def _sum_by_source(source: Array, answers: Array) -> Array:
+    total = np.zeros((*source.shape[:2], answers.shape[3]), np.float32)
+    for b, row, k in np.ndindex(source.shape):
+        other = source[b, row, k]
+        for index in range(answers.shape[3]):
+            total[b, other, index] += answers[b, row, k, index]
     return total
 
 
+@compiled
+def _interference(source: Array, gain: Array, power: Array) -> Array:
+    total = np.zeros_like(power)
+    for b, row, k in np.ndindex(source.shape):
+        other = source[b, row, k]
+        for rb in range(power.shape[2]):
+            total[b, row, rb] += gain[b, row, k, rb] * power[b, other, rb]
+    return total
+
+
+def _is_tensor(values: Any) -> bool:
+    """Told by a method of torch's tensors, since this package does not import torch."""
+    return hasattr(values, "scatter_add")
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """One step's edges: to each row from its k neighbours. Later steps leave it as it is, so a learner can keep it.
+
+    `tell` and `reply` take NumPy arrays or torch tensors, and pass gradients on. Both count what they send: on each
+    edge, one message for every `num_rbs` numbers or part thereof.
+    """
+
+    source: Array
+    """[network, row, k]: the rows of other agents that disturb this row most, strongest first."""
+    gain: Array
+    """[network, row, k, rb] float32: the linear SNR at this row's receiver if that neighbour sent its whole budget."""
+    real: Array
+    """[row, k] bool. Where a row has fewer than k neighbours, rows of its own agent fill up. They have no gain."""
+    meter: Meter
+    """The episode's count."""
+
+    def tell(self, values: Any) -> Any:
+        """Each row sends `values[network, row, ...]` to the rows that it disturbs. Returns `[network, row, k, ...]`."""
+        own_shape = self._count("tell", values, self.source.shape[:2])
+        flat = values.reshape(math.prod(self.source.shape[:2]), math.prod(own_shape))
+        heard = flat.gather(0, self._tensor_index(flat)) if _is_tensor(flat) else flat.take(self._flat_source, axis=0)
+        return heard.reshape(*self.source.shape, *own_shape)
+
+    def reply(self, answers: Any) -> Any:
+        """Each row sends `answers[network, row, k, ...]` to its neighbours, and each of them adds up what it gets.
+
+        Returns `[network, row, ...]`. With NumPy, the sums are float32.
+        """
+        own_shape = self._count("reply", answers, self.source.shape)
+        size = math.prod(own_shape)
+        if _is_tensor(answers):
+            flat = answers.reshape(self.source.size, size)
+            zeros = flat.new_zeros((math.prod(self.source.shape[:2]), size))
+            total = zeros.scatter_add(0, self._tensor_index(flat), flat)
+        else:
+            total = _sum_by_source(self.source, np.ascontiguousarray(answers).reshape(*self.source.shape, size))
+        return total.reshape(*self.source.shape[:2], *own_shape)
+
+    def interference(self, power: Array) -> Array:
+        """[network, row, rb]: the neighbours' share of the present interference, over the noise.
+
+        `power[network, row, rb]` is the observed one, as a share of the budget. This is no message: a receiver that
+        measures its neighbours' gains also tells their signals apart.
+        """
+        shape = (*self.source.shape[:2], self.gain.shape[3])
+        if np.shape(power) != shape:
+            raise InputError(f"power must have the shape {shape}, not {np.shape(power)}.")
+        return _interference(self.source, self.gain, np.ascontiguousarray(power, np.float32))
+
+    @cached_property
+    def num_edges(self) -> int:
+        """In each network."""
+        return int(self.real.sum())
+
+    @cached_property
+    def _flat_source(self) -> Array:
+        num_networks, num_rows = self.source.shape[:2]
+        return (self.source + num_rows * np.arange(num_networks)[:, None, None]).ravel()
+
+    def _tensor_index(self, flat: Any) -> Any:
+        """An index on the device of `flat`, for each of its columns."""
+        return flat.new_empty(0).long().new_tensor(self._flat_source)[:, None].expand(-1, flat.shape[1])
+
+    def _count(self, name: str, values: Any, leading: tuple[int, ...]) -> tuple[int, ...]:
+        """Add to the meter, and return the shape of what one edge carries."""
+        if not isinstance(values, np.ndarray) and not _is_tensor(values):
+            raise InputError(f"{name} takes a NumPy array or a torch tensor, not this {type(values).__name__}.")
+        if tuple(values.shape[: len(leading)]) != leading:
+            raise InputError(f"{name} takes a shape that starts with {leading}, not {tuple(values.shape)}.")
+        own_shape = tuple(values.shape[len(leading) :])
+        self.meter.messages += self.num_edges * math.ceil(math.prod(own_shape) / self.gain.shape[3])
+        return own_shape
+
+
 class Neighbourhood:
-    """For one batch of episodes. It knows the gains as the devices do: late, and with their errors."""
+    """Each link's `count` strongest interferers among the links of other agents, in every network of `env`.
 
-    _cross: Array
-    _gain: Array
+    They are ranked as in `graph()`: by mean gain at full power, as the devices measure it. On a moving channel, links
+    choose them anew every `refresh_steps`. With `at_rule_power`, a link under a power rule is ranked at that power.
+    """
 
-    def __init__(self, simulator: Simulator, neighbours: int) -> None:
-        self._simulator, self._neighbours, self._steps = simulator, neighbours, 0
-        self.num_rbs = num_rbs = simulator.num_rbs
-        self._blur = ((1 - _FORGOTTEN) * np.eye(num_rbs) + _FORGOTTEN / num_rbs).astype(np.float32)
+    def __init__(self, env: Any, count: int = 8, *, refresh_steps: int = 1, at_rule_power: bool = False) -> None:
+        self._simulator = getattr(getattr(env, "unwrapped", env), "simulator", env)
+        if not hasattr(self._simulator, "roster"):
+            raise InputError(f"Neighbourhood takes an environment of d2d_env, not this {type(env).__name__}.")
+        if not is_count(count):
+            raise InputError(f"count must be a whole number of at least 0, not {count!r}.")
+        if not is_count(refresh_steps) or refresh_steps == 0:
+            raise InputError(f"refresh_steps must be a whole number of at least 1, not {refresh_steps!r}.")
+        self.num_rbs: int = self._simulator.num_rbs
+        self._num_neighbours = min(count, self._simulator.roster.rows.size - 1)
+        self._refresh_steps = refresh_steps
+        self._at_rule_power = at_rule_power
+        self._edges: Edges | None = None
+        self._measured_at = 0
+        self._ranked_at = 0
+
+    @property
+    def meter(self) -> Meter:
+        """The present episode's count of messages and soundings."""
+        return self._simulator.meter
+
+    @property
+    def agent(self) -> Array:
+        """[row]: the number of each row's agent. An agent's rows share what they know without messages."""
+        return self._simulator.roster.agent_of_row
+
+    @property
+    def weight(self) -> Array:
+        """[network, row]: the weight of each link's own rate, which observations leave out."""
+        return self._simulator.known_batch.stacked("weight")[:, self._simulator.roster.rows]
+
+    def measure(self) -> Edges:
+        """The present step's edges. Gains are as the devices know them: late, and with their errors.
+
+        A measurement takes one sounding per link. On a still channel without errors, an episode needs only one.
+        """
+        simulator, task = self._simulator, self._simulator.task
+        if simulator.seed is None:
+            raise InputError("Call reset() first.")
+        if self._edges is None or self._edges.meter is not simulator.meter:  # Each episode has its own meter.
+            self._rank()
+        elif simulator.time == self._measured_at or not (task.moves or task.measurement_error_db):
+            return self._edges
+        elif task.moves and simulator.time - self._ranked_at >= self._refresh_steps:
+            self._rank()
+        self._edges = self._measure()
+        return self._edges
 
     def _rank(self) -> None:
-        """Each row's strongest interferers among other agents' rows, by mean gain at the most power they may send."""
         batch, roster = self._simulator.known_batch, self._simulator.roster
-        rows, budget_w = roster.rows, batch.stacked("max_power_w")[:, roster.rows]
-        most_w = batch.stacked("rb_power_w")[:, rows].max(axis=2) if batch.has("rule_power_w") else budget_w
-        loudness_w = (batch.stacked("mean_gain")[:, rows][..., roster.receivers] * most_w[..., None]).swapaxes(1, 2)
-        foreign = roster.agent_of_row != np.arange(roster.receivers.size)[:, None]
-        order = np.argsort(np.where(foreign, -loudness_w, np.inf), axis=2, kind="stable")
-        source = order[:, roster.agent_of_row, : min(self._neighbours, rows.size - 1)]
-        self._source, self._links = np.ascontiguousarray(source, np.uint32), np.ascontiguousarray(rows[source])
-        talks = roster.agent_of_row[source] != roster.agent_of_row[:, None]
-        self.num_edges = int(talks[0].sum())
-        self._budget_w = np.ascontiguousarray(np.take_along_axis(budget_w[:, None], source, axis=2) * talks)
+        rows, agent = roster.rows, roster.agent_of_row
+        budget_w = batch.stacked("max_power_w")[:, rows]
+        power_w = budget_w
+        if self._at_rule_power and batch.has("rule_power_w"):
+            power_w = batch.stacked("rb_power_w")[:, rows].max(axis=2)
+        gain = batch.stacked("mean_gain")[:, rows][..., roster.receivers]
+        is_own = agent == np.arange(roster.receivers.size)[:, None]
+        source = strongest_interferers(gain, power_w, is_own, self._num_neighbours)[:, agent]
+        self._source = np.ascontiguousarray(source)
+        self._real = agent[source[0]] != agent[:, None]
+        self._budget_w = np.where(self._real, np.take_along_axis(budget_w[:, None], source, axis=2), 0.0).copy()
+        self._ranked_at = self._simulator.time
 
-    def measure(self, gain: Array, rise: Array, power: Array) -> tuple[Edges, Array, Array]:
-        """Call once per step, with those observed features as linear float32 `[network, row, rb]`.
-
-        Returns the edges, the own gains to expect, and the links' weights `[network, row, 1]` over their median. On a
-        still channel, gains are the means of all measurements so far.
-        """
-        task, roster, stacked = self._simulator.task, self._simulator.roster, self._simulator.known_batch.stacked
-        steps, self._steps = self._steps, self._steps + 1
-        if not steps or (task.moves and steps % _RANK_EVERY == 0):
-            self._rank()
-        if not steps or task.moves or task.measurement_error_db:
-            paths = self._links, self._budget_w, roster.home[roster.rows]
-            self._latest = _received(stacked("stored_gain"), *paths, 1 / stacked("noise_w"))
-        # The observed interference is rounded, so a small remainder of a large one means nothing.
-        floor = np.maximum(rise * np.float32(1 - 1e-4) - interference(self._source, self._latest, power), 1)
-        if task.moves and task.delay_steps:
-            self._cross = (self._latest.reshape(-1, gain.shape[2]) @ self._blur).reshape(self._latest.shape)
-            self._gain = gain @ self._blur
-        elif steps and not task.moves and task.measurement_error_db:
-            self._cross = self._cross + (self._latest - self._cross) / (steps + 1)
-            self._gain = self._gain + (gain - self._gain) / (steps + 1)
-        else:
-            self._cross, self._gain = self._latest, gain
-        weight = np.maximum(stacked("weight")[:, roster.rows, None], 1e-100)
-        edges = Edges(self._source, self._cross, floor, roster.agent_of_row)
-        return edges, self._gain, weight / np.median(weight, axis=1, keepdims=True)
+    def _measure(self) -> Edges:
+        simulator, roster = self._simulator, self._simulator.roster
+        stacked = simulator.known_batch.stacked
+        links = roster.rows[self._source]
+        gain = _snr(stacked("stored_gain"), links, self._budget_w, roster.home[roster.rows], 1 / stacked("noise_w"))
+        edges = Edges(self._source, gain, self._real, simulator.meter)
+        if edges.num_edges:
+            simulator.meter.soundings += roster.rows.size
+        self._measured_at = simulator.time
+        return edges

@@ -6,9 +6,10 @@ from built_in import sized
 from d2d_agents.loading import PRETRAINED, LearnedPolicy
 from d2d_agents.steering.local import Steering, SteeringAgent, outputs
 from d2d_agents.steering.neighbours import NUM_ADVISED
-from d2d_agents.storage import load_agent
-from d2d_baselines import make
-from d2d_baselines.pricing.problem import habits_for
+from d2d_agents.storage import load_agent, save_agent
+from d2d_baselines import Fit, Params, make
+from d2d_baselines.pinning import PinnedRule
+from d2d_baselines.pricing.registry import pricing_for
 from d2d_env.features import FEATURES
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
@@ -37,10 +38,46 @@ def first_actions(agent, task):
 @pytest.mark.parametrize("task", BUILT_IN)
 def test_with_outputs_of_zero_an_agent_is_the_local_rule(task):
     env = d2d_env.parallel_env(task, **sized(task, SMALL))
-    policies = make("local-rule"), *(LearnedPolicy(constant(env.task, output)) for output in (0.0, 8.0))
+    pinned = PinnedRule.installed([env.task])
+    policies = make("local-rule"), *(LearnedPolicy(constant(env.task, output, rule=pinned)) for output in (0.0, 8.0))
     rule, idle, steered = ([play_episode(env, each, 0, episode).score for episode in range(3)] for each in policies)
     assert idle == rule
     assert steered != rule or task not in ("Overlay-v0", "Mobility-v0")
+
+
+def test_a_refit_of_the_local_rule_changes_no_stored_agent(monkeypatch, tmp_path):
+    env = d2d_env.parallel_env("Multicell-v0", **SMALL)
+    save_agent(tmp_path, constant(env.task, rule=PinnedRule.installed([env.task])), {})
+    agents = load_agent(tmp_path), constant(env.task), load_agent(PRETRAINED / "Multicell-v0")
+
+    def powers_w(policy):
+        play_episode(env, policy, 0, 0)
+        return env.allocation.power_w
+
+    policies = [*map(LearnedPolicy, agents), make("local-rule")]
+    before = list(map(powers_w, policies))
+    installed = Params.fit_for
+
+    def refitted(params, task):
+        fit = installed(params, task)
+        return Fit(dict(fit.values) | {"margin_db": 3.0}, name=fit.name) if "margin_db" in fit.values else fit
+
+    monkeypatch.setattr(Params, "fit_for", refitted)
+    assert list(map(np.array_equal, before, map(powers_w, policies))) == [True, True, True, False]
+
+
+@pytest.mark.parametrize("task", BUILT_IN)
+def test_a_shipped_agent_plays_each_network_of_a_batch_as_it_does_alone(task):
+    options = sized(task, SMALL | {"max_cycles": 4, "measurement_error_db": 1})
+    envs, policy = d2d_env.batched_env(task, 3, **options), LearnedPolicy(load_agent(PRETRAINED / task))
+    observations, _ = envs.reset(seed=0)
+    policy.reset(envs)
+    while envs.agents:
+        observations = envs.step(policy.act(observations))[0]
+    env = d2d_env.parallel_env(task, **options)
+    play_episode(env, policy, 0, 2)
+    assert policy.batched
+    np.testing.assert_array_equal(envs.of_each("allocation")[2].power_w, env.allocation.power_w)
 
 
 def test_the_asked_power_moves_by_the_output_within_its_bound():
@@ -81,18 +118,18 @@ def test_the_network_is_equivariant_and_each_network_of_a_batch_may_have_its_own
 TALKING = ["Multicell-v0", "HetNet-v0", "LinkScheduling-v0", "V2X-v0", "Traffic-v0"]
 
 
-def negotiator(name, advice=1.0, **habits):
-    """The shipped agent, with its advice scaled, and with the installed rule's constants but for `habits`."""
+def negotiator(name, scale=1.0, **options):
+    """The shipped agent, with its residual scaled, and with the installed rule's constants but for `options`."""
     agent = load_agent(PRETRAINED / name)
-    agent.description = agent.description.model_copy(update={"habits": habits_for(make_task(name), **habits)})
+    agent.description = agent.description.model_copy(update={"habits": pricing_for(make_task(name), **options)})
     for part in ("weight", "bias"):
         agent.weights[f"per_rb.{part}"] = scaled = agent.weights[f"per_rb.{part}"].copy()
-        scaled[:NUM_ADVISED] *= advice
+        scaled[:NUM_ADVISED] *= scale
     return LearnedPolicy(agent)
 
 
 @pytest.mark.parametrize("task", TALKING)
-def test_with_no_advice_an_agent_is_the_neighbour_rule_and_sends_as_many_messages(task):
+def test_with_no_residual_an_agent_is_the_neighbour_rule_and_sends_as_many_messages(task):
     env, powers_w = d2d_env.parallel_env(task, **sized(task, SMALL | {"max_cycles": 3})), []
     for policy in (policies := [make("neighbour-rule"), negotiator(task, 0.0), negotiator(task)]):
         play_episode(env, policy, 0, 0)

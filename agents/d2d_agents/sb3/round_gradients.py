@@ -10,12 +10,12 @@ from torch.autograd import Function
 
 from d2d_agents.sb3.backprop import Backprop
 from d2d_agents.sb3.network import Equivariant
+from d2d_baselines.pricing.estimates import Channel
 from d2d_baselines.pricing.matching import Matching
 from d2d_baselines.pricing.messages import Intents, exchange, exchange_backward
-from d2d_baselines.pricing.rounds import Luck
 from d2d_baselines.pricing.negotiation import Negotiation
+from d2d_baselines.pricing.rounds import Draws
 from d2d_env.base.arrays import Array
-from d2d_env.views.neighbourhood import Edges
 
 
 def _array(values: Tensor) -> Array:
@@ -29,8 +29,9 @@ def in_torch(record: Any) -> Any:
 
 class _Match(Function):
     @staticmethod
-    def forward(context: Any, matching: Matching, score: Tensor) -> Tensor:
-        context.matching, context.chance = matching, matching.chances(_array(score))
+    def forward(context: Any, matching: Matching, log_odds: Tensor) -> Tensor:
+        context.matching = matching
+        context.chance = matching.chances(_array(log_odds))
         return torch.from_numpy(context.chance)
 
     @staticmethod
@@ -40,13 +41,15 @@ class _Match(Function):
 
 class _Exchange(Function):
     @staticmethod
-    def forward(context: Any, edges: Edges, *plans: Tensor) -> tuple[Tensor, ...]:
-        context.kept = edges, (intents := Intents(*map(_array, plans)))
-        return tuple(map(torch.from_numpy, exchange(edges, *intents)))
+    def forward(context: Any, channel: Channel, *intents: Tensor) -> tuple[Tensor, ...]:
+        context.channel = channel
+        context.intents = Intents(*map(_array, intents))
+        return tuple(map(torch.from_numpy, exchange(channel, context.intents)))
 
     @staticmethod
     def backward(context: Any, *of_outputs: Tensor) -> Any:
-        return None, *map(torch.from_numpy, exchange_backward(*context.kept, *map(_array, of_outputs)))
+        gradients = exchange_backward(context.channel, context.intents, tuple(map(_array, of_outputs)))
+        return None, *map(torch.from_numpy, gradients)
 
 
 class _Network(Function):
@@ -55,19 +58,22 @@ class _Network(Function):
     @staticmethod
     def forward(context: Any, owner: "TorchRounds", anchor: Tensor, *parts: Tensor) -> Tensor:
         inputs = np.concatenate([part.detach().numpy() for part in parts], axis=-1)
-        context.owner, context.twin = owner, copy.copy(owner.twin)
-        context.cuts = np.cumsum([part.shape[-1] for part in parts])
+        context.owner = owner
+        context.twin = copy.copy(owner.twin)  # Each round keeps its own activations.
+        context.ends = np.cumsum([part.shape[-1] for part in parts])
         out = context.twin.forward(inputs.reshape(-1, *inputs.shape[2:]))[0]
         return torch.from_numpy(np.ascontiguousarray(out.reshape(-1, out.shape[-1]).T).reshape(-1, *inputs.shape[:3]))
 
     @staticmethod
     def backward(context: Any, *of_outputs: Tensor) -> Any:
-        twin, cuts, of_out = context.twin, context.cuts, of_outputs[0].numpy()
+        twin, ends = context.twin, context.ends
+        of_out = of_outputs[0].numpy()
         twin.backward(np.moveaxis(of_out.reshape(len(of_out), -1, of_out.shape[-1]), 0, -1), np.empty(0))
         for name, total in context.owner.gradients.items():
             total += twin.gradients[name]
-        of_inputs = twin.input_gradient(cuts[0]).reshape(*of_out.shape[1:], -1)
-        return None, None, None, *map(torch.from_numpy, np.split(of_inputs, cuts[1:-1] - cuts[0], axis=-1))
+        of_inputs = twin.input_gradient(ends[0]).reshape(*of_out.shape[1:], -1)
+        of_later_parts = np.split(of_inputs, ends[1:-1] - ends[0], axis=-1)
+        return None, None, None, *map(torch.from_numpy, of_later_parts)
 
 
 class TorchRounds:
@@ -78,7 +84,8 @@ class TorchRounds:
     """The episodes in play."""
 
     def __init__(self, module: Equivariant) -> None:
-        self.twin, self._anchor = Backprop(module), torch.zeros((), requires_grad=True)
+        self.twin = Backprop(module)
+        self._anchor = torch.zeros((), requires_grad=True)
         self.gradients = {name: np.zeros_like(each) for name, each in self.twin.gradients.items()}
         for name, parameter in module.named_parameters():
             parameter.grad = torch.from_numpy(self.gradients[name])
@@ -86,11 +93,11 @@ class TorchRounds:
     def network(self, parts: list[Tensor]) -> Tensor:
         return _Network.apply(self, self._anchor, *parts)
 
-    def luck(self) -> Luck:
-        return in_torch(self.player.luck())
+    def draw(self) -> Draws:
+        return in_torch(self.player.draw())
 
-    def match(self, score: Tensor) -> Tensor:
-        return _Match.apply(self.player.matching, score)
+    def match(self, log_odds: Tensor) -> Tensor:
+        return _Match.apply(self.player.matching, log_odds)
 
-    def exchange(self, edges: Edges, *plans: Tensor) -> Any:
-        return _Exchange.apply(edges, *plans)
+    def exchange(self, channel: Channel, intents: Intents) -> Any:
+        return _Exchange.apply(channel, *intents)

@@ -1,1 +1,1 @@
-"""Agents whose network steers an untrained rule. docs/steering.md describes them."""
+"""Residual agents: a network corrects, or steers, a tuned rule. docs/agents.md describes them."""

@@ -9,36 +9,36 @@ from functools import cached_property
 import numpy as np
 
 from d2d_agents.readings import Readings, bits, squeeze
+from d2d_baselines.stepwise import Rng
 from d2d_env import Task
 from d2d_env.base.arrays import Array
 
 _LEAST_PRICE_DB = -60.0
-_PACE = 0.15
+_STEP_SIZE = 0.15
 """The weight of the latest step in a running mean."""
 
 
-class Moment(Readings):
+class Inputs(Readings):
     """One step's observations `rows[network, rb, row, feature]`, with the episode's `memory`."""
 
-    def __init__(
-        self, rows: Array, features: tuple[str, ...], task: Task, memory: dict[str, Array], rng: np.random.Generator
-    ) -> None:
+    def __init__(self, rows: Array, features: tuple[str, ...], task: Task, memory: dict[str, Array], rng: Rng) -> None:
         super().__init__(rows, features)
-        self.task, self.memory, self.rng = task, memory, rng
-        self.time = float(self.raw("time").flat[0])
+        self.task = task
+        self.memory = memory
+        self.rng = rng
 
     def named(self, names: tuple[str, ...]) -> Array:
-        """[input, network, rb, row]. Call once."""
-        inputs = np.empty((len(names), *self.planes.shape[1:]), np.float32)
+        """[input, network, rb, row]. Call once, since it updates the memory."""
+        inputs = np.empty((len(names), *self.rows.shape[:-1]), np.float32)
         for index, name in enumerate(names):
-            inputs[index] = COMBINATIONS[name](self) if name in COMBINATIONS else self.raw(name)
+            inputs[index] = COMBINATIONS[name](self) if name in COMBINATIONS else self[name]
         return inputs
 
     def running_mean(self, name: str, value: Array) -> Array:
         """Call at most once per step and name."""
         mean = self.memory.get(name, value)
-        mean = self.memory[name] = mean + _PACE * (value - mean)
-        return mean
+        self.memory[name] = mean + _STEP_SIZE * (value - mean)
+        return self.memory[name]
 
     def change(self, name: str, value: Array) -> Array:
         """How far a value lies above its running mean."""
@@ -46,7 +46,7 @@ class Moment(Readings):
 
     @cached_property
     def held(self) -> Array:
-        return self.on.astype(np.float32)
+        return self.sending.astype(np.float32)
 
     @cached_property
     def price_db(self) -> Array:
@@ -55,24 +55,22 @@ class Moment(Readings):
     @cached_property
     def has_target(self) -> Array:
         """[network, 1, row]"""
-        return (self.raw("target")[:, :1] != 0) & (self.task.power == "agent")
+        return (self["target"][:, :1] != 0) & (self.task.power == "agent")
 
     @cached_property
     def usual_db(self) -> Array:
         """The power that the link would plainly send here: what its target needs, or else its limit."""
         limit_db = self.db("limit")
-        return (
-            np.where(self.has_target, np.minimum(self.needed_db, limit_db), limit_db)
-            if self.has_target.any()
-            else limit_db
-        )
+        return np.where(self.has_target, np.minimum(self.needed_db, limit_db), limit_db)
 
     @cached_property
     def harm(self) -> Array:
+        """The others' loss of rate at the usual power, on the log scale."""
         return squeeze(self.price_db + self.usual_db, 10)
 
     @cached_property
     def rate(self) -> Array:
+        """At the limit, in units of 5 bit/s/Hz."""
         return bits(self.sinr_db + self.db("limit")) / 5
 
     @cached_property
@@ -86,7 +84,7 @@ def _below_the_best(values: Array) -> Array:
     return values - values.max(axis=1, keepdims=True)
 
 
-COMBINATIONS: dict[str, Callable[[Moment], Array | float]] = {
+COMBINATIONS: dict[str, Callable[[Inputs], Array | float]] = {
     "one": lambda now: 1.0,
     "error": lambda now: np.tanh(now.task.measurement_error_db),
     "early": lambda now: np.exp(-8 * now.time),

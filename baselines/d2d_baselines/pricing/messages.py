@@ -1,112 +1,180 @@
 """One round of messages, and its gradient.
 
-Each link tells those that it disturbs what it plans to send. Each of them answers how much rate that would cost it.
+Each link tells those that it disturbs what it plans to send. Each of them replies with the rate that it would lose.
+On one RB, let a link have the signal S, and the noise and interference W without a neighbour's agent. If that neighbour
+adds the interference A, the link loses
+
+    loss = ln(1 + S / W) - ln(1 + S / (W + A)) = ln(1 + A S / (W (W + A + S)))
+    slope = d loss / d ln A = A S / ((W + A) (W + A + S))
+
+Both are sent times the link's stake. `slope` is the interference price times the power, as in Abrardo Eq. 22-23.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from d2d_baselines.pricing.estimates import Channel
 from d2d_env._accel.jit import compiled, inlined
 from d2d_env.base.arrays import Array
-from d2d_env.views.neighbourhood import Edges, interference
 
 _LEAST_STAKE = 3e-3
-"""A link with less at stake on an RB sends no answer for it."""
+"""A link with less at stake on an RB replies with zeros for it."""
+_PADE_BELOW = 0.1
 
 
 class Intents(NamedTuple):
-    """Each is `[network, row, rb]`."""
+    """Each is `[network, row, rb]`. Links tell the first two, and keep the rest to themselves."""
 
-    sent: Array
+    mean_power: Array
     """`power`, times the chance that the link takes the RB."""
     power: Array
     signal: Array
-    own_noise: Array
-    """What it adds to its interference when it reckons its rate."""
+    self_noise: Array
+    """Added to the link's interference, which caps its SINR."""
     stake: Array
-    """The chance, times the worth of a nat to it."""
+    """The chance that the link takes the RB, times its weight."""
 
 
 @inlined
 def _log1p(value: float) -> float:
-    """Most edges are weak, and need no logarithm."""
-    return value * (6 + value) / (6 + 4 * value) if value < 0.1 else np.log(1 + value)
+    """Most edges are weak, and there a Pade approximant is quicker than the logarithm."""
+    if value < _PADE_BELOW:
+        return value * (6 + value) / (6 + 4 * value)
+    return np.log(1 + value)
 
 
 @inlined
-def _by_agent(edges: Edges, sent: Array, b: int, row: int, rb: int, total: Array) -> float:
-    """The neighbours' interference at a row. `total[agent]` gets each one's part, which a new plan would replace."""
-    heard = 0.0
-    for k in range(edges.source.shape[2]):
-        total[edges.agent_of_row[edges.source[b, row, k]]] = 0
-    for k in range(edges.source.shape[2]):
-        other = edges.source[b, row, k]
-        part = np.float64(edges.cross[b, row, k, rb]) * sent[b, other, rb]
-        total[edges.agent_of_row[other]] += part
-        heard += part
-    return heard
+def _sum_by_agent(source: Array, agent: Array, gain: Array, mean_power: Array, by_agent: Array) -> float:
+    """One receiver's interference on one RB, from arrays `[k]`. `by_agent[agent]` gets each agent's part of it."""
+    for k in range(source.size):
+        by_agent[agent[source[k]]] = 0
+    total = 0.0
+    for k in range(source.size):
+        part = np.float64(gain[k]) * mean_power[k]
+        by_agent[agent[source[k]]] += part
+        total += part
+    return total
 
 
 @compiled
-def _answers(edges: Edges, plans: Intents) -> tuple[Array, Array]:
-    loss, slope, total = np.zeros_like(plans.sent), np.zeros_like(plans.sent), np.empty(edges.agent_of_row.size)
-    for b, row, rb in np.ndindex(loss.shape):
-        signal, stake = plans.signal[b, row, rb], plans.stake[b, row, rb]
+def _interference(gain: Array, mean_power: Array) -> Array:
+    """[network, row, rb]: the sum over neighbours of the product of two arrays `[network, row, k, rb]`."""
+    total = np.zeros((*gain.shape[:2], gain.shape[3]), mean_power.dtype)
+    for b, row, k in np.ndindex(gain.shape[:3]):
+        for rb in range(gain.shape[3]):
+            total[b, row, rb] += gain[b, row, k, rb] * mean_power[b, row, k, rb]
+    return total
+
+
+@compiled
+def _answers(
+    source: Array, agent: Array, gain: Array, background: Array, own: Intents, mean_power: Array, power: Array
+) -> tuple[Array, Array]:
+    """[network, row, k, rb] each: loss and slope. A row reads only its own values, and the powers that it was told."""
+    loss = np.zeros(gain.shape)
+    slope = np.zeros(gain.shape)
+    by_agent = np.empty(agent.size)
+    for b, row, rb in np.ndindex(background.shape):
+        signal = own.signal[b, row, rb]
+        stake = own.stake[b, row, rb]
         if stake < _LEAST_STAKE:
             continue
-        heard, floor = _by_agent(edges, plans.sent, b, row, rb, total), edges.floor[b, row, rb]
-        for k in range(edges.source.shape[2]):
-            other = edges.source[b, row, k]
-            added = np.float64(edges.cross[b, row, k, rb]) * plans.power[b, other, rb]
-            without = max(heard - total[edges.agent_of_row[other]], 0.0) + floor + plans.own_noise[b, row, rb]
-            lost = added * signal / (without * (without + added + signal))
-            loss[b, other, rb] += stake * _log1p(lost)
-            slope[b, other, rb] += stake * lost * without / (without + added)
+        total = _sum_by_agent(source[b, row], agent, gain[b, row, :, rb], mean_power[b, row, :, rb], by_agent)
+        for k in range(source.shape[2]):
+            added = np.float64(gain[b, row, k, rb]) * power[b, row, k, rb]
+            others = max(total - by_agent[agent[source[b, row, k]]], 0.0)
+            without = others + background[b, row, rb] + own.self_noise[b, row, rb]
+            ratio = added * signal / (without * (without + added + signal))
+            loss[b, row, k, rb] = stake * _log1p(ratio)
+            slope[b, row, k, rb] = stake * ratio * without / (without + added)
     return loss, slope
 
 
-def exchange(edges: Edges, *plans: Array) -> tuple[Array, Array, Array]:
-    """For the fields of `Intents`: 1 + the interference to expect, the others' loss, and its slope in ln(power)."""
-    intents = Intents(*plans)
-    return edges.floor + interference(edges.source, edges.cross, intents.sent), *_answers(edges, intents)
+def exchange(channel: Channel, intents: Intents) -> tuple[Array, Array, Array]:
+    """[network, row, rb] each: 1 + the interference over noise to expect, the neighbours' loss, and its slope.
+
+    It sends four messages on each edge.
+    """
+    edges, gain = channel.edges, channel.cross_gain
+    mean_power = edges.tell(intents.mean_power)
+    power = edges.tell(intents.power)
+    loss, slope = _answers(edges.source, channel.agent, gain, channel.background, intents, mean_power, power)
+    return channel.background + _interference(gain, mean_power), edges.reply(loss), edges.reply(slope)
+
+
+@inlined
+def _derivatives(signal: float, without: float, added: float, of_loss: float, of_slope: float) -> tuple[float, ...]:
+    """f = of_loss x loss + of_slope x slope, and its derivatives by S, W and A.
+
+    With N = W + A, T = W + A + S and m = S / (N T):
+
+        d loss / dS = A / ((W + S) T)                      d slope / dS = A / T^2
+        d loss / dW = -m A (W + T) / (W (W + S))           d slope / dW = -m A (1 / N + 1 / T)
+        d loss / dA = m                                    d slope / dA = m (W / N - A / T)
+    """
+    per_noisy = 1 / (without + added)
+    per_total = 1 / (without + added + signal)
+    per_without = 1 / without
+    price = signal * per_noisy * per_total
+    slope = added * price
+    loss_by_signal = added * per_total / (without + signal)
+    loss_by_without = -slope * (2 * without + added + signal) * per_without / (without + signal)
+    value = of_loss * _log1p(added * signal * per_total * per_without) + of_slope * slope
+    by_signal = of_loss * loss_by_signal + of_slope * added * per_total**2
+    by_without = of_loss * loss_by_without - of_slope * slope * (per_noisy + per_total)
+    by_added = of_loss * price + of_slope * price * (without * per_noisy - added * per_total)
+    return value, by_signal, by_without, by_added
 
 
 @compiled
-def exchange_backward(edges: Edges, plans: Intents, of_rise: Array, of_loss: Array, of_slope: Array) -> Array:
-    """[field of `Intents`, network, row, rb]: their gradients, from those of `exchange`'s results."""
-    out, count = np.zeros((5, *of_rise.shape), of_rise.dtype), edges.source.shape[2]
-    of_sent, of_power, of_signal, of_own_noise, of_stake = out[0], out[1], out[2], out[3], out[4]
-    total, of_total = np.empty(edges.agent_of_row.size), np.empty(edges.agent_of_row.size)
-    for b, row, k in np.ndindex(edges.source.shape):
-        other = edges.source[b, row, k]
-        for rb in range(of_rise.shape[2]):
-            of_sent[b, other, rb] += edges.cross[b, row, k, rb] * of_rise[b, row, rb]
-    for b, row, rb in np.ndindex(of_rise.shape):
-        signal, stake = plans.signal[b, row, rb], plans.stake[b, row, rb]
+def _add_gradients(
+    source: Array,
+    agent: Array,
+    gain: Array,
+    background: Array,
+    own: Intents,
+    of_results: tuple[Array, ...],
+    of: Intents,
+) -> None:
+    of_interference, of_loss, of_slope = of_results
+    count = source.shape[2]
+    for b, row, k in np.ndindex(source.shape):
+        for rb in range(gain.shape[3]):
+            of.mean_power[b, source[b, row, k], rb] += gain[b, row, k, rb] * of_interference[b, row, rb]
+    mean_power = np.empty(count)
+    by_agent = np.empty(agent.size)
+    of_agent = np.empty(agent.size)  # The part of `of_noise` that comes from replies to this agent.
+    for b, row, rb in np.ndindex(background.shape):
+        stake = own.stake[b, row, rb]
         if stake < _LEAST_STAKE:
             continue
-        heard, floor = _by_agent(edges, plans.sent, b, row, rb, total), edges.floor[b, row, rb]
-        by_floor = by_signal = by_stake = 0.0
         for k in range(count):
-            of_total[edges.agent_of_row[edges.source[b, row, k]]] = 0
+            mean_power[k] = own.mean_power[b, source[b, row, k], rb]
+            of_agent[agent[source[b, row, k]]] = 0
+        total = _sum_by_agent(source[b, row], agent, gain[b, row, :, rb], mean_power, by_agent)
+        of_noise = 0.0
         for k in range(count):
-            other, cross = edges.source[b, row, k], np.float64(edges.cross[b, row, k, rb])
-            agent, added = edges.agent_of_row[other], cross * plans.power[b, other, rb]
-            without = max(heard - total[agent], 0.0) + floor + plans.own_noise[b, row, rb]
-            per_floor, per_noisy, per_whole = 1 / without, 1 / (without + added), 1 / (without + added + signal)
-            lose, tilt, per_added = of_loss[b, other, rb], of_slope[b, other, rb], signal * per_noisy * per_whole
-            slope, per_signal = added * per_added, added * per_whole / (without + signal)
-            by_without = -lose * per_added * per_signal * (2 * without + added + signal) * per_floor / per_whole
-            by_without -= tilt * slope * (per_noisy + per_whole)
-            by_added = per_added * (lose + tilt * (without * per_noisy - added * per_whole))
-            of_power[b, other, rb] += stake * by_added * cross
-            of_total[agent] += stake * by_without
-            by_floor += stake * by_without
-            by_signal += stake * (lose * per_signal + tilt * added * per_whole**2)
-            by_stake += lose * _log1p(added * signal * per_whole * per_floor) + tilt * slope
-        of_signal[b, row, rb], of_own_noise[b, row, rb], of_stake[b, row, rb] = by_signal, by_floor, by_stake
+            other = source[b, row, k]
+            added = np.float64(gain[b, row, k, rb]) * own.power[b, other, rb]
+            without = max(total - by_agent[agent[other]], 0.0) + background[b, row, rb] + own.self_noise[b, row, rb]
+            value, by_signal, by_without, by_added = _derivatives(
+                own.signal[b, row, rb], without, added, of_loss[b, other, rb], of_slope[b, other, rb]
+            )
+            of.stake[b, row, rb] += value
+            of.signal[b, row, rb] += stake * by_signal
+            of.power[b, other, rb] += stake * by_added * gain[b, row, k, rb]
+            of_agent[agent[other]] += stake * by_without
+            of_noise += stake * by_without
+        of.self_noise[b, row, rb] = of_noise
         for k in range(count):
-            other = edges.source[b, row, k]
-            of_sent[b, other, rb] += edges.cross[b, row, k, rb] * (by_floor - of_total[edges.agent_of_row[other]])
-    return out
+            other = source[b, row, k]
+            of.mean_power[b, other, rb] += gain[b, row, k, rb] * (of_noise - of_agent[agent[other]])
+
+
+def exchange_backward(channel: Channel, intents: Intents, of_results: tuple[Array, ...]) -> Intents:
+    """The gradients of the intents, from those of `exchange`'s three results."""
+    gradients = Intents(*(np.zeros_like(each) for each in intents))
+    arrays = channel.edges.source, channel.agent, channel.cross_gain, channel.background
+    _add_gradients(*arrays, intents, of_results, gradients)
+    return gradients

@@ -1,141 +1,136 @@
-"""`neighbour-rule`: from observations to a step's rounds, and from the plans that they reach to actions."""
+"""From observations to a step's rounds, and from the plans that they reach to actions."""
 
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from d2d_baselines.catalog import make
-from d2d_baselines.common.moves import movers, seat
-from d2d_baselines.policy import Stage
-from d2d_baselines.pricing.problem import HABITS, Habits, Neighbours, Rounds, Toll, habits_for
+from d2d_baselines.common.moves import assign_rbs, movers
+from d2d_baselines.pinning import PinnedRule
+from d2d_baselines.pricing.estimates import ChannelEstimator, nearest_shannon, single
 from d2d_baselines.pricing.matching import Matching
 from d2d_baselines.pricing.messages import exchange
-from d2d_baselines.pricing.rounds import Advice, Luck, Plan, Situation, hear, revise
-from d2d_baselines.problems.v2x.local_rule import own_urgency
-from d2d_baselines.signalling import Signalling
-from d2d_baselines.stepwise import Seen, rule
+from d2d_baselines.pricing.problem import Demand, Pricing
+from d2d_baselines.pricing.rounds import Draws, Plan, Residual, Situation, hear, revise
+from d2d_baselines.signalling import signalling_with_neighbours
+from d2d_baselines.stage import Stage
+from d2d_baselines.stepwise import Seen
 from d2d_env.base.arrays import Array
-from d2d_env.model.radio import LN2
-from d2d_env.model.units import from_db
-from d2d_env.tasks.traffic.features import RATE_PER_UNIT
+from d2d_env.model.rate import LN2
+from d2d_env.problem import rate_model_of
 
-PER_DELIVERY = 100.0
-"""In V2X, worths are in hundredths of a delivery, which makes them of order one."""
-_MOVING_PROGRESS = 0.7
+_STEADY_PROGRESS = 0.7
 """Where every step counts, the annealing stands still at this point."""
-_MESSAGES_PER_EDGE = 4
-"""In a round: a chance and a power one way, and a loss and its slope the other."""
-_USUAL_SNR = 400.0
-_NO_ADVICE = Advice(*np.zeros(len(Advice._fields), np.float32))
-
-
-def _single(values: Any) -> Array:
-    return np.ascontiguousarray(values, np.float32)
+_FIRST_LOG_ODDS = -2.0
+_WEIGHT_RANGE = (1e-6, 1e6)
+_ENOUGH_RATE_RANGE = (1e-2, 40)
+_LEAST_LIMIT = 1e-15
+"""These three keep float32 finite."""
+_NO_RESIDUAL = Residual(*np.zeros(len(Residual._fields), np.float32))
 
 
 class Negotiation:
-    """One batch of episodes in play. It is also the NumPy `Backend` of their rounds."""
+    """One batch of episodes in play. It is also the NumPy `Backend` of their rounds.
+
+    `closing_rule` takes over at `pricing.handover`. By default it is the installed `local-rule`.
+    """
 
     xp: Any = np
     exchange = staticmethod(exchange)
 
-    def __init__(self, seen: Seen, habits: Habits) -> None:
-        self.seen, self.habits, self._neighbourhood = seen, habits, seen.make_neighbourhood(habits.neighbours)
-        num_rbs = self._neighbourhood.num_rbs
+    def __init__(self, seen: Seen, pricing: Pricing, closing_rule: PinnedRule | None = None) -> None:
+        self.seen = seen
+        self.pricing = pricing
+        self._closing_rule = closing_rule or PinnedRule()
+        self._estimator = ChannelEstimator(seen, pricing.neighbours)
+        self._rate_model = nearest_shannon(rate_model_of(seen.task))
+        self._anneals = pricing.anneals(seen.task)
+        self._sets_power = seen.task.power == "agent"
+        self._steps = 0
+        self._noise_range = 0.0
+        num_rbs = self._estimator.neighbourhood.num_rbs
+        self._quota = min(int(seen.quota.max()), num_rbs)
         self.matching = Matching(seen.starts, len(seen.span), num_rbs)
         zeros = np.zeros((*seen.span.shape, num_rbs), np.float32)
-        self.plan = Plan(zeros - 2, zeros, zeros, zeros)
-        self._quota = min(getattr(seen.task, "quota", 1), num_rbs)
-        self._moves = seen.task.moves or "mean_rate" in seen.features
+        self.plan = Plan(zeros + _FIRST_LOG_ODDS, zeros, zeros, zeros)
 
-    @cached_property
-    def _local_rule(self) -> Stage:
-        return make("local-rule", self.seen.task.model_copy(update={"observation": None})).stages[0]
+    def draw(self) -> Draws:
+        uniform = self.seen.rng.random(self.plan.log_odds.shape, np.float32)
+        revising = movers(self.seen, self.pricing.revision_probability)
+        return Draws((uniform - 0.5) * np.float32(self._noise_range), single(revising[..., None]))
 
-    def luck(self) -> Luck:
-        jitter = (self.seen.rng.random(self.plan.score.shape, np.float32) - 0.5) * np.float32(self._heat)
-        return Luck(jitter, _single(movers(self.seen, self.habits.move)[..., None]))
-
-    def match(self, score: Array) -> Array:
-        return self.matching.chances(score)
-
-    def _needs(self, gain: Array) -> tuple[Any, Any]:
-        """[network, row, 1] each: what a nat is worth to a link, and the bit/s/Hz beyond which it has no use."""
-        seen, habits = self.seen, self.habits
-        if seen.task.problem == "traffic":
-            need, snr = (
-                seen["need"][..., :1] * RATE_PER_UNIT + 1e-3,
-                gain.mean(axis=2, keepdims=True) / _USUAL_SNR + 1e-6,
-            )
-            worth = need**habits.worth_per_need * snr**habits.worth_per_snr
-            worth *= np.exp(habits.worth_per_age * (seen["age"][..., :1] - 0.5))
-            return worth, seen["backlog"][..., :1] * RATE_PER_UNIT
-        if seen.task.problem == "v2x":
-            worth, left = own_urgency(seen, np.log2(1 + gain / seen.ratio("v2i_interference")))
-            return worth * (PER_DELIVERY / LN2), left
-        ones = np.ones_like(gain[..., :1])
-        return ones, np.log2(1 + seen.ratio("target")[..., :1]) if seen.task.problem == "targets" else np.inf * ones
+    def match(self, log_odds: Array) -> Array:
+        return self.matching.chances(log_odds)
 
     def situation(self, observations: Array) -> Situation:
         """Call once per step."""
-        seen, habits = self.seen, self.habits
+        seen, pricing = self.seen, self.pricing
         seen.rows = observations
-        observed = (_single(seen.ratio(name)) for name in ("gain", "interference", "power"))
-        edges, gain, weight = self._neighbourhood.measure(*observed)
-        worth, enough = self._needs(gain)
-        progress = _MOVING_PROGRESS if self._moves else min(float(seen["time"].flat[0]) / habits.release, 1.0)
-        sharpness = habits.first_sharpness ** (1 - progress) * habits.last_sharpness**progress
-        self._heat = habits.heat * sharpness * (1 - progress)
-        sets_power = seen.task.power == "agent"
+        channel = self._estimator.update()
+        demand = pricing.demand(seen, channel.gain, self._relative_weights()).checked(channel.gain.shape)
+        progress = min(seen.time / pricing.handover, 1.0) if self._anneals else _STEADY_PROGRESS
+        inverse_temperature = (
+            pricing.first_inverse_temperature ** (1 - progress) * pricing.last_inverse_temperature**progress
+        )
+        self._noise_range = pricing.exploration_noise * inverse_temperature * (1 - progress)
+        most_power = 1 / self._quota if self._sets_power else 1
         return Situation(
-            edges=edges,
-            gain=_single(gain / from_db(getattr(seen.task, "gap_db", 0.0))),
-            limit=_single(np.clip(seen.ratio("limit"), 1e-15, 1 / self._quota if sets_power else 1)),
-            worth=_single(np.clip(worth * weight, 1e-6, 1e6)),
-            saturation=_single(1 / (habits.aim * np.expm1(LN2 * np.clip(enough, 1e-2, 40))) * (enough < np.inf)),
-            enb_gain=_single(seen.ratio("enb_gain") if "enb_gain" in seen.features else np.ones_like(weight)),
-            active=_single(enough > 0),
-            sharpness=sharpness,
-            sets_power=sets_power,
+            channel=channel,
+            gain=single(channel.gain / self._rate_model.gap),
+            limit=single(np.clip(seen.ratio("limit"), _LEAST_LIMIT, most_power)),
+            weight=single(np.clip(demand.weight, *_WEIGHT_RANGE)),
+            inverse_cap=single(self._inverse_cap(demand)),
+            bias=single(demand.bias),
+            cost_gain=single(demand.cost_gain),
+            active=single(demand.enough_rate > 0),
+            inverse_temperature=inverse_temperature,
+            sets_power=self._sets_power,
         )
 
-    def actions(self, now: Situation, plan: Plan) -> Array:
-        """Each agent takes the RBs of most total score, if they have any. The next step goes on from `plan`."""
-        self.plan, shape = plan, plan.score.shape
-        everyone, nothing = np.ones(shape[:2], bool), np.zeros(shape, bool)
-        chosen = seat(self.seen, plan.score * now.active, everyone, nothing, self._quota)
-        return self.seen.actions(chosen * now.limit * np.exp(plan.level))
+    def _relative_weights(self) -> Array:
+        weight = np.maximum(self._estimator.neighbourhood.weight[..., None], 1e-100)
+        return weight / np.median(weight, axis=1, keepdims=True)
+
+    def _inverse_cap(self, demand: Demand) -> Array:
+        """The demand and the rate model each cap the SINR. Caps combine as 1 / C = 1 / C1 + 1 / C2."""
+        enough_sinr = np.expm1(LN2 * np.clip(demand.enough_rate, *_ENOUGH_RATE_RANGE))
+        cap = self.pricing.sinr_cap * enough_sinr * demand.cap_factor
+        return np.where(np.isinf(demand.enough_rate), 0, 1 / cap) + self._rate_model.gap / self._rate_model.max_sinr
 
     def unsteered(self, now: Situation) -> Plan:
+        """The plan that the rule's own rounds reach."""
         plan = self.plan
-        for _ in range(self.habits.rounds):
-            plan = revise(self, self.habits, now, plan, hear(self, self.habits, now, plan), _NO_ADVICE)
+        for _ in range(self.pricing.rounds):
+            heard = hear(self, self.pricing, now, plan)
+            plan = revise(self, self.pricing, now, plan, heard, _NO_RESIDUAL)
         return plan
 
     def negotiate(self, now: Situation) -> Plan:
         """The plan that this step's rounds reach. An agent overrides it."""
         return self.unsteered(now)
 
+    def actions(self, now: Situation, plan: Plan) -> Array:
+        """Each agent takes the RBs with the largest sum of positive log odds. The next step goes on from `plan`."""
+        self.plan = plan
+        everyone = np.ones(plan.log_odds.shape[:2], bool)
+        nothing = np.zeros(plan.log_odds.shape, bool)
+        chosen = assign_rbs(self.seen, plan.log_odds * now.active, everyone, nothing, self._quota)
+        return self.seen.actions(chosen * now.limit * np.exp(plan.log_power))
+
+    @cached_property
+    def _closing_stage(self) -> Stage:
+        return self._closing_rule.stage(self.seen.task)
+
     def __call__(self, observations: Array) -> Array:
         """[network, row, width]: continuous actions for `observations[network, row, rb, feature]`."""
         seen = self.seen
-        seen.rows, links = observations, seen.span.shape[1]
-        time, habits = seen["time"].flat[0], self.habits
-        seen.signalling = (seen.signalling or Signalling()) + Signalling(links, int(seen.task.sounding))
-        if not self._moves and seen.task.power == "agent" and time >= habits.release:
-            return self._local_rule.algorithm.function(seen, **self._local_rule.options)
-        now, edges = self.situation(observations), self._neighbourhood.num_edges
-        measures = edges and (not time or seen.task.moves or seen.task.measurement_error_db)
-        seen.signalling += Signalling(_MESSAGES_PER_EDGE * edges * habits.rounds, links * bool(measures))
-        return self.actions(now, self.negotiate(now))
-
-
-@rule("neighbour-rule", problems=tuple(HABITS), decides="rb", reads="neighbours")
-def neighbour_rule(
-    seen: Seen, *, neighbours: Neighbours | None = None, rounds: Rounds | None = None, toll: Toll | None = None
-) -> Array:
-    """Links tell their neighbours what they plan, hear what it would cost them, and revise their plans."""
-    if "negotiation" not in seen.memory:
-        seen.memory["negotiation"] = Negotiation(seen, habits_for(seen.task, neighbours, rounds, toll))
-    return seen.memory["negotiation"](seen.rows)
+        seen.rows = observations
+        if self._anneals and self._sets_power and seen.time >= self.pricing.handover:
+            actions = self._closing_stage.follow(seen)
+        else:
+            now = self.situation(observations)
+            actions = self.actions(now, self.negotiate(now))
+        self._steps += 1
+        meter = self._estimator.neighbourhood.meter
+        seen.signalling = signalling_with_neighbours(seen.task, seen.span.shape[1], self._steps, meter)
+        return actions

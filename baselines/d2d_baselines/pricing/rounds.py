@@ -1,120 +1,143 @@
 """One round: messages about the links' plans, then each link's revision of its own.
 
 It is written once, for NumPy in play and for torch in training. Arrays are `[network, row, rb]`, or broadcast to it.
-Powers are shares of a link's budget, and rates are in nats.
+Powers are shares of a link's budget, signals and interference are relative to the noise, and rates are in nats.
 """
 
 from typing import Any, NamedTuple, Protocol
 
-from d2d_baselines.pricing.problem import Habits
-from d2d_env.views.neighbourhood import Edges
+from d2d_baselines.pricing.estimates import Channel
+from d2d_baselines.pricing.messages import Intents
+from d2d_baselines.pricing.problem import Pricing
 
-_KNEE, _MOST_SCORE = 30.0, 250.0
-"""Beyond the first, scores grow only as logarithms."""
-_LEAST_LEVEL = -25.0
+_LINEAR_LOG_ODDS = 30.0
+"""Beyond this, log odds grow only logarithmically."""
+_MOST_LOG_ODDS = 250.0
+_LEAST_LOG_POWER = -25.0
+_BALANCE_SCALE = 3.0
+"""The imbalance, as a logarithm, at which a power moves by most of `power_step`."""
 _TINY = 1e-9
 
 
 class Situation(NamedTuple):
     """What stays the same through a step's rounds."""
 
-    edges: Edges
+    channel: Channel
     gain: Any
+    """The SNR with the whole budget, over the rate model's gap."""
     limit: Any
-    worth: Any
-    """Of a nat."""
-    saturation: Any
-    """1 / the SINR beyond which the link gains little. 0 if it always gains."""
-    enb_gain: Any
-    """What the toll is charged on."""
+    """The most power on the RB."""
+    weight: Any
+    inverse_cap: Any
+    """1 / the SINR at which the link's use for it levels off. 0 if it never does."""
+    bias: Any
+    cost_gain: Any
     active: Any
     """1 if the link has something to send, and otherwise 0."""
-    sharpness: float
-    """The score that a nat of net gain gives."""
+    inverse_temperature: float
     sets_power: bool
 
 
-class Luck(NamedTuple):
+class Draws(NamedTuple):
     """A round's random numbers."""
 
-    jitter: Any
-    """Added to the scores."""
-    moving: Any
-    """1 if the link's agent revises its scores, and otherwise 0."""
+    noise: Any
+    """Added to the log odds."""
+    revising: Any
+    """1 if the link's agent revises its log odds, and otherwise 0."""
 
 
 class Plan(NamedTuple):
-    score: Any
-    """The log odds of taking the RB, against silence."""
-    level: Any
+    log_odds: Any
+    """Of taking the RB, against silence."""
+    log_power: Any
     """ln(power / limit)"""
-    worth: Any
-    saturation: Any
+    log_weight: Any
+    log_inverse_cap: Any
     """These two are the logarithms of factors on those of the `Situation`. The rule leaves them at 0."""
 
 
 class Heard(NamedTuple):
-    """What a link expects, if it sends on the RB as planned. Costs are in its own nats."""
+    """What a link expects if it sends on the RB as planned. Costs are divided by its weight, and so are in nats."""
 
     chance: Any
-    rise: Any
+    interference: Any
     """1 + interference / noise"""
     sinr: Any
     rate: Any
-    """As far as the link has use for it."""
+    """At the capped SINR."""
     cost: Any
-    """The neighbours' loss, and the toll."""
-    pull: Any
-    """ln(what more power gains / what it costs)"""
+    """The neighbours' loss, plus the transmit cost."""
+    imbalance: Any
+    """ln(d rate / d cost), both as the power rises."""
 
 
-class Advice(NamedTuple):
-    """How a network steers a revision. Zeros leave it to the rule."""
+class Residual(NamedTuple):
+    """A network's corrections to a revision. Zeros leave it to the rule."""
 
-    score: Any
-    sharpness: Any
-    pace: Any
-    level: Any
-    worth: Any
-    saturation: Any
+    log_odds: Any
+    log_inverse_temperature: Any
+    step_size_logit: Any
+    log_power: Any
+    log_weight: Any
+    log_inverse_cap: Any
 
 
 class Backend(Protocol):
     xp: Any
     """`numpy` or `torch`"""
 
-    def luck(self) -> Luck: ...
-    def match(self, score: Any) -> Any: ...
-    def exchange(self, edges: Edges, *plans: Any) -> Any: ...
+    def draw(self) -> Draws: ...
+    def match(self, log_odds: Any) -> Any: ...
+    def exchange(self, channel: Channel, intents: Intents) -> Any: ...
 
 
-def chances(backend: Backend, now: Situation, score: Any) -> Any:
-    return backend.match(score * now.active + _MOST_SCORE * (now.active - 1))
+def chances(backend: Backend, now: Situation, log_odds: Any) -> Any:
+    """Of taking each RB. A link with nothing to send has none."""
+    return backend.match(backend.xp.where(now.active > 0, log_odds, -_MOST_LOG_ODDS))
 
 
-def hear(backend: Backend, habits: Habits, now: Situation, plan: Plan) -> Heard:
-    """A link that needs only so much rate counts part of its own signal as noise, which caps its SINR."""
-    xp, chance = backend.xp, chances(backend, now, plan.score)
-    power, worth = now.limit * xp.exp(plan.level), now.worth * xp.exp(plan.worth)
+def hear(backend: Backend, pricing: Pricing, now: Situation, plan: Plan) -> Heard:
+    """Exchange messages. With the signal S, the interference I and the cap C, the capped SINR is S / (I + S / C)."""
+    xp = backend.xp
+    chance = chances(backend, now, plan.log_odds)
+    power = now.limit * xp.exp(plan.log_power)
+    weight = now.weight * xp.exp(plan.log_weight)
     signal = now.gain * power + _TINY
-    own_noise = signal * now.saturation * xp.exp(plan.saturation)
-    rise, loss, slope = backend.exchange(now.edges, chance * power, power, signal, own_noise, chance * worth)
-    floor, at_enb = rise + own_noise, now.enb_gain * power
-    useful = signal / floor
-    gained, paid = useful * rise / (floor + signal), (slope + habits.toll * at_enb / (1 + at_enb)) / worth
-    cost = (loss + habits.toll * xp.log1p(at_enb)) / worth
-    return Heard(chance, rise, signal / rise, xp.log1p(useful), cost, xp.log((gained + _TINY) / (paid + _TINY)))
+    self_noise = signal * now.inverse_cap * xp.exp(plan.log_inverse_cap)
+    intents = Intents(chance * power, power, signal, self_noise, stake=chance * weight)
+    interference, loss, loss_slope = backend.exchange(now.channel, intents)
+
+    noise = interference + self_noise
+    capped_sinr = signal / noise
+    charged = now.cost_gain * power
+    cost = (loss + pricing.transmit_cost * xp.log1p(charged)) / weight
+    # The derivatives of the rate and of the cost by ln(power).
+    rate_slope = capped_sinr * interference / (noise + signal)
+    cost_slope = (loss_slope + pricing.transmit_cost * charged / (1 + charged)) / weight
+    imbalance = xp.log((rate_slope + _TINY) / (cost_slope + _TINY))
+    return Heard(chance, interference, signal / interference, xp.log1p(capped_sinr), cost, imbalance)
 
 
-def revise(backend: Backend, habits: Habits, now: Situation, plan: Plan, heard: Heard, advice: Advice) -> Plan:
-    """Scores move part of the way to the net gain, and powers move towards where gain and cost balance."""
-    xp, luck = backend.xp, backend.luck()
-    wanted = now.sharpness * xp.exp(advice.sharpness) * (heard.rate - heard.cost) + luck.jitter + advice.score
-    pace = habits.pace / (habits.pace + (1 - habits.pace) * xp.exp(-advice.pace))
-    wanted = xp.clip(_KNEE * xp.arcsinh(wanted / _KNEE), -_MOST_SCORE, _MOST_SCORE)
-    score = plan.score + luck.moving * pace * (wanted - plan.score)
-    level = plan.level
+def revise(backend: Backend, pricing: Pricing, now: Situation, plan: Plan, heard: Heard, residual: Residual) -> Plan:
+    """A damped logit response, and a step towards the power at which rate and cost rise alike.
+
+    log odds += step_size x (inverse temperature x (rate - cost) + noise + bias - log odds)
+    ln(power) += max(power_step x tanh(imbalance / 3), ln(least_sinr / SINR))
+    """
+    xp = backend.xp
+    draws = backend.draw()
+    inverse_temperature = now.inverse_temperature * xp.exp(residual.log_inverse_temperature)
+    wanted = inverse_temperature * (heard.rate - heard.cost) + draws.noise + now.bias + residual.log_odds
+    wanted = xp.clip(_LINEAR_LOG_ODDS * xp.arcsinh(wanted / _LINEAR_LOG_ODDS), -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
+    # sigmoid(logit(step_size) + residual), in a form that allows a step size of 1.
+    step_size = pricing.step_size / (pricing.step_size + (1 - pricing.step_size) * xp.exp(-residual.step_size_logit))
+    log_odds = plan.log_odds + draws.revising * step_size * (wanted - plan.log_odds)
+
+    log_power = plan.log_power
     if now.sets_power:
-        step = xp.maximum(habits.step * xp.tanh(heard.pull / 3), xp.log(habits.least_sinr / heard.sinr))
-        level = xp.clip(level + step + advice.level, _LEAST_LEVEL, 0)
-    return Plan(score, level, advice.worth, advice.saturation)
+        to_balance = pricing.power_step * xp.tanh(heard.imbalance / _BALANCE_SCALE)
+        to_least_sinr = xp.log(pricing.least_sinr / heard.sinr)
+        moved = log_power + xp.maximum(to_balance, to_least_sinr) + residual.log_power
+        log_power = xp.clip(moved, _LEAST_LOG_POWER, 0)
+    return Plan(log_odds, log_power, residual.log_weight, residual.log_inverse_cap)

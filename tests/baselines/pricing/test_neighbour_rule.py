@@ -1,3 +1,5 @@
+import dataclasses
+
 import gymnasium
 import numpy as np
 import pytest
@@ -6,6 +8,9 @@ import d2d_env
 from built_in import sized
 from d2d_agents import load_policy
 from d2d_baselines import make
+from d2d_baselines.algorithm import ALGORITHMS, VARIANTS
+from d2d_baselines.catalog import algorithms
+from d2d_baselines.pricing import Demand, Pricing, neighbour_rule, registry
 from d2d_baselines.signalling import Signalling
 from d2d_train.evaluation import play_episode
 
@@ -62,6 +67,92 @@ def test_it_counts_four_messages_per_edge_and_round():
     policy = make("neighbour-rule:neighbours=3,rounds=2")
     play_episode(d2d_env.parallel_env("LinkScheduling-v0", num_links=10, max_cycles=5), policy, 0, 0)
     assert policy.signalling == Signalling(messages=5 * (10 + 4 * 2 * 30), soundings=10)
+
+
+class Wrapped:
+    """A user's policy that says nothing of what it reads or sends."""
+
+    def __init__(self, inner):
+        self.reset, self.act = inner.reset, inner.act
+
+
+def test_an_agent_is_billed_the_same_inside_a_users_policy():
+    env = d2d_env.parallel_env("Traffic-v0", max_cycles=3)
+    agent = load_policy("pretrained", env.task)
+    own, wrapped = (play_episode(env, policy, 0, 0).metrics for policy in (agent, Wrapped(agent)))
+    pricing = agent.agent.description.habits
+    assert own["messages"] == wrapped["messages"] == 3 * 48 * (1 + 4 * pricing.neighbours * pricing.rounds)
+    assert own["soundings"] == wrapped["soundings"] == 3 * 48
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("task", "follows"), [("Multicell-v0", False), ("Traffic-v0", False), ("HetNet-v0", True)])
+def test_it_follows_weights_only_where_the_score_does(task, follows):
+    network, powers_w = d2d_env.drop(task, **SMALL | {"d2d_per_cell": 8}), []
+    spec = "neighbour-rule:handover=1"
+    for weight in (np.ones(20), np.geomspace(0.01, 100, 20)):
+        weighted = dataclasses.replace(network, weight=weight)
+        env = d2d_env.parallel_env(task, network=weighted, max_cycles=6, speed_mps=0)
+        play_episode(env, make(spec), 0, 0)
+        powers_w.append(env.allocation.power_w)
+    assert np.array_equal(*powers_w) != follows
+
+
+def test_toll_is_the_transmit_cost_and_none_is_the_installed_value():
+    specs = "toll=3", "transmit_cost=3", "toll=none,neighbours=none,rounds=none", ""
+    toll, cost, none, plain = (scores("Traffic-v0", f"neighbour-rule:{spec}", 1, **SMALL) for spec in specs)
+    assert toll == cost != plain == none
+
+
+class TwoRbs(d2d_env.Task):
+    problem = "two-rbs-of-a-user"
+    num_cells: int = 1
+    num_rbs: int = 2
+    cellular_per_cell: int = 0
+    d2d_per_cell: int = 4
+    max_cycles: int = 16
+
+    def score(self, outcome):
+        return outcome.rate.sum(axis=-1)
+
+
+@pytest.fixture
+def own_problem(monkeypatch):
+    """Registers the class that it is given, for this test only."""
+    algorithms()
+    for table, key in (VARIANTS, "neighbour-rule"), (ALGORITHMS, "neighbour-rule"):
+        monkeypatch.setitem(table, key, table[key])
+    monkeypatch.setattr(registry, "_BY_PROBLEM", dict(registry._BY_PROBLEM))
+    return neighbour_rule(TwoRbs.problem)
+
+
+def test_a_task_outside_the_package_gets_the_rule_with_options_of_its_own(own_problem):
+    @own_problem
+    class Plain(Pricing):
+        enough: float = 30.0
+
+        def demand(self, seen, snr, weight):
+            return Demand(1.0, enough_rate=self.enough)
+
+    # Links 0 and 1 jam each other, and so do 2 and 3. The best plan parts both pairs.
+    gain = np.kron(np.eye(2), np.ones((2, 2)))[..., None].repeat(2, axis=2) + 1e-9
+    network = d2d_env.Network.from_gains(gain, noise_w=1 / 255, max_power_w=1.0, quota=1)
+    env = d2d_env.parallel_env(TwoRbs(), network=network)
+    assert play_episode(env, make("neighbour-rule"), 0, 0).score == pytest.approx(4 * 8, rel=1e-3)
+    assert play_episode(env, make("neighbour-rule:enough=0"), 0, 0).score == 0
+
+
+def test_a_faulty_pricing_is_named(own_problem):
+    with pytest.raises(d2d_env.InputError, match="method demand"):
+        own_problem(Pricing)
+
+    @own_problem
+    class Flat(Pricing):
+        def demand(self, seen, snr, weight):
+            return Demand(weight[..., 0])
+
+    with pytest.raises(d2d_env.InputError, match=r"Demand\.weight must"):
+        play_episode(d2d_env.parallel_env(TwoRbs()), make("neighbour-rule"), 0, 0)
 
 
 GAIN = np.random.default_rng(0).exponential(size=(4, 4, 1))

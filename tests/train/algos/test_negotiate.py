@@ -7,12 +7,16 @@ from hypothesis import strategies as st
 from built_in import sized
 from d2d_agents.sb3.round_gradients import TorchRounds, in_torch
 from d2d_agents.steering.neighbours import steered_round
+from d2d_agents.storage import save_agent
+from d2d_baselines import Fit, Params
+from d2d_baselines.pricing import Utility
 from d2d_baselines.pricing.matching import Matching
 from d2d_env import InputError
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_train.algos.negotiate.ascent import Ascent
-from d2d_train.algos.negotiate.contributions import Utility, contributions, drawn
+from d2d_train.algos.negotiate.contributions import contributions, drawn
+from d2d_train.algos.negotiate.objectives import objective_utility
 from d2d_train.evaluation import Scenario, evaluate
 from d2d_train.intervals import mean_interval
 from d2d_train.training.launch import launch
@@ -63,6 +67,26 @@ def test_contributions_are_the_changes_of_the_true_utility(name, seed):
         np.testing.assert_allclose(found[:, row, rb], [total(row, rb, 1) - total(row, rb, 0), slope], atol=1e-3)
 
 
+@pytest.mark.parametrize(("name", "options"), [("HetNet-v0", {"macro_weight": 3}), ("LinkScheduling-v0", {})])
+def test_the_utility_of_a_weighted_sum_rate_is_the_weight_times_the_rate(name, options):
+    simulator = Simulator(make_task(name, **sized(name, SMALL), **options), 2)
+    simulator.reset(0)
+    utility, weight = objective_utility(simulator), simulator.batch.stacked("weight")
+    rates = utility.spacing[..., None] * np.arange(utility.values.shape[2])
+    np.testing.assert_allclose(utility.values, weight[..., None] * rates / weight.mean(), atol=1e-9)
+
+
+def test_a_run_goes_on_with_its_own_constants_after_the_rule_is_refitted(tmp_path, monkeypatch):
+    first = learner_for("HetNet-v0")
+    first.save(tmp_path)
+    save_agent(tmp_path, first.agent(), {})
+    monkeypatch.setattr(Params, "fit_for", lambda params, task: Fit({"step_size": 0.123}))
+    second = learner_for("HetNet-v0")
+    assert second.agent().description.habits.step_size == 0.123
+    second.load(tmp_path)
+    assert second.agent().description == first.agent().description
+
+
 def test_rows_are_drawn_by_their_chances_and_never_two_of_one_agent():
     roster, rng = Simulator(make_task("Traffic-v0", **SMALL)).roster, np.random.default_rng(0)
     chance = rng.uniform(0, 0.5, (8, 3))
@@ -75,7 +99,7 @@ def test_torch_plays_the_rounds_of_numpy_and_its_gradient_matches_their_finite_d
     learner, rng = learner_for("HetNet-v0", width=8, steps=1000), np.random.default_rng(0)
     learner.learn(None, lambda: None)
     simulator, agent = learner.simulators[0], learner.agent()
-    habits = agent.description.habits.model_copy(update={"first_sharpness": 0.3, "heat": 0.01})
+    habits = agent.description.habits.model_copy(update={"first_inverse_temperature": 0.3, "exploration_noise": 0.01})
     agent.description, observations = agent.description.model_copy(update={"habits": habits}), simulator.reset(0)
 
     def start(weights):
@@ -85,7 +109,7 @@ def test_torch_plays_the_rounds_of_numpy_and_its_gradient_matches_their_finite_d
 
     def scores(weights):
         player, now = start(weights)
-        return player.negotiate(now).score
+        return player.negotiate(now).log_odds
 
     module, (player, now) = learner.policy.network, start(agent.weights)
     module.load_state_dict({name: torch.tensor(each) for name, each in agent.weights.items()})
@@ -93,9 +117,9 @@ def test_torch_plays_the_rounds_of_numpy_and_its_gradient_matches_their_finite_d
     backend.player, plan, memory = player, in_torch(player.plan), torch.tensor(player.memory)
     for _ in range(habits.rounds):
         plan, memory = steered_round(backend, habits, in_torch(now), inputs, plan, memory)
-    np.testing.assert_allclose(plan.score.detach(), scores(agent.weights), atol=1e-3)
-    of_scores = rng.standard_normal(plan.score.shape).astype(np.float32)
-    plan.score.backward(torch.tensor(of_scores))
+    np.testing.assert_allclose(plan.log_odds.detach(), scores(agent.weights), atol=1e-3)
+    of_scores = rng.standard_normal(plan.log_odds.shape).astype(np.float32)
+    plan.log_odds.backward(torch.tensor(of_scores))
     for name, gradient in backend.gradients.items():
         step = 2e-3 * gradient / np.linalg.norm(gradient)
         above, below = (scores(agent.weights | {name: agent.weights[name] + each}) for each in (step, -step))

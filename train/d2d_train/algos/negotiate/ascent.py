@@ -1,6 +1,10 @@
 """`--algo negotiate`: one gradient step per step of play, through that step's rounds of messages.
 
-The gradient comes from what each link would truly add on each RB, while the others' choices are drawn from their plans.
+With each link's chance p and power P on each RB, it climbs
+
+    sum of p x contribution(P) + entropy weight x entropy(p)
+
+A contribution is what the link would truly add there, while the others' choices are drawn from their plans.
 """
 
 import itertools
@@ -24,24 +28,37 @@ from d2d_agents.steering.neighbours import (
     Negotiator,
     steered_round,
 )
-from d2d_baselines.pricing.problem import habits_for
+from d2d_agents.storage import DESCRIPTION_FILE, load_agent
+from d2d_baselines.pinning import PinnedRule
+from d2d_baselines.pricing import Utility
+from d2d_baselines.pricing.registry import pricing_for
 from d2d_baselines.pricing.rounds import Plan, Situation, chances
 from d2d_env import Task
 from d2d_env.base.arrays import Array
 from d2d_env.sim.simulator import Simulator
 from d2d_train.algos import checkpoint, variants
-from d2d_train.algos.negotiate.contributions import Utility, contributions, drawn
+from d2d_train.algos.negotiate.contributions import contributions, drawn
 from d2d_train.algos.negotiate.memory import check_ascent_memory
-from d2d_train.algos.negotiate.objectives import objective_of
+from d2d_train.algos.negotiate.objectives import check_negotiable, step_utility
 from d2d_train.algos.negotiate.settings import NegotiateSettings
 
 _MEMORY = 6
 """The numbers per RB that a link carries from round to round, and from step to step."""
-_COLD = 0.06
+_LAST_ENTROPY = 0.06
 """The share of `entropy` that is left at the end: of an episode on a still problem, and otherwise of the run."""
 _MOST_GRADIENT = 0.1
 _PHASES = 4
 """Without variants, this many copies of the task take turns, so that updates in a row meet different times."""
+_INPUT_DEVIATION = 0.5
+_LEAST_DEVIATION = 0.05
+"""Inputs are scaled to the first standard deviation, as if they had at least the second."""
+_WARM_UP = 0.02
+_LEAST_LEARNING = 0.01
+
+
+def _learning_share(done: float) -> float:
+    """Of the learning rate, by the share of the run: a short warm-up, and a linear decay over the second half."""
+    return max(min(done / _WARM_UP, 1, 2 - 2 * done), _LEAST_LEARNING)
 
 
 class Ascent:
@@ -53,19 +70,28 @@ class Ascent:
     policy: Any
 
     def __init__(self, task: Task, network: Any, settings: NegotiateSettings, seed: int, stream: int | None) -> None:
-        self.settings, self.seed, self.stream = settings, seed, seed if stream is None else stream
-        self.num_timesteps = self.next_episode = 0
-        self._objective, habits = objective_of(task), habits_for(task, settings.neighbours, settings.rounds)
+        check_negotiable(task)
+        self.settings = settings
+        self.seed = seed
+        self.stream = seed if stream is None else stream
+        self.num_timesteps = 0
+        self.next_episode = 0
+        pricing = pricing_for(task, neighbours=settings.neighbours, rounds=settings.rounds)
         steps = min(task.max_cycles, settings.episode_steps)
         staggered = settings.model_copy(update={"vary": settings.vary or ({},) * _PHASES})
         self.simulators = variants.simulators(task, network, staggered, stream is None, max_cycles=steps)
-        check_ascent_memory(self.simulators, settings, habits)
+        check_ascent_memory(self.simulators, settings, pricing)
         features = self.simulators[0].features
         self._own = Negotiating(
-            problem=task.problem, power=task.power, features=features, inputs=possible_inputs(features), habits=habits
+            problem=task.problem,
+            power=task.power,
+            features=features,
+            inputs=possible_inputs(features),
+            habits=pricing,
+            rule=PinnedRule.installed(each.task for each in self.simulators) if pricing.handover < 1 else PinnedRule(),
         )
         torch.manual_seed(seed)
-        self._build(np.zeros(len(self._own.inputs) + NUM_OWN), np.ones(len(self._own.inputs) + NUM_OWN))
+        self._build_unscaled()
         self._choose_inputs()
 
     @property
@@ -73,15 +99,20 @@ class Ascent:
         return self.num_timesteps
 
     def _build(self, mean: Array, scale: Array) -> None:
-        """A fresh network, whose advice is zero."""
-        sizes = mean.size + NUM_HEARD + _MEMORY, self.settings.width, self.settings.depth, NUM_ADVISED + _MEMORY
-        network = Equivariant(*sizes, 0, output_gain=0.3)
+        """A fresh network, whose residual is zero."""
+        num_inputs = mean.size + NUM_HEARD + _MEMORY
+        num_outputs = NUM_ADVISED + _MEMORY
+        network = Equivariant(num_inputs, self.settings.width, self.settings.depth, num_outputs, 0, output_gain=0.3)
         network.get_parameter("per_rb.weight").data[:NUM_ADVISED] = 0
-        policy: Any = torch.nn.ModuleDict({"network": network})
-        policy.register_buffer("mean", torch.tensor(mean, dtype=torch.float32))
-        policy.register_buffer("scale", torch.tensor(scale, dtype=torch.float32))
-        policy.optimizer = torch.optim.Adam(policy.parameters(), betas=(0.9, 0.99), fused=True)
-        self.policy, self._backend = policy, TorchRounds(network)
+        self.policy = torch.nn.ModuleDict({"network": network})
+        self.policy.register_buffer("mean", torch.tensor(mean, dtype=torch.float32))
+        self.policy.register_buffer("scale", torch.tensor(scale, dtype=torch.float32))
+        self.policy.optimizer = torch.optim.Adam(self.policy.parameters(), betas=(0.9, 0.99), fused=True)
+        self._backend = TorchRounds(network)
+
+    def _build_unscaled(self) -> None:
+        size = len(self._own.inputs) + NUM_OWN
+        self._build(np.zeros(size), np.ones(size))
 
     def _choose_inputs(self) -> None:
         """Watch the unsteered rule, to find the inputs that vary and their scales."""
@@ -96,18 +127,20 @@ class Ascent:
                 moments.append([inputs.mean(axis=0), (inputs**2).mean(axis=0)])
                 observations = simulator.play(player.actions(now, player.unsteered(now))).observations
         mean, square = np.mean(moments, axis=0)
-        spread = np.sqrt(np.maximum(square - mean**2, 0))
-        kept = np.append(spread[:-NUM_OWN] > variants.LEAST_SPREAD, [True] * NUM_OWN)
+        deviation = np.sqrt(np.maximum(square - mean**2, 0))
+        varies = deviation > variants.LEAST_SPREAD
+        scale = np.where(varies, _INPUT_DEVIATION / np.maximum(deviation, _LEAST_DEVIATION), 0)
+        kept = np.append(varies[:-NUM_OWN], [True] * NUM_OWN)
         self._own = self._own.model_copy(update={"inputs": tuple(itertools.compress(self._own.inputs, kept))})
-        self._build(mean[kept], (0.5 / np.maximum(spread, 0.05) * (spread > variants.LEAST_SPREAD))[kept])
+        self._build(mean[kept], scale[kept])
 
     def _steered_steps(self, simulator: Simulator) -> int:
-        return math.ceil(simulator.horizon * (1 if simulator.changes else self._own.habits.release))
+        return math.ceil(simulator.horizon * (1 if simulator.changes else self._own.habits.handover))
 
     def agent(self) -> NegotiatingAgent:
         """It may play with more noise than it learned with: in training, it would only learn to drown that."""
-        habits = self._own.habits.model_copy(update={"heat": self.settings.heat or self._own.habits.heat})
-        return NegotiatingAgent(self._own.model_copy(update={"habits": habits}), self._learning_agent().weights)
+        own = self._own if self.settings.heat is None else _with_noise(self._own, self.settings.heat)
+        return NegotiatingAgent(own, self._learning_agent().weights)
 
     def _learning_agent(self) -> NegotiatingAgent:
         """The inputs' scales become part of the first layer."""
@@ -124,47 +157,72 @@ class Ascent:
         checkpoint.save_checkpoint(folder, self, self.next_episode)
 
     def load(self, folder: Path) -> None:
+        """A run goes on with the constants and inputs that it began with, even if the rule has since been refitted."""
+        stored = load_agent(folder) if (folder / DESCRIPTION_FILE).exists() else None
+        if isinstance(stored, NegotiatingAgent):
+            own = stored.description
+            self._own = own if self.settings.heat is None else _with_noise(own, self._own.habits.exploration_noise)
+            self._build_unscaled()
         self.next_episode = checkpoint.load_checkpoint(folder, self)
 
-    def _climb(self, simulator: Simulator, player: Negotiator, now: Situation, utility: Utility) -> Plan:
+    def _entropy_weight(self, simulator: Simulator) -> float:
+        if simulator.changes:
+            done = self.steps / self.settings.steps
+        else:
+            done = (simulator.time + 1) / self._steered_steps(simulator)
+        return self.settings.entropy * (1 - (1 - _LAST_ENTROPY) * done)
+
+    def _unrolled(self, player: Negotiator, now: Situation) -> tuple[Plan, torch.Tensor]:
+        """The plan and the chances that this step's rounds reach, with their gradients."""
+        backend = self._backend
+        backend.player = player
+        inputs = (torch.from_numpy(player.inputs(now)) - self.policy.mean) * self.policy.scale
+        situation = in_torch(now)
+        plan = in_torch(player.plan)
+        memory = torch.from_numpy(player.memory)
+        for _ in range(player.pricing.rounds):
+            plan, memory = steered_round(backend, player.pricing, situation, inputs, plan, memory)
+        player.memory = memory.detach().numpy()
+        return plan, chances(backend, situation, plan.log_odds)
+
+    def _add_gradient(self, simulator: Simulator, player: Negotiator, now: Situation, utility: Utility) -> Plan:
         """Add one step's gradient to the weights' own, and return the plan that its rounds reach."""
-        backend, habits, settings = self._backend, self._own.habits, self.settings
-        backend.player, inputs = player, (torch.from_numpy(player.inputs(now)) - self.policy.mean)
-        known, plan, memory = in_torch(now), in_torch(player.plan), torch.from_numpy(player.memory)
-        inputs *= self.policy.scale
-        for _ in range(habits.rounds):
-            plan, memory = steered_round(backend, habits, known, inputs, plan, memory)
-        chance = chances(backend, known, plan.score)
-        reached, player.memory = Plan(*(each.detach().numpy() for each in plan)), memory.detach().numpy()
-        taken, share = chance.detach().numpy(), now.limit * np.exp(reached.level) * now.active
-        sends = drawn(taken, simulator.roster, player.seen.rng)
-        value, slope = contributions(simulator, utility, share, sends).astype(np.float32)
-        done = (
-            self.steps / settings.steps if simulator.changes else (simulator.time + 1) / self._steered_steps(simulator)
-        )
-        # The entropy's slope in a chance is minus its score.
-        value -= np.float32(settings.entropy * (1 - (1 - _COLD) * done)) * reached.score
-        climbed = (chance * torch.from_numpy(value)).sum() + (plan.level * torch.from_numpy(taken * slope)).sum()
-        (-climbed / share[..., 0].size).backward()
+        plan, chance = self._unrolled(player, now)
+        reached = Plan(*(each.detach().numpy() for each in plan))
+        fixed_chance = chance.detach().numpy()
+        share = now.limit * np.exp(reached.log_power) * now.active
+        sends = drawn(fixed_chance, simulator.roster, player.seen.rng)
+        contribution, slope = contributions(simulator, utility, share, sends).astype(np.float32)
+        # The entropy's derivative by a chance is minus its log odds.
+        of_chance = contribution - np.float32(self._entropy_weight(simulator)) * reached.log_odds
+        of_log_power = fixed_chance * slope
+        surrogate = (chance * torch.from_numpy(of_chance)).sum() + (
+            plan.log_power * torch.from_numpy(of_log_power)
+        ).sum()
+        (-surrogate / share[..., 0].size).backward()
         return reached
 
-    def _play(self, simulator: Simulator, ahead: int) -> Iterator[None]:
-        """Yields after each step's gradient. The first `ahead` steps are only played."""
+    def _play(self, simulator: Simulator, head_start: int) -> Iterator[None]:
+        """Yields after each step's gradient. The first `head_start` steps are only played."""
         while True:
-            observations, memory = simulator.reset(self.stream, self.next_episode), dict[str, Any]()
+            observations = simulator.reset(self.stream, self.next_episode)
             player = self._learning_agent().player(simulator, np.random.default_rng([self.seed, self.next_episode]))
             self.next_episode += simulator.num_networks
+            memory: dict[str, Any] = {}
             for _ in range(self._steered_steps(simulator)):
-                utility, now = self._objective(simulator, memory, self.settings.bonus), player.situation(observations)
-                learns = (ahead := ahead - 1) < 0
-                plan = self._climb(simulator, player, now, utility) if learns else player.negotiate(now)
+                utility = step_utility(player.pricing, simulator, memory, self.settings.bonus)
+                now = player.situation(observations)
+                learns = head_start <= 0
+                head_start -= 1
+                plan = self._add_gradient(simulator, player, now, utility) if learns else player.negotiate(now)
                 observations = simulator.play(player.actions(now, plan)).observations
                 if learns:
                     self.num_timesteps += simulator.num_networks * simulator.roster.rows.size
                     yield
 
     def learn(self, folder: Path, between: Callable[[], None]) -> None:
-        settings, optimizer, count = self.settings, self.policy.optimizer, len(self.simulators)
+        settings, optimizer = self.settings, self.policy.optimizer
+        count = len(self.simulators)
         plays = [self._play(each, each.horizon * index // count) for index, each in enumerate(self.simulators)]
         for play in itertools.cycle(plays):
             if self.steps >= settings.steps:
@@ -173,8 +231,11 @@ class Ascent:
             optimizer.zero_grad(set_to_none=False)
             next(play)
             torch.nn.utils.clip_grad_norm_(self.policy.parameters(), _MOST_GRADIENT)
-            done = self.steps / settings.steps
-            optimizer.param_groups[0]["lr"] = settings.learning_rate * max(min(50 * done, 1, 2 - 2 * done), 0.01)
+            optimizer.param_groups[0]["lr"] = settings.learning_rate * _learning_share(self.steps / settings.steps)
             optimizer.step()
             if not self.is_finite():
                 raise ValueError("The weights have diverged.")
+
+
+def _with_noise(own: Negotiating, exploration_noise: float) -> Negotiating:
+    return own.model_copy(update={"habits": own.habits.model_copy(update={"exploration_noise": exploration_noise})})

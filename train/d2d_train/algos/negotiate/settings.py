@@ -1,10 +1,10 @@
 """The settings of `--algo negotiate`."""
 
-from typing import Annotated, Self
+from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from d2d_baselines.pricing.problem import Neighbours, Rounds
+from d2d_baselines.pricing.problem import Neighbours, Positive, Rounds
 from d2d_env import InputError
 from d2d_env.options import NonNegative
 from d2d_train.algos.base import Depth, EntropyWeight, LearningRate, UpToAMillion
@@ -21,7 +21,8 @@ class NegotiateSettings(SteeringSettings):
     entropy: EntropyWeight = 0.003
     neighbours: Neighbours | None = None
     rounds: Rounds | None = None
-    heat: Annotated[float, Field(ge=1e-3, le=1000)] | None = None
+    heat: Positive | None = None
+    """The `exploration_noise` with which the trained agent plays. It learns with the rule's."""
 
     @model_validator(mode="after")
     def _bonus_is_known(self) -> Self:

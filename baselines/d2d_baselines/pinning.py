@@ -1,0 +1,52 @@
+"""A rule together with its constants, so that an agent which builds on it is not changed by a later refit."""
+
+from collections.abc import Iterable
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict
+
+from d2d_baselines.algorithm import LOCAL_RULE
+from d2d_baselines.catalog import make, specialised
+from d2d_baselines.params import Fit
+from d2d_baselines.stage import Stage
+from d2d_env import InputError, Task
+
+Constant = bool | int | float | str | None
+
+
+class PinnedRule(BaseModel):
+    """The name's variant for the task's `problem`, whatever its objective. Failing that, its general variant."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str = LOCAL_RULE
+    tables: dict[str, dict[str, Constant]] = {}
+    """The options by `Fit.name`, since a rule may have several tables. A table that is missing is as installed."""
+
+    @classmethod
+    def installed(cls, tasks: Iterable[Task], name: str = LOCAL_RULE, fit: Fit | None = None) -> Self:
+        """The rule as it now plays these tasks, or with the constants of `fit`."""
+        tables = {}
+        for task in tasks:
+            options = _stage(name, task, fit).options
+            table = _table_of(_stage(name, task))
+            tables[table] = {key: value for key, value in options.items() if isinstance(value, Constant)}
+        return cls(name=name, tables=tables)
+
+    def stage(self, task: Task) -> Stage:
+        """`stage.follow(seen)` plays it."""
+        installed = _stage(self.name, task)
+        table = _table_of(installed)
+        return _stage(self.name, task, Fit(self.tables[table], name=table)) if table in self.tables else installed
+
+
+def _table_of(stage: Stage) -> str:
+    return stage.fit.name if stage.fit else stage.algorithm.function.__name__
+
+
+def _stage(name: str, task: Task, fit: Fit | None = None) -> Stage:
+    standard = task.model_copy(update={"observation": None})
+    policy = specialised(name, standard, fit) or make(name, standard, fit)
+    if policy.stages[0].algorithm.kind != "rule":
+        raise InputError(f"This task's {name} is not a @rule on observations, so it cannot be steered.")
+    return policy.stages[0]

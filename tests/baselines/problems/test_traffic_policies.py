@@ -7,7 +7,7 @@ import pytest
 
 import d2d_env
 from d2d_baselines import make
-from d2d_baselines.problems.traffic.search import Worth, best_powers_w
+from d2d_baselines.problems.traffic.search import Utility, best_powers_w
 from d2d_baselines.stepwise import Now
 from d2d_env import Network
 from d2d_env.tasks.traffic import Traffic
@@ -61,8 +61,8 @@ def test_the_search_comes_within_two_percent_of_brute_force(seed):
     choices = [np.zeros(2), *(np.eye(2)[rb] * level for rb in range(2) for level in (1, 0.2, 0.04))]
     plans = map(np.array, itertools.product(choices, repeat=4))
     best = max(total(plan) for plan in plans if not (plan[0] * plan[1]).any())
-    worth = Worth(np.outer(weight, np.arange(5)), queued, sent, np.zeros(4, np.int64))
-    found_w = best_powers_w(Now(SimpleNamespace(task=Traffic()), network, rng, {}), network, worth, 1.0)
+    utility = Utility(np.outer(weight, np.arange(5)), queued, sent, np.zeros(4, np.int64))
+    found_w = best_powers_w(Now(SimpleNamespace(task=Traffic()), network, rng, {}), network, utility, 1.0)
     assert not (found_w[0] * found_w[1]).any()
     assert total(found_w) >= 0.98 * best
 

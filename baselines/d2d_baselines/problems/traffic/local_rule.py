@@ -1,174 +1,248 @@
-"""`local-rule` for packets with deadlines: fractional power control, and a toll that a transmission must be worth.
+"""`local-rule` for packets with deadlines: fractional power control, and a cost that a transmission must repay.
 
-Ratios are natural logarithms here, and rates are in bit/s/Hz.
+Ratios are held as natural logarithms here, powers are relative to the budget, and rates are in bit/s/Hz. The form is
+this project's own. It extends LTE's open loop (3GPP TS 36.213), whose power is linear in the path loss alone.
 """
 
-from typing import NamedTuple
+from pathlib import Path
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
-from d2d_baselines.common.moves import seat
+from d2d_baselines.common.moves import Share, assign_rbs
+from d2d_baselines.params import Params, Tunable
 from d2d_baselines.stepwise import Seen, rule
 from d2d_env._accel.jit import inlined, kernel
 from d2d_env.base.arrays import Array
-from d2d_env.features import BOUND, DB_PER_UNIT, FEATURES
+from d2d_env.features import BOUND, DB_PER_UNIT
+from d2d_env.model.rate import LN2, capacity
 from d2d_env.options import Decibels
-from d2d_env.tasks.traffic.features import QUEUE_FEATURES, RATE_PER_UNIT
+from d2d_env.tasks.traffic.features import RATE_PER_UNIT
 
-_GAIN, _RISE, _PRICE, _POWER = map(FEATURES.index, ("gain", "interference", "price", "power"))
-_BACKLOG, _HEAD, _NEED, _AGE, _ENB = map(
-    (FEATURES + QUEUE_FEATURES).index, ("backlog", "head", "need", "age", "enb_gain")
-)
-_PER_DB = np.log(10) / 10
-_PER_UNIT = DB_PER_UNIT * _PER_DB
-_SNR, _ENB_SNR, _INTERFERENCE, _SHARE = 6.0, 4.0, 2.0, -2.0
-"""Typical values. Terms are taken relative to them, so that `power` and `toll` are those of a typical link."""
+_LN_PER_DB = np.log(10) / 10
+_LN_PER_UNIT = DB_PER_UNIT * _LN_PER_DB
+"""Per unit of a standard feature."""
+
+_TYPICAL_SNR = 6.0
+_TYPICAL_ENB_SNR = 4.0
+_TYPICAL_INTERFERENCE = 2.0
+_TYPICAL_POWER = -2.0
+_TYPICAL_AGE = 0.5
+"""Terms are taken relative to these, so that `power` and `cost` are those of a typical link."""
+
+_MIN_ENB_SNR = -5.0
+_MIN_NEED = 1e-30
+_SNR_SMOOTHING = 0.3
+_USAGE_SMOOTHING = 0.15
+"""The weights of a new measurement in two running means."""
+
+Offset = Annotated[float, Field(ge=-100, le=100), Tunable(-6, 4)]
+Slope = Annotated[float, Field(ge=-10, le=10), Tunable(-2, 4)]
+Weight = Annotated[float, Field(ge=0, le=100), Tunable(0, 4)]
 
 
-class Habits(NamedTuple):
-    """How one kind of link behaves. `a_per_b` is the slope of the logarithm of a in b."""
+class LinkParameters(NamedTuple):
+    """The constants of one kind of link. `a_per_b` is the slope of ln(a) in b."""
 
-    memory: float
+    memory: Share
     """The share of an RB's mean interference that a new measurement leaves."""
-    trust: float
+    fading_persistence: Weight
     """The share of the measured fading that is expected to last."""
-    caution: float
+    sinr_backoff: Offset
     """Rates are judged at an SINR this much lower."""
-    power: float
-    power_per_snr: float
-    power_per_fading: float
-    power_per_rise: float
-    power_per_mean_rise: float
-    power_per_enb: float
-    power_per_need: float
-    power_per_age: float
-    inertia: float
+    power: Offset
+    power_per_snr: Slope
+    power_per_fading: Slope
+    power_per_interference: Slope
+    power_per_mean_interference: Slope
+    power_per_enb_snr: Slope
+    power_per_need: Slope
+    power_per_age: Slope
+    power_inertia: Share
     """How far the power stays at its last value, on the same RB."""
-    margin: float
+    power_margin: Offset
     """The most by which the power exceeds the one that would empty the queue."""
-    worth_per_need: float
-    worth_per_age: float
-    worth_per_snr: float
-    spare: float
-    """The worth of rate beyond the backlog."""
-    hopeless: float
+    weight_per_need: Slope
+    weight_per_age: Slope
+    weight_per_snr: Slope
+    surplus_weight: Weight
+    """What rate beyond the backlog counts for."""
+    give_up_below: Weight
     """A packet at its last step is given up if the rate is below this share of what it needs."""
-    loyalty: float
-    """The bonus for the RB of the last step."""
-    habit: float
-    """The bonus for an RB that the link has always used of late."""
-    toll: float
-    toll_per_power: float
-    toll_per_enb: float
-    toll_per_rise: float
-    power_per_harm: float
-    toll_of_harm: float
-    """With sounding, harm is ln(1 + the rate that the price puts on the power). This much of it adds to the toll."""
+    stay_bonus: Weight
+    """For the RB of the last step."""
+    usage_bonus: Weight
+    """For an RB that the link has always used of late."""
+    cost: Offset
+    cost_per_power: Slope
+    cost_per_enb_snr: Slope
+    cost_per_interference: Slope
+    power_per_harm: Slope
+    harm_weight: Weight
+    """This much of the harm adds to the cost. Without sounding there is none."""
 
 
-_TUNED = {
-    "memory": (0.37, 0.48),
-    "trust": (1.13, 1.12),
-    "caution": (1.90, -0.03),
-    "power": (0.80, -3.22),
-    "power_per_snr": (-0.12, -0.65),
-    "power_per_fading": (0.06, 0.39),
-    "power_per_rise": (-0.53, -0.31),
-    "power_per_mean_rise": (0.22, 0.43),
-    "power_per_enb": (-0.72, 0.02),
-    "power_per_need": (1.42, 1.53),
-    "power_per_age": (2.75, 1.41),
-    "inertia": (0.05, 0.36),
-    "margin": (1.94, 1.34),
-    "worth_per_need": (0.19, -0.45),
-    "worth_per_age": (0.72, 2.09),
-    "worth_per_snr": (-0.02, 0.98),
-    "spare": (0.00, 0.48),
-    "hopeless": (0.67, 1.30),
-    "loyalty": (0.57, 1.06),
-    "habit": (1.82, 0.74),
-    "toll": (0.05, 0.12),
-    "toll_per_power": (0.19, -0.09),
-    "toll_per_enb": (-0.61, 0.25),
-    "toll_per_rise": (0.68, 0.52),
-    "power_per_harm": (-0.30, -0.50),
-    "toll_of_harm": (1.20, 0.70),
-}
-"""For cellular users, then for pairs. docs/tasks/traffic.md says how they were found."""
-CELLULAR, PAIR = (Habits(**{name: both[kind] for name, both in _TUNED.items()}) for kind in range(2))
+class _Observed(NamedTuple):
+    """The features that the rule reads, `[network, row, rb]` each, in the observation's own units."""
+
+    gain: Array
+    interference: Array
+    price: Array
+    power: Array
+    backlog: Array
+    head: Array
+    need: Array
+    age: Array
+    enb_gain: Array
+
+
+class _Means(NamedTuple):
+    """Each link's running means."""
+
+    snr: Array
+    """[network, row]: at full power, over all RBs."""
+    interference: Array
+    """[network, row, rb]"""
+    usage: Array
+    """[network, row, rb]: how often the link sent there."""
 
 
 @inlined
-def _remember(seen: Array, habits: Habits, started: bool, means: Array) -> None:
-    """Update `means[3, rb]`: each RB's interference, how often the link used it, and in one entry its SNR."""
+def _update_means(b: int, row: int, seen: _Observed, p: LinkParameters, is_first_step: bool, means: _Means) -> None:
+    num_rbs = seen.gain.shape[2]
+    interference_smoothing = 1.0 if is_first_step else 1 - p.memory
+    snr_smoothing = 1.0 if is_first_step else _SNR_SMOOTHING
     snr = 0.0
-    for rb in range(len(seen)):
-        means[0, rb] += (seen[rb, _RISE] * _PER_UNIT - means[0, rb]) * (1 - habits.memory * started)
-        means[1, rb] += 0.15 * ((seen[rb, _POWER] > -BOUND) - means[1, rb])
-        snr += seen[rb, _GAIN] * _PER_UNIT / len(seen)
-    means[2, 0] += (snr - means[2, 0]) * (0.3 if started else 1.0)
+    for rb in range(num_rbs):
+        interference = seen.interference[b, row, rb] * _LN_PER_UNIT
+        usage = 1.0 if seen.power[b, row, rb] > -BOUND else 0.0
+        means.interference[b, row, rb] += (interference - means.interference[b, row, rb]) * interference_smoothing
+        means.usage[b, row, rb] += (usage - means.usage[b, row, rb]) * _USAGE_SMOOTHING
+        snr += seen.gain[b, row, rb] * _LN_PER_UNIT / num_rbs
+    means.snr[b, row] += (snr - means.snr[b, row]) * snr_smoothing
 
 
 @inlined
 def _harm(price: float, power: float) -> float:
+    """ln(1 + price x power). `price` is linear."""
     return np.log1p(price * np.exp(power)) if price > 0 else 0.0
 
 
 @inlined
-def _offer(seen: Array, habits: Habits, means: Array, most: float, share: Array, value: Array) -> None:
-    """For a link with packets: the `share[rb]` of its budget that it would send, and the `value[rb]` of doing so."""
-    backlog, head, age = seen[0, _BACKLOG] * RATE_PER_UNIT, seen[0, _HEAD] * RATE_PER_UNIT, seen[0, _AGE]
-    snr, need = means[2, 0], np.log(max(seen[0, _NEED] * RATE_PER_UNIT, 1e-30))
-    enb = max(seen[0, _ENB] * _PER_UNIT, -5.0) - _ENB_SNR
-    worth = np.exp(habits.worth_per_need * need + habits.worth_per_age * age + habits.worth_per_snr * (snr - _SNR))
-    wanted = habits.power + habits.power_per_snr * (snr - _SNR) + habits.power_per_enb * enb
-    wanted += habits.power_per_need * need + habits.power_per_age * (age - 0.5)
-    wanted += habits.power_per_mean_rise * (means[0].mean() - _INTERFERENCE)
-    enough = np.log(np.expm1(backlog * np.log(2.0))) + habits.margin
-    for rb in range(len(seen)):
-        held, fading = seen[rb, _POWER] > -BOUND, habits.trust * (seen[rb, _GAIN] * _PER_UNIT - snr)
-        rise = means[0, rb]
-        power = wanted + habits.power_per_fading * fading + habits.power_per_rise * (rise - _INTERFERENCE)
-        price = np.exp(seen[rb, _PRICE] * _PER_UNIT) if seen[rb, _PRICE] > -BOUND else 0.0
-        power += habits.power_per_harm * _harm(price, power)
-        power += held * habits.inertia * (seen[rb, _POWER] * _PER_UNIT - power)
-        power = min(power, enough - (snr + fading - rise), most)
-        rate = np.log2(1 + np.exp(snr + fading - rise + power - habits.caution))
-        useful = min(rate, backlog) + habits.spare * max(rate - backlog, 0.0)
-        useful *= age < 1 or rate >= habits.hopeless * head
-        toll = habits.toll + habits.toll_per_power * (power - _SHARE) + habits.toll_per_enb * enb
-        toll += habits.toll_per_rise * (rise - _INTERFERENCE)
+def _rate_rbs(
+    b: int, row: int, seen: _Observed, p: LinkParameters, means: _Means, max_power: float, share: Array, value: Array
+) -> None:
+    """For a link with packets: the `share[rb]` of its budget that it would send, and the `value[rb]` of doing so.
+
+    value = weight x useful rate x (1 + bonuses) - cost. The logarithms of the power, the weight and the cost are
+    linear in what the link measures.
+    """
+    backlog = seen.backlog[b, row, 0] * RATE_PER_UNIT
+    head = seen.head[b, row, 0] * RATE_PER_UNIT
+    need = np.log(max(seen.need[b, row, 0] * RATE_PER_UNIT, _MIN_NEED))
+    age = seen.age[b, row, 0]
+    snr = means.snr[b, row]
+    relative_snr = snr - _TYPICAL_SNR
+    relative_enb_snr = max(seen.enb_gain[b, row, 0] * _LN_PER_UNIT, _MIN_ENB_SNR) - _TYPICAL_ENB_SNR
+
+    weight = np.exp(p.weight_per_need * need + p.weight_per_age * age + p.weight_per_snr * relative_snr)
+    link_power = p.power + p.power_per_snr * relative_snr + p.power_per_enb_snr * relative_enb_snr
+    link_power += p.power_per_need * need + p.power_per_age * (age - _TYPICAL_AGE)
+    link_power += p.power_per_mean_interference * (means.interference[b, row].mean() - _TYPICAL_INTERFERENCE)
+    ample_sinr = np.log(np.expm1(backlog * LN2)) + p.power_margin  # SINR = 2^backlog - 1 empties the queue.
+
+    for rb in range(share.size):
+        in_use = seen.power[b, row, rb] > -BOUND
+        fading = p.fading_persistence * (seen.gain[b, row, rb] * _LN_PER_UNIT - snr)
+        interference = means.interference[b, row, rb]
+        relative_interference = interference - _TYPICAL_INTERFERENCE
+        sinr_at_budget = snr + fading - interference
+        price = np.exp(seen.price[b, row, rb] * _LN_PER_UNIT) if seen.price[b, row, rb] > -BOUND else 0.0
+
+        power = link_power + p.power_per_fading * fading + p.power_per_interference * relative_interference
+        power += p.power_per_harm * _harm(price, power)
+        if in_use:
+            power += p.power_inertia * (seen.power[b, row, rb] * _LN_PER_UNIT - power)
+        power = min(power, ample_sinr - sinr_at_budget, max_power)
+
+        rate = capacity(np.exp(sinr_at_budget + power - p.sinr_backoff))
+        useful_rate = min(rate, backlog) + p.surplus_weight * max(rate - backlog, 0.0)
+        if age >= 1 and rate < p.give_up_below * head:
+            useful_rate = 0.0
+
+        cost = p.cost + p.cost_per_power * (power - _TYPICAL_POWER) + p.cost_per_enb_snr * relative_enb_snr
+        cost += p.cost_per_interference * relative_interference
+        stay_bonus = p.stay_bonus if in_use else 0.0
+        benefit = weight * useful_rate * (1 + stay_bonus + p.usage_bonus * means.usage[b, row, rb])
         share[rb] = np.exp(power)
-        value[rb] = worth * useful * (1 + habits.loyalty * held + habits.habit * means[1, rb])
-        value[rb] -= np.exp(toll) + habits.toll_of_harm * _harm(price, power)
+        value[rb] = benefit - (np.exp(cost) + p.harm_weight * _harm(price, power))
 
 
 @kernel
-def make_offers(
-    rows: Array, is_pair: Array, kinds: tuple[Habits, Habits], most: float, started: bool, means: Array, offers: Array
+def _rate_all_rbs(
+    seen: _Observed,
+    is_pair: Array,
+    cellular: LinkParameters,
+    pair: LinkParameters,
+    max_power: float,
+    is_first_step: bool,
+    means: _Means,
+    share: Array,
+    value: Array,
 ) -> None:
-    """Fill `offers[(share, value), network, row, rb]`, which start as zeros. Each row reads only its own features."""
-    for b in range(len(rows)):
-        for row in range(rows.shape[1]):
-            habits = kinds[int(is_pair[row])]
-            _remember(rows[b, row], habits, started, means[b, row])
-            if rows[b, row, 0, _BACKLOG] > 0:
-                _offer(rows[b, row], habits, means[b, row], most, offers[0, b, row], offers[1, b, row])
+    """Fill `share` and `value`, both `[network, row, rb]` of zeros. A row reads only its own features."""
+    for b in range(len(share)):
+        for row in range(is_pair.size):
+            parameters = pair if is_pair[row] else cellular
+            _update_means(b, row, seen, parameters, is_first_step, means)
+            if seen.backlog[b, row, 0] > 0:
+                _rate_rbs(b, row, seen, parameters, means, max_power, share[b, row], value[b, row])
 
 
-@rule("local-rule", problems=("traffic",), summary="Power by need and path loss, on the RB that is most worth a toll")
-def local_rule(seen: Seen, *, cellular_db: Decibels = 0.0, pair_db: Decibels = 0.0, toll_db: Decibels = 0.0) -> Array:
-    """Every link prices each RB, and each agent takes the RBs of most total value, if they have any.
+def _shifted(parameters: LinkParameters, power_db: float, cost_db: float) -> LinkParameters:
+    power = parameters.power + _LN_PER_DB * power_db
+    cost = parameters.cost + _LN_PER_DB * cost_db
+    return parameters._replace(power=power, cost=cost)
 
-    The options shift the tuned powers of the two kinds of link, and the toll.
+
+@rule(
+    "local-rule",
+    problems=("traffic",),
+    summary="Power by need and path loss, on the RB whose rate best repays a cost",
+    params=Params(Path(__file__).with_name("params.toml")),
+    batched=True,
+)
+def local_rule(
+    seen: Seen,
+    *,
+    cellular_db: Decibels = 0.0,
+    pair_db: Decibels = 0.0,
+    toll_db: Decibels = 0.0,
+    cellular: LinkParameters,
+    pair: LinkParameters,
+) -> Array:
+    """Every link values each RB, and each agent takes the RBs of most total value, if they have any.
+
+    `cellular_db` and `pair_db` shift the tuned powers of the two kinds of link, and `toll_db` the cost of sending.
     """
-    shape, started = seen.rows.shape[:3], "means" in seen.memory
+    shape = seen.rows.shape[:3]
     quota = min(seen.task.quota, shape[2])  # type: ignore[attr-defined]
-    means, offers = seen.memory.setdefault("means", np.zeros((*shape[:2], 3, shape[2]))), np.zeros((2, *shape))
-    cellular, pair = (
-        habits._replace(power=habits.power + _PER_DB * shift_db, toll=habits.toll + _PER_DB * toll_db)
-        for habits, shift_db in ((CELLULAR, cellular_db), (PAIR, pair_db))
+    is_first_step = "means" not in seen.memory
+    if is_first_step:
+        seen.memory["means"] = _Means(np.zeros(shape[:2]), np.zeros(shape), np.zeros(shape))
+    share = np.zeros(shape)
+    value = np.zeros(shape)
+    _rate_all_rbs(
+        _Observed(*(np.array(seen[name], np.float32, order="C") for name in _Observed._fields)),
+        ~seen.is_enb.repeat(np.diff(seen.starts)),
+        _shifted(cellular, cellular_db, toll_db),
+        _shifted(pair, pair_db, toll_db),
+        -np.log(quota),
+        is_first_step,
+        seen.memory["means"],
+        share,
+        value,
     )
-    rows, is_pair = np.ascontiguousarray(seen.rows, np.float32), ~seen.is_enb.repeat(np.diff(seen.starts))
-    make_offers(rows, is_pair, (cellular, pair), -np.log(quota), started, means, offers)
-    return seen.actions(offers[0] * seat(seen, offers[1], np.ones(shape[:2], bool), np.zeros(shape, bool), quota))
+    chosen = assign_rbs(seen, value, np.ones(shape[:2], bool), np.zeros(shape, bool), quota)
+    return seen.actions(share * chosen)

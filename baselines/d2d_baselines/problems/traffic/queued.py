@@ -23,60 +23,71 @@ from d2d_env.options import Decibels
 from d2d_env.tasks.traffic.queues import NEED
 
 
+def _needs(now: Now) -> Array:
+    """[link]: the least steady service that would meet every deadline."""
+    return now.simulator.task_state["summary"][0, :, NEED]
+
+
 def _senders(now: Now) -> Array:
     """The links with packets. An eNB admits as many as it has RBs, those with the most need first."""
-    network, need = now.network, now.simulator.task_state["summary"][0, :, NEED]
+    network = now.network
+    need = _needs(now)
     order = np.lexsort((-need, network.receiver))
     receiver = network.receiver[order]
-    place = np.arange(order.size) - np.searchsorted(receiver, receiver)
-    return np.sort(order[(place < network.num_rbs) & (need[order] > 0) & ~network.is_fixed[order]])
+    rank_at_receiver = np.arange(order.size) - np.searchsorted(receiver, receiver)
+    admitted = (rank_at_receiver < network.num_rbs) & (need[order] > 0) & ~network.is_fixed[order]
+    return np.sort(order[admitted])
 
 
-def _part(now: Now, links: Array, cellular_db: float, pair_db: float) -> Network:
+def _subnetwork(now: Now, links: Array, cellular_db: float, pair_db: float) -> Network:
     """Those links alone, with these targets, the powers of LTE's open loop, and their needs as weights."""
-    network, layout = now.network, now.network.layout
-    layout = Layout(layout.receiver[links], layout.is_enb, layout.serving_enb[links])
-    gains = network.stored_gain[links], network.mean_gain[links]
+    whole = now.network
+    layout = Layout(whole.layout.receiver[links], whole.layout.is_enb, whole.layout.serving_enb[links])
+    gains = whole.stored_gain[links], whole.mean_gain[links]
     part = dataclasses.replace(
-        Network.plain(layout, *gains, network.noise_w, network.max_power_w[links]),
+        Network.plain(layout, *gains, whole.noise_w, whole.max_power_w[links]),
         target_sinr=from_db(np.where(layout.is_cellular, cellular_db, pair_db)),
-        weight=now.simulator.task_state["summary"][0, links, NEED],
-        quota=network.quota[links],
+        weight=_needs(now)[links],
+        quota=whole.quota[links],
     )
     return dataclasses.replace(part, rule_power_w=open_loop_power_w(part, part.receiver))
 
 
 def _solved(now: Now, cellular_db: float, pair_db: float, *stages: Callable[[Network, Run], Solution]) -> Solution:
-    links, power_w = _senders(now), np.zeros((now.network.num_links, now.network.num_rbs))
-    spent = Signalling()
-    if links.size:
-        part, solution = _part(now, links, cellular_db, pair_db), None
-        for stage in stages:
-            solution = stage(part, Run(now.rng, solution))
-            power_w[links] = solution.power_w
-            spent += solution.signalling or signalling_of("own observations", part, solution.rounds)
-    return Solution(power_w, signalling=spent)
+    """Run the stages on the senders, each from the result of the one before."""
+    links = _senders(now)
+    power_w = np.zeros((now.network.num_links, now.network.num_rbs))
+    signalling = Signalling()
+    if links.size == 0:
+        return Solution(power_w, signalling=signalling)
+    part = _subnetwork(now, links, cellular_db, pair_db)
+    solution = None
+    for stage in stages:
+        solution = stage(part, Run(now.rng, solution))
+        power_w[links] = solution.power_w
+        signalling += solution.signalling or signalling_of("own observations", part, solution.rounds)
+    return Solution(power_w, signalling=signalling)
 
 
-@scheduler("queued-bra", problems=("traffic",), reads="own observations", source="Belleschi")
+@scheduler("queued-bra", problems=("traffic",), reads="own observations", source="Belleschi", batched=True)
 def queued_bra(now: Now, *, cellular_db: Decibels = 35.0, pair_db: Decibels = 40.0) -> Solution:
     """`bra+ofpc` on the links that have packets."""
     return _solved(now, cellular_db, pair_db, balanced_random)
 
 
-@scheduler("queued-mininterf", problems=("traffic",), source="Belleschi")
+@scheduler("queued-mininterf", problems=("traffic",), source="Belleschi", batched=True)
 def queued_mininterf(now: Now, *, cellular_db: Decibels = 35.0, pair_db: Decibels = 35.0) -> Solution:
     """`mininterf+ofpc` on the links that have packets."""
     return _solved(now, cellular_db, pair_db, min_interference)
 
 
-@scheduler("queued-best-response", problems=("traffic",), reads="sounding", source="Katsinis")
+@scheduler("queued-best-response", problems=("traffic",), reads="sounding", source="Katsinis", batched=True)
 def queued_best_response(now: Now, *, cellular_db: Decibels = 15.0, pair_db: Decibels = 20.0) -> Solution:
     """`best-response+foschini-miljanic` on the links that have packets."""
     return _solved(now, cellular_db, pair_db, best_response, partial(foschini_miljanic, tolerance=0.01))
 
 
-@scheduler("queued-tremp", problems=("traffic",), reads="sounding", source="Della Penda")
+@scheduler("queued-tremp", problems=("traffic",), reads="sounding", source="Della Penda", batched=True)
 def queued_tremp(now: Now, *, cellular_db: Decibels = 30.0, pair_db: Decibels = 25.0) -> Solution:
     """`tremp` on the links that have packets, each weighted by the rate that it needs."""
     return _solved(now, cellular_db, pair_db, tremp)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from d2d_env._accel.jit import kernel
+from d2d_env._accel.jit import inlined, kernel
 from d2d_env.base.arrays import Array
 from d2d_env.features import BOUND, FEATURES
 from d2d_env.tasks.traffic.queues import AGE, BACKLOG, HEAD, NEED
@@ -10,7 +10,24 @@ from d2d_env.tasks.traffic.queues import AGE, BACKLOG, HEAD, NEED
 QUEUE_FEATURES = ("backlog", "head", "need", "age", "rank", "enb_gain")
 RATE_PER_UNIT = 10.0
 """The first three features are rates in bit/s/Hz, divided by this."""
-_FIRST = len(FEATURES)
+_NUM_STANDARD = len(FEATURES)
+
+
+@inlined
+def _bounded(value: float) -> np.float32:
+    return np.float32(min(value, BOUND))
+
+
+@inlined
+def _rank(row: int, first: int, stop: int, links: Array, summary: Array) -> int:
+    """How many of the rows from `first` to below `stop` have more need than `row`. Ties go to the earlier row."""
+    own_need = summary[links[row], NEED]
+    rank = 0
+    for other in range(first, stop):
+        need = summary[links[other], NEED]
+        is_ahead = (need > own_need) | ((need == own_need) & (other < row))
+        rank += 1 if is_ahead else 0
+    return rank
 
 
 @kernel
@@ -21,24 +38,23 @@ def append_features(
 
     `packet_rate` is the rate that sends one packet in one step. `links` and `starts` are the roster's.
     """
-    scale, num_rbs = packet_rate / RATE_PER_UNIT, rows.shape[2]
+    units_per_packet = packet_rate / RATE_PER_UNIT
+    num_rbs = rows.shape[2]
     for b in range(len(rows)):
         for agent in range(starts.size - 1):
             for row in range(starts[agent], starts[agent + 1]):
-                own, ahead = summary[b, links[row]], 0
-                for other in range(starts[agent], starts[agent + 1]):
-                    need = summary[b, links[other], NEED]
-                    ahead += (need > own[NEED]) | ((need == own[NEED]) & (other < row))
+                queue = summary[b, links[row]]
+                rank = _rank(row, starts[agent], starts[agent + 1], links, summary[b])
                 features = (
-                    np.float32(min(own[BACKLOG] * scale, BOUND)),
-                    np.float32(min(own[HEAD] * scale, BOUND)),
-                    np.float32(min(own[NEED] * scale, BOUND)),
-                    np.float32(own[AGE]),
-                    np.float32(min(ahead / num_rbs, BOUND)),
+                    _bounded(queue[BACKLOG] * units_per_packet),
+                    _bounded(queue[HEAD] * units_per_packet),
+                    _bounded(queue[NEED] * units_per_packet),
+                    np.float32(queue[AGE]),
+                    _bounded(rank / num_rbs),
                     enb_gain[b, row],
                 )
                 for rb in range(num_rbs):
-                    for index in range(_FIRST):
+                    for index in range(_NUM_STANDARD):
                         out[b, row, rb, index] = rows[b, row, rb, index]
                     for index in range(len(features)):
-                        out[b, row, rb, _FIRST + index] = features[index]
+                        out[b, row, rb, _NUM_STANDARD + index] = features[index]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from d2d_env._accel.jit import kernel
+from d2d_env._accel.jit import inlined, kernel
 from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
 
@@ -13,19 +13,28 @@ MOST_PER_STEP = 100.0
 """The largest mean number of packets per step in a burst. Drawing takes time in proportion."""
 
 
+@inlined
+def _poisson(uniform: float, mean: float, chance_of_none: float) -> int:
+    """Invert the distribution function, with P(0) = exp(-mean) and P(k) = P(k - 1) mean / k."""
+    count = 0
+    chance = chance_of_none
+    remainder = uniform
+    while remainder >= chance > 0:
+        remainder -= chance
+        count += 1
+        chance *= mean / count
+    return count
+
+
 @kernel
-def _arrive(draws: Array, starts: float, lasts: float, mean: float, bursting: Array, arrivals: Array) -> None:
-    """Poisson counts come from inverting the distribution, so that a link uses two `draws` whatever the load."""
-    none = np.exp(-mean)
+def _arrive(draws: Array, to_start: float, to_go_on: float, mean: float, bursting: Array, arrivals: Array) -> None:
+    """A link uses two uniform `draws` whatever the load: one for its burst, and one for its packets."""
+    chance_of_none = np.exp(-mean)
     for b in range(len(arrivals)):
         for link in range(arrivals.shape[1]):
-            bursting[b, link] = draws[b, link, 0] < (lasts if bursting[b, link] else starts)
-            count, chance, left = 0, none, draws[b, link, 1] * bursting[b, link]
-            while left >= chance > 0:
-                left -= chance
-                count += 1
-                chance *= mean / count
-            arrivals[b, link] = count
+            chance_of_burst = to_go_on if bursting[b, link] else to_start
+            bursting[b, link] = draws[b, link, 0] < chance_of_burst
+            arrivals[b, link] = _poisson(draws[b, link, 1], mean, chance_of_none) if bursting[b, link] else 0
 
 
 @dataclass(frozen=True)
@@ -44,9 +53,14 @@ class Bursts:
         return streams.random(num_links) < self.duty
 
     def arrivals(self, bursting: Array, streams: Streams) -> Array:
-        """[network, link]: the next step's packets. This moves `bursting` on."""
+        """[network, link]: the next step's packets. This moves `bursting` on.
+
+        Sampled once a step, bursts are a two-state Markov chain with the correlation c = exp(-1 / burst - 1 / pause),
+        for their mean lengths in steps. One starts with probability duty (1 - c), and goes on with that plus c.
+        """
         correlation = math.exp(-1 / self.burst_steps / (1 - self.duty)) if self.duty < 1 else 0.0
-        starts, arrivals = self.duty * (1 - correlation), np.empty(bursting.shape, np.int64)
+        to_start = self.duty * (1 - correlation)
         draws = streams.random((bursting.shape[1], 2))
-        _arrive(draws, starts, starts + correlation, self.per_step / self.duty, bursting, arrivals)
+        arrivals = np.empty(bursting.shape, np.int64)
+        _arrive(draws, to_start, to_start + correlation, self.per_step / self.duty, bursting, arrivals)
         return arrivals

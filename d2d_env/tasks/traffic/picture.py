@@ -10,20 +10,24 @@ from matplotlib.ticker import MaxNLocator
 from d2d_env.render.picture import Frame, draw_network
 from d2d_env.tasks.traffic import Traffic
 
-_MAP, _QUEUES = (0, 0.32, 1, 0.68), (0, -0.15, 1, 0.19)
+_MAP = (0, 0.32, 1, 0.68)
+_QUEUES = (0, -0.15, 1, 0.19)
 """Left, bottom, width and height, as shares of the given axes."""
 _LEAST_HEIGHT = 10
 
 
 def _draw_queues(axes: Axes, task: Traffic, frame: Frame) -> None:
     """One bar per link, cellular users first. The oldest packets are at the bottom."""
-    is_cellular, step_ms = frame.state["cellular"], 1e3 * task.step_s
+    is_cellular = frame.state["cellular"]
+    step_ms = 1e3 * task.step_s
     waiting = frame.state["waiting"][np.argsort(~is_cellular, kind="stable"), ::-1]
     scale = ScalarMappable(Normalize(0, task.deadline_steps * step_ms), colormaps["viridis"])
     links, steps_left = np.nonzero(waiting)
-    counts, tops = waiting[links, steps_left], waiting.cumsum(axis=1)[links, steps_left]
+    counts = waiting[links, steps_left]
+    tops = waiting.cumsum(axis=1)[links, steps_left]
     axes.bar(links, counts, 0.8, tops - counts, color=scale.to_rgba((steps_left + 0.5) * step_ms), linewidth=0)
-    cellular, total = int(is_cellular.sum()), len(waiting)
+    cellular = int(is_cellular.sum())
+    total = len(waiting)
     groups = [("cellular users", 0, cellular), ("D2D pairs", cellular, total)]
     shown = {(first + stop - 1) / 2: name for name, first, stop in groups if stop > first}
     axes.axvline(cellular - 0.5, color="#777777", linewidth=0.8)

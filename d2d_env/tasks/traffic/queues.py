@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from d2d_env._accel.jit import kernel
+from d2d_env._accel.jit import inlined, kernel
 from d2d_env.base.arrays import Array
 
 BACKLOG, HEAD, NEED, AGE = range(4)
@@ -19,6 +19,8 @@ BACKLOG, HEAD, NEED, AGE = range(4)
 - NEED: the least steady service per step that would meet every deadline.
 - AGE: (the oldest packet's age + 1) / deadline, which is 1 at its last chance and 0 for an empty queue.
 """
+STARVED_BELOW = 0.1
+"""A link is *starved* if it delivers less than this share of its packets."""
 
 
 class Queues(NamedTuple):
@@ -45,27 +47,48 @@ class Queues(NamedTuple):
 
     @classmethod
     def empty(cls, size: int, num_links: int, deadline: int) -> "Queues":
-        links = size, num_links
-        arrived, waiting = np.zeros((2, *links, deadline), np.int64)
-        queued, due, lost = np.zeros((3, *links), np.int64)
-        delivered, summary = np.zeros((size, deadline), np.int64), np.zeros((*links, 4))
-        return cls(arrived, waiting, queued, np.zeros(links), due, lost, delivered, summary, np.zeros(links, bool))
+        per_link = (size, num_links)
+        return cls(
+            arrived=np.zeros((*per_link, deadline), np.int64),
+            waiting=np.zeros((*per_link, deadline), np.int64),
+            queued=np.zeros(per_link, np.int64),
+            sent=np.zeros(per_link),
+            due=np.zeros(per_link, np.int64),
+            lost=np.zeros(per_link, np.int64),
+            delivered=np.zeros((size, deadline), np.int64),
+            summary=np.zeros((*per_link, 4)),
+            active=np.zeros(per_link, bool),
+        )
 
     @classmethod
     def of(cls, state: dict[str, Array]) -> "Queues":
         """The queues within a task's state."""
         return cls(*map(state.__getitem__, cls._fields))
 
+    def discard(self, links: Array) -> None:
+        """Where `links[network, link]` is true, forget the packets that are not yet due, so that they never count."""
+        for array in (self.arrived, self.waiting, self.queued, self.sent, self.summary, self.active):
+            array[links] = 0
+
     def share_in_time(self, links: Array | slice = slice(None)) -> Array:
         """[network]: of those links' packets that are due. Until one is, of all that arrived. 1 if none did."""
-        due, lost = self.due[:, links].sum(axis=1), self.lost[:, links].sum(axis=1)
-        arrived, waiting = self.arrived[:, links].sum(axis=(1, 2)), self.queued[:, links].sum(axis=1)
+        due = self.due[:, links].sum(axis=1)
+        lost = self.lost[:, links].sum(axis=1)
+        arrived = self.arrived[:, links].sum(axis=(1, 2))
+        waiting = self.queued[:, links].sum(axis=1)
         return 1 - np.where(due > 0, lost / np.maximum(due, 1), waiting / np.maximum(arrived, 1))
+
+    def share_starved(self) -> Array:
+        """[network]: of the links that have had packets due. 0 if none has."""
+        is_counted = self.due > 0
+        is_starved = is_counted & ((self.due - self.lost) / np.maximum(self.due, 1) < STARVED_BELOW)
+        return is_starved.sum(axis=1) / np.maximum(is_counted.sum(axis=1), 1)
 
     def delay_steps(self, share: float) -> Array:
         """[network]: the least delay that this share of the delivered packets kept. The deadline if there are none."""
-        within = self.delivered.cumsum(axis=1)
-        return 1 + (within[:, :-1] < np.maximum(share * within[:, -1:], 1)).sum(axis=1)
+        delivered_by_age = self.delivered.cumsum(axis=1)
+        enough = np.maximum(share * delivered_by_age[:, -1:], 1)
+        return 1 + (delivered_by_age[:, :-1] < enough).sum(axis=1)
 
 
 def completed(queued: Array, sent: Array, service: Array) -> Array:
@@ -73,34 +96,66 @@ def completed(queued: Array, sent: Array, service: Array) -> Array:
     return np.minimum(np.floor(sent + service), queued)
 
 
+@inlined
+def _serve(queues: Queues, b: int, link: int, service: float) -> None:
+    """Deliver the oldest packets. Service beyond the last complete one goes to the next, if one waits."""
+    waiting = queues.waiting[b, link]
+    queued = queues.queued[b, link]
+    progress = queues.sent[b, link] + service
+    to_deliver = np.int64(min(np.floor(progress), queued))
+    queues.sent[b, link] = progress - to_deliver if to_deliver < queued else 0.0
+    for age in range(waiting.size - 1, -1, -1):
+        delivered = min(waiting[age], to_deliver)
+        waiting[age] -= delivered
+        queues.delivered[b, age] += delivered
+        to_deliver -= delivered
+
+
+@inlined
+def _age(queues: Queues, b: int, link: int, arrivals: int) -> None:
+    """The oldest packets fall due, all others grow a step older, and new ones arrive."""
+    waiting = queues.waiting[b, link]
+    arrived = queues.arrived[b, link]
+    last_age = waiting.size - 1
+    queues.due[b, link] += arrived[last_age]
+    queues.lost[b, link] += waiting[last_age]
+    if waiting[last_age] > 0:
+        queues.sent[b, link] = 0.0
+    for age in range(last_age, 0, -1):
+        waiting[age] = waiting[age - 1]
+        arrived[age] = arrived[age - 1]
+    waiting[0] = arrivals
+    arrived[0] = arrivals
+
+
+@inlined
+def _summarise(queues: Queues, b: int, link: int) -> None:
+    """NEED is the maximum, over ages, of (the packets at least that old, less what was sent) / (their steps left)."""
+    waiting = queues.waiting[b, link]
+    deadline = waiting.size
+    sent = queues.sent[b, link]
+    queued = 0
+    need = 0.0
+    oldest_steps = 0
+    for age in range(deadline - 1, -1, -1):
+        queued += waiting[age]
+        need = max(need, (queued - sent) / (deadline - age))
+        oldest_steps = max(oldest_steps, age + 1 if queued > 0 else 0)
+    queues.queued[b, link] = queued
+    queues.active[b, link] = queued > 0
+    summary = queues.summary[b, link]
+    summary[BACKLOG] = queued - sent
+    summary[HEAD] = min(queued, 1) - sent
+    summary[NEED] = need
+    summary[AGE] = oldest_steps / deadline
+
+
 @kernel
 def advance(queues: Queues, service: Array, arrivals: Array) -> None:
     """One step: serve, drop what is overdue, and admit `arrivals`. Both are `[network, link]`, in packets."""
-    size, num_links, deadline = queues.waiting.shape
-    last = deadline - 1
+    size, num_links, _ = queues.waiting.shape
     for b in range(size):
         for link in range(num_links):
-            waiting, arrived = queues.waiting[b, link], queues.arrived[b, link]
-            reach = queues.sent[b, link] + service[b, link]
-            left = np.int64(min(np.floor(reach), queues.queued[b, link]))
-            sent = reach - left if left < queues.queued[b, link] else 0.0
-            for age in range(last, -1, -1):
-                served = min(waiting[age], left)
-                waiting[age] -= served
-                queues.delivered[b, age] += served
-                left -= served
-            if waiting[last] > 0:
-                sent = 0.0
-            queues.due[b, link] += arrived[last]
-            queues.lost[b, link] += waiting[last]
-            queued, need, oldest = 0, 0.0, 0
-            for age in range(last, -1, -1):
-                waiting[age] = waiting[age - 1] if age else arrivals[b, link]
-                arrived[age] = arrived[age - 1] if age else arrivals[b, link]
-                queued += waiting[age]
-                need = max(need, (queued - sent) / (deadline - age))
-                oldest = max(oldest, (age + 1) * (queued > 0))
-            queues.queued[b, link], queues.sent[b, link], queues.active[b, link] = queued, sent, queued > 0
-            summary = queues.summary[b, link]
-            summary[BACKLOG], summary[HEAD] = queued - sent, min(queued, 1) - sent
-            summary[NEED], summary[AGE] = need, oldest / deadline
+            _serve(queues, b, link, service[b, link])
+            _age(queues, b, link, arrivals[b, link])
+            _summarise(queues, b, link)

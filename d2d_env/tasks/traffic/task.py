@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from d2d_env._accel.streams import Streams
-from d2d_env.base.arrays import Array
+from d2d_env.base.arrays import Array, constant
 from d2d_env.base.errors import InputError
 from d2d_env.features import log_scaled
 from d2d_env.model.batch import Batch
@@ -27,6 +27,7 @@ from d2d_env.options import (
     Spread,
     Watts,
 )
+from d2d_env.problem import declaring_class, objective_of
 from d2d_env.task import Task, stackable
 from d2d_env.tasks.traffic.features import QUEUE_FEATURES, append_features
 from d2d_env.tasks.traffic.packets import MOST_PER_STEP, Bursts
@@ -37,10 +38,13 @@ Sensible = Annotated[float, Field(ge=1e-6, le=1e12)]
 
 def _enb_gain(batch: Batch) -> Array:
     """[network, row]: the mean SNR at full power at the serving eNB, as a feature. Without an eNB the SNR is zero."""
-    each, rows = np.arange(len(batch))[:, None], batch.roster.rows
-    enb, noise_w = batch.compact("layout.serving_enb")[:, rows], batch.compact("noise_w").mean(axis=2)
-    received_w = batch.stacked("mean_gain")[each, rows, enb] * batch.compact("max_power_w")[:, rows]
-    return np.ascontiguousarray(log_scaled(received_w * (enb >= 0) / noise_w[each % len(noise_w), enb]))
+    rows = batch.roster.rows
+    network = np.arange(len(batch))[:, None]
+    enb = batch.compact("layout.serving_enb")[:, rows]
+    received_w = batch.stacked("mean_gain")[network, rows, enb] * batch.compact("max_power_w")[:, rows]
+    noise_w = batch.compact("noise_w").mean(axis=2)  # It has one row if all networks share it.
+    snr = received_w / noise_w[network % len(noise_w), enb]
+    return np.ascontiguousarray(log_scaled(np.where(enb >= 0, snr, 0.0)))
 
 
 class Traffic(Task):
@@ -56,6 +60,7 @@ class Traffic(Task):
     metric_names: ClassVar[dict[str, str]] = {
         "cellular_share": "cellular",
         "d2d_share": "D2D",
+        "starved_share": "starved",
         "delay_p50_ms": "delay ms",
         "delay_p95_ms": "p95 ms",
     }
@@ -112,9 +117,16 @@ class Traffic(Task):
     def _bursts(self) -> Bursts:
         return Bursts(self.packets_per_s * self.step_s, self.duty, self.burst_s / self.step_s)
 
+    @property
+    def _reads_weights(self) -> bool:
+        """Traffic's own score counts all packets alike. Another objective may weigh the links."""
+        return objective_of(self).replaces_score or declaring_class(self, "score") is not Traffic
+
     @stackable
     def equip(self, network: Network) -> Network:
-        return dataclasses.replace(network, quota=np.minimum(network.quota, self.quota))
+        """Weights that the score ignores are dropped, since prices, and the policies that read them, would follow."""
+        weight = network.weight if self._reads_weights else constant(network.weight.shape[-1:], 1.0)
+        return dataclasses.replace(network, quota=np.minimum(network.quota, self.quota), weight=weight)
 
     def start_state(self, batch: Batch, streams: Streams) -> dict[str, Array]:
         """The fields of `Queues`, and `"bursting"` and `"cellular"`, both `[network, link]` bool."""
@@ -122,19 +134,31 @@ class Traffic(Task):
         queues = Queues.empty(len(batch), is_cellular.size, self.deadline_steps)
         bursting = self._bursts.start(is_cellular.size, streams)
         advance(queues, np.zeros(bursting.shape), self._bursts.arrivals(bursting, streams))
+        if batch.has("present"):
+            queues.discard(~batch.present)
         return queues._asdict() | {"bursting": bursting, "cellular": np.broadcast_to(is_cellular, bursting.shape)}
 
     def advance_state(self, measured: Measurements, streams: Streams) -> None:
+        """A link that is away gets no packets, and those that it had when it left do not count."""
+        queues = Queues.of(measured.state)
         arrivals = self._bursts.arrivals(measured.state["bursting"], streams)
-        advance(Queues.of(measured.state), measured.rate / self.packet_rate, arrivals)
+        if measured.batch.has("present"):
+            is_away = ~measured.present
+            queues.discard(is_away)
+            arrivals[is_away] = 0
+        advance(queues, measured.rate / self.packet_rate, arrivals)
 
     def score(self, outcome: Outcome) -> Array:
         """The packets that this step delivers, over the mean number that arrive in a step."""
         packets = completed(outcome.state["queued"], outcome.state["sent"], outcome.rate / self.packet_rate)
-        return packets.mean(axis=-1) / self._bursts.per_step
+        num_links = packets.shape[-1]
+        if outcome.batch.has("present"):
+            num_links = np.maximum(outcome.present.sum(axis=-1), 1)
+        return packets.sum(axis=-1) / num_links / self._bursts.per_step
 
     def observe(self, measured: Measurements, rows: Array) -> Array:
-        roster, summary = measured.batch.roster, measured.state["summary"]
+        roster = measured.batch.roster
+        summary = measured.state["summary"]
         out = np.empty((*rows.shape[:3], rows.shape[3] + len(QUEUE_FEATURES)), np.float32)
         enb_gain = _enb_gain(measured.batch)
         append_features(rows, np.array(roster.rows), np.array(roster.starts), summary, self.packet_rate, enb_gain, out)
@@ -145,10 +169,13 @@ class Traffic(Task):
         return Queues.of(state).share_in_time()
 
     def episode_metrics(self, state: dict[str, Array]) -> dict[str, Array]:
-        queues, is_cellular, step_ms = Queues.of(state), state["cellular"][0], 1e3 * self.step_s
+        queues = Queues.of(state)
+        is_cellular = state["cellular"][0]
+        step_ms = 1e3 * self.step_s
         return {
             "cellular_share": queues.share_in_time(is_cellular),
             "d2d_share": queues.share_in_time(~is_cellular),
+            "starved_share": queues.share_starved(),
             "delay_p50_ms": step_ms * queues.delay_steps(0.5),
             "delay_p95_ms": step_ms * queues.delay_steps(0.95),
         }

@@ -22,11 +22,11 @@ from pydantic import (
 from d2d_env.base.errors import InputError, unknown
 from d2d_env.model.objective import OBJECTIVES
 from d2d_env.model.plausibility import option_doubts, warn
-from d2d_env.model.rate import CAPACITY, Shannon
+from d2d_env.model.rate import Shannon
 from d2d_env.model.units import parse_power
 
 REWARDS = ("paper", "difference", "score")
-RATE_MODELS: dict[str, Callable[..., Any]] = {"shannon": CAPACITY}
+RATE_MODELS = ("shannon", "nr")
 _TAKEN_HEADINGS = (
     *("score", "episode_score", "repairs", "sum_rate", "power_w", "interference_w", "fairness", "floors met"),
     *("policy", "episode", "seed"),

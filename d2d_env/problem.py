@@ -10,9 +10,10 @@ from typing import Any
 from d2d_env.base.arrays import Array
 from d2d_env.model import objective as objectives
 from d2d_env.model.measurements import Outcome
+from d2d_env.model.nr import NR
 from d2d_env.model.objective import OBJECTIVES, EnergyEfficiency, Objective, OfOutcome, RateFloors, UnderFloors
 from d2d_env.model.rate import CAPACITY, RateFunction, RateModel, Shannon
-from d2d_env.options import RATE_MODELS, is_common_option
+from d2d_env.options import is_common_option
 from d2d_env.task import BUILT_IN_PROBLEMS, Task
 
 _TYPICAL_LINK_RATE = 5.0
@@ -78,7 +79,9 @@ def _chosen_rate(task: Task) -> Any:
     """The `rate=` option, or None if the task's own `rate_model` stands."""
     if not is_common_option(type(task), "rate"):
         return None
-    return RATE_MODELS.get(task.rate) if isinstance(task.rate, str) else task.rate
+    if task.rate == "shannon":
+        return CAPACITY
+    return NR(task.block_bits()) if task.rate == "nr" else task.rate
 
 
 def rate_model_of(task: Task) -> RateModel:
@@ -88,7 +91,7 @@ def rate_model_of(task: Task) -> RateModel:
         model = task.rate_model()
     if isinstance(model, Shannon):
         return Shannon(float(model.gap), float(model.max_sinr))
-    return model if isinstance(model, RateFunction) else RateFunction(model)
+    return model if isinstance(model, RateFunction | NR) else RateFunction(model)
 
 
 def outcome_rate_model(task: Task) -> RateModel:
@@ -114,7 +117,7 @@ def changed_objective(task: Task) -> str | None:
         return "a score of its own"
     if _chosen_rate(task) not in (None, task.rate_model()):
         return "another rate model"
-    if task.objective in task.own_objectives[1:]:
+    if task.objective in task.own_objectives[1:] and not task.controls_follow_objective:
         return f"the objective {task.objective}"
     return None
 

@@ -48,6 +48,8 @@ class Task(Options):
     score_name: ClassVar[str] = "score"
     score_equals: ClassVar[str | None] = None
     """The common objective, such as "sum-rate", that this class's `score` is. Asking for it then changes nothing."""
+    controls_follow_objective: ClassVar[bool] = False
+    """The controls of its `problem` serve all of `own_objectives`, and not just the first."""
     paper: ClassVar[str] = ""
     reference_policy: ClassVar[str] = "random"
     """The paper's own method. Tables show paired differences to it."""
@@ -71,6 +73,8 @@ class Task(Options):
     """False where cellular users are outside the model, and so are left out of any layout."""
     always_averaged: ClassVar[bool] = False
     """An episode's score is its time average even on a still channel."""
+    has_rates: ClassVar[bool] = True
+    """False where a link has no receiver of its own to get a rate, as in a broadcast. Tables then show no rates."""
     reports_capacity: ClassVar[bool] = False
     """Under the task's own objective, `Outcome.rate` is Shannon's capacity and `score` applies the rate model."""
     reward_unit: ClassVar[float] = 1.0
@@ -151,6 +155,10 @@ class Task(Options):
     def rate_model(self) -> Callable[[Any], Any]:
         """From the linear SINR on an RB to bit/s/Hz, unless the `rate` option replaces it. `Shannon` is the fastest."""
         return CAPACITY
+
+    def block_bits(self) -> float:
+        """The size of a transport block under `rate="nr"`. A task with packets gives theirs."""
+        return 1024
 
     @abstractmethod
     def score(self, outcome: Outcome) -> Array:

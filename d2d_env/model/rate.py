@@ -10,6 +10,7 @@ import numpy as np
 from d2d_env._accel.jit import inlined
 from d2d_env.base.arrays import Array
 from d2d_env.model.checks import checked_result
+from d2d_env.model.nr import NR
 
 LN2 = math.log(2)
 _NEEDS_LOG1P = 1e-3
@@ -67,4 +68,4 @@ class RateFunction:
         return rate
 
 
-RateModel = Shannon | RateFunction
+RateModel = Shannon | RateFunction | NR

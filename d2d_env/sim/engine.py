@@ -11,6 +11,7 @@ from d2d_env.sim import power_rules
 from d2d_env.sim.actions import log_span
 from d2d_env.sim.kernels import absence, step
 from d2d_env.sim.kernels.records import Rules, State, Tables, make_scratch
+from d2d_env.sim.link_adaptation import Blocks
 
 _NO_REQUEST = np.empty((0, 0, 0), np.float32)
 _NO_MOVERS = np.empty((0, 0), bool)
@@ -103,6 +104,7 @@ class Engine:
         self._scratch = [(make_scratch(links, receivers, rbs, batch.roster.rows.size),) for _ in range(threads)]
         self._totals: Array = np.empty(0)
         self._sinr_by_rb: Array = _NO_SINRS
+        self._blocks: Blocks | None = None
         self._tables: tuple[Batch, Tables] | None = None
         self._steady_for: Batch | None = None
         power_rules.set_rule_powers(power_rule, batch, self.state.rule_power_w, starting=True)
@@ -138,9 +140,17 @@ class Engine:
         if request.dtype != np.float32 or not request.flags.carray:
             request = np.array(request, np.float32, order="C")
         self._mark_active_links()
+        self._blocks = None
         repairs = np.empty(moving.shape, np.int64)
         measured, rows, self._totals, self._sinr_by_rb = self._run(self.batch, request, moving, progress, repairs)
         return measured, rows, repairs
+
+    def send(self, blocks: Blocks) -> Array:
+        """Let the latest `apply`'s rates be what these blocks deliver. Returns them by RB, `[network, link, rb]`."""
+        self._blocks = blocks
+        rate_by_rb = blocks.rates(self._sinr_by_rb)
+        self._totals[step.RATE] = rate_by_rb.sum(axis=2)
+        return rate_by_rb
 
     def look(self, batch: Batch, progress: float) -> tuple[Measurements, Array]:
         """What the present allocation would measure and observe on `batch`. This changes nothing."""
@@ -209,5 +219,12 @@ class Engine:
     def _rates_at(self, raised_sinr: Array, measured: Measurements) -> Array:
         """[network, group, link]: the last step's rates, with the SINRs that are not zero in place of its own."""
         used_rbs = np.argsort(measured.power_w == 0, axis=2, kind="stable")[..., : raised_sinr.shape[3]]
-        rate_before = self.rate_model(np.take_along_axis(self._sinr_by_rb, used_rbs, axis=2))
-        return np.where(raised_sinr > 0, self.rate_model(raised_sinr), rate_before[:, None]).sum(axis=3)
+
+        def on_used_rbs(by_rb: Array) -> Array:
+            return np.take_along_axis(by_rb, used_rbs, axis=2)[:, None]
+
+        sinr = on_used_rbs(self._sinr_by_rb)
+        if self._blocks is not None:
+            blocks = Blocks(*map(on_used_rbs, self._blocks))
+            return blocks.rates(np.maximum(raised_sinr, sinr)).sum(axis=3)
+        return np.where(raised_sinr > 0, self.rate_model(raised_sinr), self.rate_model(sinr)).sum(axis=3)

@@ -17,12 +17,14 @@ from d2d_env.features import FEATURES
 from d2d_env.model.batch import Batch
 from d2d_env.model.measurements import Measurements
 from d2d_env.model.network import Allocation, Network
+from d2d_env.model.nr import NR
 from d2d_env.model.roster import Roster
 from d2d_env.problem import outcome_rate_model
 from d2d_env.sim import observer, power_rules
 from d2d_env.sim.actions import Actions
 from d2d_env.sim.engine import Engine, row_spans
 from d2d_env.sim.interface import Step
+from d2d_env.sim.link_adaptation import LinkAdaptation
 from d2d_env.sim.memory import check_memory
 from d2d_env.sim.meter import Meter
 from d2d_env.sim.rewards import rewards_of
@@ -34,6 +36,8 @@ from d2d_env.task import Task
 from d2d_env.world.episodes import ERROR, PLAY, STATE, Episodes
 from d2d_env.world.split import warn_of_reuse
 
+_BLOCKS = ERROR + 1
+"""The random stream of block errors."""
 _WORK_PER_THREAD = 30_000
 """The observed RBs, plus an eighth of the gains, that make another thread worth waking."""
 
@@ -220,6 +224,9 @@ class Simulator(Sealed):
         self._state = TaskState(task, batch, streams(STATE) if self.has_state else None)
         self._engine = Engine(batch, self.rules, task.power, self.threads, self.rate_model, self._state.arrays)
         self._turns = Turns(self.actions, size, task.update_probability, partial(streams, PLAY))
+        self.link_adaptation: LinkAdaptation | None = None
+        if isinstance(self.rate_model, NR) and (self._timeline.moves_before_scoring or errors is not None):
+            self.link_adaptation = LinkAdaptation(self.rate_model, batch, streams(_BLOCKS))
         self._sees_the_truth = self._timeline.is_exact and not self._state.has_weights
         """Devices know the very networks that are scored, so the engine's call can write observations too."""
 
@@ -257,7 +264,7 @@ class Simulator(Sealed):
         self._known: Batch | None = None
         self._observations: Array | None = None
         self._written: tuple[Measurements, Array] | None = None
-        for name in ("measured", "_timeline", "_state"):
+        for name in ("measured", "_timeline", "_state", "link_adaptation"):
             self.__dict__.pop(name, None)
 
     @property
@@ -298,6 +305,9 @@ class Simulator(Sealed):
         self.measured, repairs = self._act(request, self.moving, observe=not timeline.moves_after_scoring)
         if clipped is not None:
             repairs += clipped & self.moving
+        if self.link_adaptation is not None:
+            blocks = self.link_adaptation.choose(self.measured)
+            self.link_adaptation.learn(blocks, engine.send(blocks))
 
         score = self._scoreboard.add(self.measured)
         rewards = rewards_of(self.task, self.objective, engine, self.measured, score, self.credit_links)
@@ -330,6 +340,8 @@ class Simulator(Sealed):
         """The observations of the present allocation, on the networks as devices know them."""
         seen = self._written or self.engine.look(self.known_batch, self._progress)
         self._written = None
+        if self.link_adaptation is not None:
+            self.link_adaptation.note(seen[0])
         return self._as_observed(*seen)
 
     def _as_observed(self, measured: Measurements, rows: Array) -> Array:

@@ -59,42 +59,28 @@ class Average(Estimator):
         return self.with_margin(averaged, self.task.measurement_error_db / np.sqrt(self.count))
 
 
-class Prediction(Estimator):
-    """For a moving channel: the linear prediction of each gain from its latest measurement.
+class Latest(Estimator):
+    """For a moving channel: the latest measurement. Its error is judged by how far own gains change in a step."""
 
-    With fading f = gain / mean gain, the next f is expected at 1 + a (f - 1). The coefficient a is the correlation of
-    f - 1 between successive measurements, over all paths and steps so far. So both ageing and errors lower it.
-    """
-
-    _fading: Array | None = None
     _own_db: Array | None = None
-    _covariance = 0.0
-    _variance = 0.0
-    _change_db = 0.0
+    _total_change_db = 0.0
 
     def add(self, measured: Network) -> None:
-        fading = measured.stored_gain / np.maximum(measured.mean_gain, _LEAST_GAIN)[..., None] - 1
         own_gain = measured.stored_gain[np.arange(measured.num_links), measured.receiver]
         own_db = 10 / np.log(10) * _log(own_gain)
-        if self._fading is not None:
-            self._covariance += float(np.vdot(fading, self._fading))
-            self._variance += float(np.vdot(self._fading, self._fading))
-            self._change_db += float(np.median(np.abs(own_db - self._own_db)))
+        if self._own_db is not None:
+            self._total_change_db += float(np.median(np.abs(own_db - self._own_db)))
         self.count += 1
-        self._fading = fading
         self._own_db = own_db
 
     def estimate(self, measured: Network) -> Network:
         if self.count == 1:
             return self.with_margin(measured, self.task.measurement_error_db)
-        correlation = np.clip(self._covariance / self._variance, 0, 1) if self._variance > 0 else 1.0
-        gain = correlation * measured.stored_gain + (1 - correlation) * measured.mean_gain[..., None]
-        predicted = dataclasses.replace(measured, stored_gain=gain)
-        return self.with_margin(predicted, self._change_db / (self.count - 1))
+        return self.with_margin(measured, self._total_change_db / (self.count - 1))
 
 
 def estimator_for(task: Task) -> Estimator:
-    return Prediction(task) if task.moves else Average(task)
+    return Latest(task) if task.moves else Average(task)
 
 
 def _log(gain: Array) -> Array:

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.special import j0
+from scipy.stats import norm
 
 import d2d_env
 from d2d_baselines import Solution, make
-from d2d_baselines.estimation import Average, Prediction
+from d2d_baselines.estimation import Average, Latest
 from d2d_baselines.signalling import Signalling
 from d2d_baselines.stepwise import scheduler
 from d2d_env.tasks.overlay import Overlay
@@ -41,14 +41,12 @@ def test_averaging_shrinks_the_error_by_the_root_of_the_count():
     assert error_db.std() == pytest.approx(1, rel=0.15)
 
 
-def test_the_prediction_finds_the_squared_correlation_of_jakes_model():
-    env = d2d_env.parallel_env("Mobility-v0", speed_mps=20, max_cycles=30)
-    task = env.task
-    correlation = j0(2 * np.pi * task.speed_mps * task.carrier_hz / 3e8 * task.step_s)
-    measured, predicted = estimated(env, Prediction(task))
-    mean = measured.mean_gain[..., None]
-    slope = np.median((predicted.gain - mean) / (measured.gain - mean))
-    assert slope == pytest.approx(correlation**2, abs=0.05)
+def test_on_a_moving_channel_the_margin_follows_the_change_between_measurements():
+    env = d2d_env.parallel_env("Multicell-v0", speed_mps=0.01, measurement_error_db=2, max_cycles=20)
+    measured, network = estimated(env, Latest(env.task))
+    median_change_db = norm.ppf(0.75, scale=2 * np.sqrt(2))  # Of the difference of two independent errors.
+    margin_db = 10 * np.log10(network.target_sinr / measured.target_sinr)
+    np.testing.assert_allclose(margin_db, 2 * np.sqrt(2) * median_change_db, rtol=0.1)
 
 
 def test_with_exact_knowledge_it_is_central():

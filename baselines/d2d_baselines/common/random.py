@@ -1,5 +1,7 @@
 """The random baseline."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from d2d_baselines.algorithm import Run, Solution, baseline
@@ -13,14 +15,22 @@ def random_rbs(network: Network, run: Run) -> Solution:
     A link takes its whole quota while RBs last. A link with no quota uses each RB with probability one half.
     """
     receiver = (network.layout.serving_enb if network.modes == "cellular" else network.receiver).copy()
-    used = np.zeros((network.num_links, network.num_rbs), bool)
-    decided = ~network.is_fixed
-    for own in np.unique(receiver[decided]):
-        links = np.flatnonzero(decided & (receiver == own))
-        if network.num_rbs > 1 and (network.quota[links] >= network.num_rbs).all() and not network.target_sinr.any():
-            used[links] = run.rng.random((links.size, network.num_rbs)) < 0.5
+    links_of = defaultdict(list)
+    for link in np.flatnonzero(~network.is_fixed).tolist():
+        links_of[int(receiver[link])].append(link)
+    num_rbs = network.num_rbs
+    quota = network.quota.tolist()
+    may_spread = num_rbs > 1 and not network.target_sinr.any()
+    used = np.zeros((network.num_links, num_rbs), bool)
+    for _, links in sorted(links_of.items()):
+        if may_spread and all(quota[link] >= num_rbs for link in links):
+            used[links] = run.rng.random((len(links), num_rbs)) < 0.5
         else:
-            seats = run.rng.permutation(links.repeat(network.quota[links]))[: network.num_rbs]
-            used[seats, run.rng.permutation(network.num_rbs)[: seats.size]] = True
+            requests = [link for link in links for _ in range(quota[link])]
+            rbs = list(range(num_rbs))
+            run.rng.shuffle(requests)
+            run.rng.shuffle(rbs)
+            for link, rb in zip(requests, rbs, strict=False):
+                used[link, rb] = True
     power_w = np.where(used, network.rb_power_w, 0.0 if network.fixed_power_w is None else network.fixed_power_w)
     return Solution(power_w, receiver)

@@ -1,11 +1,13 @@
 """What many allocations would score on one network, without playing them."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from d2d_env._accel.jit import kernel
+from d2d_env._accel.streams import Streams
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.model.batch import Batch
@@ -16,7 +18,9 @@ from d2d_env.problem import objective_of, outcome_rate_model
 from d2d_env.sim.actions import Actions
 from d2d_env.sim.engine import Engine, row_spans
 from d2d_env.task import Task
+from d2d_env.world.episodes import STATE
 
+_OWN_SEED = 2**43
 _LEAST_ON = np.nextafter(np.float32(-1), np.float32(0))
 
 
@@ -47,10 +51,13 @@ class Lookahead:
 
     measured: Measurements
     """The legal allocations that the latest candidates became, and what they achieve. The next call overwrites it."""
+    scores_next_state = False
+    """Score each outcome in the state that it leads to. This serves a score that reads nothing but the state."""
 
     def __init__(self, task: Task, network: Network, size: int, state: Mapping[str, Array] | None = None) -> None:
         if size < 1:
             raise InputError(f"size must be at least 1, not {size}.")
+        self.task = task
         self.size = size
         self.network = network
         self._roster = Roster(network)
@@ -72,6 +79,14 @@ class Lookahead:
     def _set_state(self, state: Mapping[str, Array] | None) -> None:
         arrays = (state or {}).items()
         self._engine.task_state = {name: np.repeat(np.asarray(each)[None], self.size, 0) for name, each in arrays}
+
+    def _advanced(self, measured: Measurements) -> Measurements:
+        """All candidates meet the same random numbers, which are no episode's."""
+        streams = Streams(_OWN_SEED, range(self.size), STATE, training=True)
+        streams.states[:] = streams.states[0]
+        measured = dataclasses.replace(measured, state={name: each.copy() for name, each in measured.state.items()})
+        self.task.advance_state(measured, streams)
+        return measured
 
     @property
     def is_active(self) -> Array:
@@ -104,4 +119,5 @@ class Lookahead:
         if actions.shape != self._request.shape:
             raise InputError(f"actions must have the shape {self._request.shape}, not {actions.shape}.")
         self.measured = self._engine.apply(actions, self._everyone, None)[0]
-        return np.asarray(self._score(self.measured), np.float64)
+        outcome = self._advanced(self.measured) if self.scores_next_state else self.measured
+        return np.asarray(self._score(outcome), np.float64)

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,7 +13,7 @@ from d2d_baselines.algorithm import CENTRAL, LOCAL_RULE, Run, Solution, baseline
 from d2d_baselines.catalog import make, specialised
 from d2d_baselines.common.effort import Effort
 from d2d_baselines.common.random import random_rbs
-from d2d_baselines.generic.annealing import Annealing
+from d2d_baselines.generic.annealing import anneal
 from d2d_baselines.generic.fitting import fit_for, needs_fit
 from d2d_baselines.players import Allocator, OnlineSolver, Scheduler
 from d2d_baselines.policy import Policy
@@ -32,7 +32,6 @@ _GAINS_PER_ROUND = 1_500_000
 _ROUNDS_PER_ENTRY, _MOST_ROUNDS = 25, 1000
 _SHARE_PER_STEP = 1 / 25
 """Of the rounds, for a search that goes on from the last step's allocation."""
-_HEAT = 0.1
 _POWER_LEVELS = (1.0, 1e-2, 1e-4)
 """Of the random starts, as shares of the networks' fixed powers."""
 
@@ -51,10 +50,6 @@ def _blind_starts(network: Network, rng: np.random.Generator) -> list[Allocation
     """Silence, and random RBs at several powers."""
     drawn = random_rbs(network, Run(rng))
     return [Allocation(level * drawn.power_w, drawn.receiver) for level in (0.0, *_POWER_LEVELS)]
-
-
-def _search(lookahead: Lookahead, starts: Sequence[Allocation], rounds: int, rng: np.random.Generator) -> Solution:
-    return Annealing(lookahead, rng).run(starts, rounds, _HEAT)
 
 
 def _task_of(run: Run) -> Task:
@@ -132,7 +127,7 @@ def _solved(network: Network, task: Task, rng: np.random.Generator) -> list[Allo
 @baseline(GENERAL_SEARCH, decides="rb", reads="all gains", problems=None, iterative=False, summary=_SUMMARY)
 def search_alone(network: Network, run: Run, *, effort: Effort = 1.0) -> Solution:
     lookahead = _lookahead(_task_of(run), network)
-    return _search(lookahead, _blind_starts(network, run.rng), _rounds(network, effort), run.rng)
+    return anneal(lookahead, _blind_starts(network, run.rng), _rounds(network, effort), run.rng)
 
 
 @baseline(CENTRAL, decides="rb", reads="all gains", problems=None, iterative=False)
@@ -140,10 +135,10 @@ def search_from_best(network: Network, run: Run, *, effort: Effort = 1.0) -> Sol
     """A count, such as of users served, has plateaus that a blind start does not cross."""
     task = _task_of(run)
     starts = _solved(network, task, run.rng)
-    if getattr(run, "simulator", None) is not None:
+    if run.simulator is not None:
         starts += _end_of_rule(run.simulator, network)
     starts += _blind_starts(network, run.rng)
-    return _search(_lookahead(task, network), starts, _rounds(network, effort), run.rng)
+    return anneal(_lookahead(task, network), starts, _rounds(network, effort), run.rng)
 
 
 class _Advisers:
@@ -169,24 +164,34 @@ class _Advisers:
         return advice
 
 
+def _all_score_alike(lookahead: Lookahead, allocations: list[Allocation]) -> bool:
+    """Then the score is likely to read the task's state alone, such as its queues, and not this step's outcome."""
+    power_w = np.array([each.power_w for each in allocations])
+    scores = lookahead.scores(power_w[np.arange(lookahead.size) % len(power_w)])
+    return bool((scores == scores[0]).all())
+
+
 def _search_step(now: Now, effort: float, advisers: _Advisers | None) -> Solution:
     """A full search in the first step, and a short one from the last allocation in the others."""
     simulator, index = _whole(now.simulator)
     state = {name: array[index] for name, array in simulator.task_state.items()}
     last = now.memory.get("last")
+    starts = _blind_starts(now.network, now.rng)
     if last is None:
         lookahead = now.memory["lookahead"] = _lookahead(simulator.task, now.network, state)
-        starts = _blind_starts(now.network, now.rng)
     else:
         lookahead = now.memory["lookahead"]
         lookahead.switch_to(now.network, state)
-        starts = [last]
+        starts.insert(0, last)
         effort *= _SHARE_PER_STEP
     if simulator.task.power == "closed-loop":
         lookahead.use_rule_powers(simulator.engine.state.rule_power_w[index])
     if advisers is not None:
         starts += advisers.allocations(lookahead)
-    solution = now.memory["last"] = _search(lookahead, starts, _rounds(now.network, effort), now.rng)
+    if state:
+        lookahead.scores_next_state = False
+        lookahead.scores_next_state = _all_score_alike(lookahead, starts)
+    solution = now.memory["last"] = anneal(lookahead, starts, _rounds(now.network, effort), now.rng)
     return dataclasses.replace(solution, trace=())
 
 

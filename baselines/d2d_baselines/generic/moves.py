@@ -11,12 +11,10 @@ import numpy as np
 from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
 
-ADJUST, ADJUST_RB, FULL_POWER, SWITCH, RELOCATE, EXCHANGE, CHANGE_MODE = range(7)
-"""The kinds of move. The first three change powers alone."""
-NUM_MOVES = 7
+ADJUST, ADJUST_RB, ADJUST_LINK, FULL_POWER, SWITCH, RELOCATE, EXCHANGE, DISPLACE, CHANGE_MODE = range(9)
+"""The kinds of move. The first four change powers alone."""
 LEAVE_POWERS, HOLD_SINRS, BALANCE_SINRS = range(3)
 """What happens to the powers on the RBs that a variant has touched."""
-NUM_POWER_CONTROLS = 3
 
 _CHANCE_OF_ANOTHER_MOVE = 0.35
 _CHANCE_NEAR_WEAKEST = 0.2
@@ -25,6 +23,8 @@ _LEAST_STEP, _LARGEST_STEP = 0.02, 3.0
 """The range of the standard deviation of a change in ln(power): from 0.1 dB to 13 dB."""
 _START_RANGE = 9.0
 """A new entry starts up to this far below its most power, in nepers: 39 dB."""
+_DISPLACED_RANGE = 4.0
+"""In nepers: how far below the strongest conflict those of the other displaced links typically reach."""
 _SWEEPS = 16
 _SINR_MARGIN = 1 + 1e-5
 """A held SINR is aimed this much higher, since actions round powers to float32."""
@@ -194,7 +194,7 @@ def _some_sharer(space: Space, variant: Variant, rb: int, otherwise: int, rng: n
 
 @compiled
 def _switch_on(space: Space, variant: Variant, link: int, rb: int, rng: np.random.Generator) -> None:
-    """At its most power, at a random one, or at what its own target needs. A rival on the RB makes way."""
+    """At its most power, at a random one, or at the SINR of a random other entry. A rival on the RB makes way."""
     rival = _rival(space, variant, link, rb)
     if rival >= 0:
         variant.power_w[rival, rb] = 0.0
@@ -227,18 +227,60 @@ def _change_mode(space: Space, variant: Variant, link: int, rb: int, rng: np.ran
 
 
 @compiled
+def _displace(space: Space, variant: Variant, link: int, rb: int, rng: np.random.Generator) -> None:
+    """Send at full power, and drive off the sharers that conflict most with the link: one, or all above a random share.
+
+    The conflict of two links is the sum of their cross gains, each over the victim's own gain.
+    """
+    _scale(space, variant, link, rb, np.inf)
+    stored = rb if space.gain.shape[2] > 1 else 0
+    gain = space.gain[:, :, stored]
+    receiver = variant.receiver
+    conflict = np.zeros(len(receiver))
+    for other in range(len(receiver)):
+        if other != link and space.is_free[other] and variant.power_w[other, rb] > 0:
+            conflict[other] = gain[other, receiver[link]] / max(gain[link, receiver[link]], 1e-200)
+            conflict[other] += gain[link, receiver[other]] / max(gain[other, receiver[other]], 1e-200)
+    least = conflict.max() * min(np.exp(-_DISPLACED_RANGE * rng.standard_normal()), 1.0)
+    for other in range(len(receiver)):
+        if conflict[other] > 0 and conflict[other] >= least:
+            new_rb = _below(rng, variant.power_w.shape[1])
+            if new_rb == rb or variant.power_w[other, new_rb] > 0 or _rival(space, variant, other, new_rb) >= 0:
+                variant.power_w[other, rb] = 0.0
+            else:
+                _swap_rbs(variant, other, rb, new_rb)
+
+
+@compiled
+def _step_factor(rng: np.random.Generator) -> float:
+    """A log-normal factor whose standard deviation is itself random, so that both fine and coarse steps are tried."""
+    return np.exp(rng.standard_normal() * _LEAST_STEP * (_LARGEST_STEP / _LEAST_STEP) ** rng.random())
+
+
+@compiled
 def _move(space: Space, variant: Variant, kind: int, link: int, rng: np.random.Generator) -> int:
     """Make one move of the link, and return the RB where it ended. A silent link can only start to send."""
     rb, num_used = _some_rb(variant, link, rng)
     other_rb = _below(rng, variant.power_w.shape[1])
-    if rb < 0 or (kind == SWITCH and num_used < space.quota[link] and variant.power_w[link, other_rb] == 0):
+    could_add = num_used < space.quota[link] and variant.power_w[link, other_rb] == 0
+    if rb < 0 or (could_add and kind in (SWITCH, DISPLACE)):
         _switch_on(space, variant, link, other_rb, rng)
+        if kind == DISPLACE:
+            _displace(space, variant, link, other_rb, rng)
         return other_rb
-    if kind in (ADJUST, ADJUST_RB):
-        factor = np.exp(rng.standard_normal() * _LEAST_STEP * (_LARGEST_STEP / _LEAST_STEP) ** rng.random())
+    if kind == ADJUST:
+        _scale(space, variant, link, rb, _step_factor(rng))
+    elif kind == ADJUST_RB:
+        factor = _step_factor(rng)
         for each in range(len(variant.power_w)):
-            if each == link or (kind == ADJUST_RB and space.is_free[each]):
+            if space.is_free[each]:
                 _scale(space, variant, each, rb, factor)
+    elif kind == ADJUST_LINK:
+        factor = _step_factor(rng)
+        for each in range(variant.power_w.shape[1]):
+            _scale(space, variant, link, each, factor)
+    elif kind == DISPLACE:
+        _displace(space, variant, link, rb, rng)
     elif kind == FULL_POWER:
         _scale(space, variant, link, rb, np.inf)
     elif kind == SWITCH:
@@ -259,11 +301,13 @@ def _move(space: Space, variant: Variant, kind: int, link: int, rng: np.random.G
 
 @compiled
 def _weakest_rb(sinr: Array) -> int:
-    weakest, least = 0, np.inf
+    weakest = 0
+    least = np.inf
     for link in range(sinr.shape[0]):
         for rb in range(sinr.shape[1]):
             if 0 < sinr[link, rb] < least:
-                weakest, least = rb, sinr[link, rb]
+                weakest = rb
+                least = sinr[link, rb]
     return weakest
 
 
@@ -316,28 +360,31 @@ def vary(
 
 
 @compiled
-def merge(ranked: Array, power_w: Array, receiver: Array, touched: Array) -> tuple[Array, Array]:
-    """Allocations that join the `ranked` variants of candidate 0: the first with the second, then with the third too...
+def merge(ranked: Array, power_w: Array, receiver: Array, touched: Array) -> int:
+    """Join the first of the `ranked` candidates with the second, then with the third too, and so on.
 
-    RBs do not disturb each other, so good moves on different RBs are likely to be good together. A variant that
-    touches an RB of an earlier one is left out.
+    RBs do not disturb each other, so good moves on different RBs are likely to be good together. A candidate that
+    touches an RB of an earlier one is left out. The results become candidates 1, 2, ..., and their number is returned.
+    Their `touched` is relative to the first, which is to become candidate 0.
     """
-    most = min(len(ranked), touched.shape[1])
-    merged_w = np.empty((most, *power_w.shape[1:]))
-    merged_receiver = np.empty((most, receiver.shape[1]), np.int64)
-    taken = np.zeros(touched.shape[1], np.bool_)
+    sources_w = power_w[ranked]
+    sources_receiver = receiver[ranked]
+    sources_touched = touched[ranked]
+    taken = sources_touched[0].copy()
     count = 0
-    for candidate in ranked:
-        if count == most or (taken & touched[candidate]).any():
+    for source in range(1, len(ranked)):
+        if (taken & sources_touched[source]).any():
             continue
-        _copy(merged_w[count - 1] if count else power_w[0], merged_w[count])
-        _copy(merged_receiver[count - 1] if count else receiver[0], merged_receiver[count])
-        for link in range(power_w.shape[1]):
-            if receiver[candidate, link] != receiver[0, link]:
-                merged_receiver[count, link] = receiver[candidate, link]
-            for rb in range(power_w.shape[2]):
-                if touched[candidate, rb]:
-                    merged_w[count, link, rb] = power_w[candidate, link, rb]
-        taken |= touched[candidate]
+        _copy(power_w[count] if count else sources_w[0], power_w[count + 1])
+        _copy(receiver[count] if count else sources_receiver[0], receiver[count + 1])
         count += 1
-    return merged_w[1:count], merged_receiver[1:count]
+        for link in range(power_w.shape[1]):
+            if sources_receiver[source, link] != receiver[0, link]:
+                receiver[count, link] = sources_receiver[source, link]
+            for rb in range(power_w.shape[2]):
+                if sources_touched[source, rb]:
+                    power_w[count, link, rb] = sources_w[source, link, rb]
+        for rb in range(power_w.shape[2]):
+            taken[rb] |= sources_touched[source, rb]
+            touched[count, rb] = taken[rb] and not sources_touched[0, rb]
+    return count

@@ -14,7 +14,7 @@ from d2d_env.registry import make_task
 from d2d_env.render import picture
 from d2d_env.tasks import BUILT_IN
 from d2d_train.intervals import Interval
-from d2d_train.leaderboard.entrants import LIMITS, entrants, papers_methods
+from d2d_train.leaderboard.rows import LIMITS, rows_of, papers_methods
 
 
 def test_render_writes_each_change_and_ends_on_the_last_step(d2d):
@@ -60,7 +60,7 @@ def test_reproduce_says_what_does_not_match(d2d, folder, monkeypatch):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_the_leaderboard_has_every_fitting_algorithm_once(name):
     task = make_task(name)
-    specs = [spec for spec in entrants(name, task, everything=True) if spec != "pretrained"]
+    specs = [spec for spec in rows_of(name, task, everything=True) if spec != "pretrained"]
     entered = {stage.algorithm.name for spec in specs for stage in make(spec).stages}
     unusable = {"power", "both"} if task.power != "agent" else {"bound"} if task.speed_mps else set()
     assert entered | ({"fp"} if "wmmse" in entered else set()) == {"local-rule", "central"} | {
@@ -70,7 +70,7 @@ def test_the_leaderboard_has_every_fitting_algorithm_once(name):
         if task.problem in (each.problems or [task.problem]) and each.decides not in unusable
         if task.sounding or each.kind == "rule" or each.reads != "sounding"
     }
-    short = entrants(name, task)
+    short = rows_of(name, task)
     assert {*task.default_policies, *papers_methods(name, task)} - {"fp"} <= set(short) <= {*specs, "pretrained"}
     assert len(short) <= 15
     assert name != "HetNet-v0" or "tremp:start=oni" in short
@@ -84,7 +84,7 @@ def test_the_leaderboard_limits_resumes_and_replays_changed_weights(d2d, folder,
     monkeypatch.setattr(loading, "policy_files", lambda spec, task: [folder / spec / "weights"])
     monkeypatch.setattr("d2d_train.evaluation.specs.CONTROLS", ())
     monkeypatch.setattr(
-        "d2d_train.leaderboard.entrants.entrants", lambda *_: {"iadrmp": None, "iwf": 2, "full-power": None}
+        "d2d_train.leaderboard.rows.rows_of", lambda *_: {"iadrmp": None, "iwf": 2, "full-power": None}
     )
     for run, spec in {"a": "iadrmp", "b": "iadrmp"}.items():
         (folder / run).mkdir()

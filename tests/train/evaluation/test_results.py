@@ -15,7 +15,7 @@ from d2d_env.tasks.multicell import Multicell
 from d2d_train.evaluation import Results, Scenario, evaluate, tables
 from d2d_train.evaluation.episode import Episode
 from d2d_train.evaluation.printing import show_results
-from d2d_train.evaluation.results import Entrant
+from d2d_train.evaluation.results import PolicyInfo
 from d2d_train.evaluation.saving import markdown_text
 from d2d_train.intervals import paired_difference
 from d2d_train.leaderboard.summary import summary_row
@@ -45,7 +45,7 @@ def results_of(scores, networks=None, **fields):
         ]
         for spec, values in scores.items()
     }
-    entrants = {spec: Entrant("all gains" if spec == "central" else "own observations", False, "") for spec in scores}
+    entrants = {spec: PolicyInfo("all gains" if spec == "central" else "own observations", False, "") for spec in scores}
     return Results(scenario, WithMetric(), entrants, PAPER, dict.fromkeys(scenario.points(), played))
 
 

@@ -39,7 +39,7 @@ def leaderboard(
     from d2d_env.registry import tasks
     from d2d_train.evaluation import Scenario, evaluate
     from d2d_train.evaluation.specs import make_policy
-    from d2d_train.leaderboard.entrants import NAMES, entrants
+    from d2d_train.leaderboard.rows import NAMES, rows_of
     from d2d_train.leaderboard.page import text_with_summary, update_page
     from d2d_train.records import write_text
     from d2d_train.terminal import note, printable
@@ -63,7 +63,7 @@ def leaderboard(
 
     with Workers(jobs, ray) as workers:
         for name, each in chosen.items():
-            listed, own = entrants(name, each, everything), list(dict.fromkeys(folders.get(name, [])))
+            listed, own = rows_of(name, each, everything), list(dict.fromkeys(folders.get(name, [])))
             names = {spec: text for spec, text in NAMES.items() if spec in listed and "fp" not in listed}
             scenario = base.changed(task=name, policies=[*listed, *own], names=names)
             limits = {spec: most for spec, most in listed.items() if most is not None}

@@ -18,7 +18,7 @@ from d2d_train.scenario import Scenario
 FORMAT, VERSION = "d2d-evaluation", 1
 
 
-class Entrant(NamedTuple):
+class PolicyInfo(NamedTuple):
     reads: str
     is_bound: bool
     fingerprint: str
@@ -73,7 +73,7 @@ class Results:
 
     scenario: Scenario
     task: Task
-    entrants: dict[str, Entrant]
+    entrants: dict[str, PolicyInfo]
     """The scenario's policies, then the reference and the controls if they are not among them."""
     reference: str | None
     episodes: dict[str, dict[str, list[Episode]]]
@@ -141,24 +141,24 @@ class Results:
         return self._summaries[spec, point]
 
     def _summary(self, spec: str, point: str | None) -> Summary:
-        played, scores, entrant = self.played(spec, point), self.scores(spec, point), self.entrants[spec]
+        played, scores, info = self.played(spec, point), self.scores(spec, point), self.entrants[spec]
         decision_s = float(np.median([episode.metrics["decision_s"] for episode in played]))
         return Summary(
             score=mean_interval(_samples(played, scores)),
             difference=None if self.reference is None else self.difference(spec, self.reference, point),
             metrics=_means(played, "metrics") | {"decision_s": decision_s},
             details=_means(played, "details"),
-            reads=entrant.reads,
-            bound=entrant.is_bound,
+            reads=info.reads,
+            bound=info.is_bound,
             episodes=len(played),
             networks=_by_network(played, scores).size,
             position=self.position(spec, point),
             name=self.name(spec),
-            remarks=entrant.remarks,
+            remarks=info.remarks,
         )
 
     def ranking(self, point: str | None = None) -> dict[str, Summary]:
-        """Every entrant, best first, with bounds last. The paired difference decides, where there is one."""
+        """Every info, best first, with bounds last. The paired difference decides, where there is one."""
         summaries = {spec: self.summary(spec, point) for spec in self.entrants}
         return dict(
             sorted(summaries.items(), key=lambda item: (item[1].bound, -(item[1].difference or item[1].score).mean))
@@ -198,7 +198,7 @@ class Results:
                 "sweep": sweep,
                 "options": self.task.model_dump(mode="json"),
                 "network": network,
-                "fingerprints": {spec: entrant.fingerprint for spec, entrant in self.entrants.items()},
+                "fingerprints": {spec: info.fingerprint for spec, info in self.entrants.items()},
                 "versions": versions(),
                 "hardware": hardware(),
             }

@@ -12,10 +12,10 @@ from d2d_baselines.catalog import algorithms
 from d2d_env import InputError
 from d2d_train.dependencies import Reads
 from d2d_train.evaluation import specs
-from d2d_train.evaluation.arena import Arena
+from d2d_train.evaluation.evaluator import Evaluator
 from d2d_train.evaluation.episode import Episode
 from d2d_train.evaluation.journal import Key
-from d2d_train.evaluation.results import Entrant, Results
+from d2d_train.evaluation.results import PolicyInfo, Results
 from d2d_train.evaluation.reuse import discard_stale, open_journal
 from d2d_train.scenario import Scenario
 from d2d_train.terminal import note, progress_bar
@@ -26,43 +26,43 @@ SAMPLED_EPISODES = 50
 _MOST_EPISODES = 10**8
 """Over all policies and swept values."""
 
-_arenas: dict[str, dict[str, Arena]] = {}
-"""By run and sweep point: this process's arenas for the run that it is working on."""
+_evaluators: dict[str, dict[str, Evaluator]] = {}
+"""By run and sweep point: this process's evaluators for the run that it is working on."""
 
 
 def _play(run: str, scenario: Scenario, sampled: int, key: Key) -> tuple[Episode, Reads]:
     point, spec, episode = key
-    if run not in _arenas:
-        _arenas.clear()
-    arenas = _arenas.setdefault(run, {})
-    if point not in arenas:
+    if run not in _evaluators:
+        _evaluators.clear()
+    evaluators = _evaluators.setdefault(run, {})
+    if point not in evaluators:
         with warnings.catch_warnings(action="ignore"):  # The main process has shown them.
-            arenas[point] = Arena(scenario.points()[point])
-    return arenas[point].play(spec, episode, episode < sampled), dict(arenas[point].enter(spec).reads or {})
+            evaluators[point] = Evaluator(scenario.points()[point])
+    return evaluators[point].play(spec, episode, episode < sampled), dict(evaluators[point].load(spec).reads or {})
 
 
-def _choose(scenario: Scenario, arenas: list[Arena], paired: bool) -> tuple[list[str], list[str], str | None]:
+def _choose(scenario: Scenario, evaluators: list[Evaluator], paired: bool) -> tuple[list[str], list[str], str | None]:
     """The policies asked for, all that play, and the reference. Named ones must fit; implied ones may be left out."""
-    task = arenas[0].task
+    task = evaluators[0].task
 
     @cache
     def can_run(spec: str) -> bool:
         if spec in named:
             return True
         try:
-            for arena in arenas:
-                arena.enter(spec)
+            for evaluator in evaluators:
+                evaluator.load(spec)
                 if scenario.network or scenario.options or scenario.sweep:
-                    arena.play(spec, 0)
+                    evaluator.play(spec, 0)
         except InputError as error:
             note(f"Leaving out {spec}. {error}")
             return False
         return True
 
     named = scenario.policies + ([] if scenario.reference is None else [scenario.reference])
-    for arena in arenas:
+    for evaluator in evaluators:
         for spec in named:
-            arena.enter(spec)
+            evaluator.load(spec)
     fitting = [spec for spec in specs.CONTROLS if spec in algorithms() and d2d_baselines.make(spec).fits(task)]
     controls = fitting if scenario.controls else []
     usual = [*(spec for spec in task.default_policies if spec not in specs.CONTROLS), *controls]
@@ -81,10 +81,10 @@ def _check_names(names: dict[str, str], playing: list[str]) -> None:
             raise InputError(f"{count} policies are called {name!r}: give each a name of its own.")
 
 
-def _entrant(spec: str, arenas: list[Arena]) -> Entrant:
-    policy, _, fingerprint, _ = arenas[0].enter(spec)
-    remarks = tuple(dict.fromkeys(remark for arena in arenas for remark in arena.remarks(spec)))
-    return Entrant(str(getattr(policy, "reads", "not declared")), specs.is_bound(policy), fingerprint, remarks)
+def _info(spec: str, evaluators: list[Evaluator]) -> PolicyInfo:
+    policy, _, fingerprint, _ = evaluators[0].load(spec)
+    remarks = tuple(dict.fromkeys(remark for evaluator in evaluators for remark in evaluator.remarks(spec)))
+    return PolicyInfo(str(getattr(policy, "reads", "not declared")), specs.is_bound(policy), fingerprint, remarks)
 
 
 def evaluate(
@@ -104,23 +104,23 @@ def evaluate(
     the task's reference policy and the controls, and `samples` keeps what the report plots. `most_episodes` holds slow
     policies to the first few networks. `redo_changed` discards another run's episodes, instead of refusing `out`.
     """
-    arenas = {label: Arena(point) for label, point in scenario.points().items()}
-    first = next(iter(arenas.values()))
-    read = {label: line for label, arena in arenas.items() if (line := arena.describe())}
-    policies, playing, reference = _choose(scenario, list(arenas.values()), paired)
+    evaluators = {label: Evaluator(point) for label, point in scenario.points().items()}
+    first = next(iter(evaluators.values()))
+    read = {label: line for label, evaluator in evaluators.items() if (line := evaluator.describe())}
+    policies, playing, reference = _choose(scenario, list(evaluators.values()), paired)
     _check_names(scenario.names, playing)
-    if scenario.episodes * len(arenas) * len(playing) > _MOST_EPISODES:
+    if scenario.episodes * len(evaluators) * len(playing) > _MOST_EPISODES:
         raise InputError(f"Episodes x policies x swept values must be at most {_MOST_EPISODES:,}.")
-    entrants = {spec: _entrant(spec, list(arenas.values())) for spec in playing}
+    entrants = {spec: _info(spec, list(evaluators.values())) for spec in playing}
     if read and progress:
         note(next(iter(read.values())))
-    for spec, entrant in entrants.items():
-        for remark in entrant.remarks:
+    for spec, info in entrants.items():
+        for remark in info.remarks:
             note(f"{spec}: {remark}")
     keys = [
         (label, spec, episode)
         for episode in range(scenario.episodes)
-        for label in arenas
+        for label in evaluators
         for spec in entrants
         if episode < (most_episodes or {}).get(spec, scenario.episodes)
     ]
@@ -129,14 +129,14 @@ def evaluate(
         journal, played = None, {}
         if out is not None:
             journal = stack.enter_context(open_journal(Path(out), scenario, first, redo_changed))
-            discard_stale(journal, playing, arenas)
+            discard_stale(journal, playing, evaluators)
             played = dict(journal.episodes)
         missing = [key for key in keys if key not in played]
         if progress and len(missing) < len(keys):
             note(f"{len(keys) - len(missing)} of {len(keys)} episodes are already in {out}.")
         run = uuid.uuid4().hex
-        _arenas[run] = arenas
-        stack.callback(_arenas.pop, run, None)
+        _evaluators[run] = evaluators
+        stack.callback(_evaluators.pop, run, None)
         advance = stack.enter_context(progress_bar(f"{scenario.task} episodes", len(missing), progress))
         play = partial(_play, run, scenario, SAMPLED_EPISODES if samples else 0)
         finished = stack.enter_context(closing((workers or Workers()).as_finished(play, missing)))
@@ -146,7 +146,7 @@ def evaluate(
                 journal.add(missing[index], episode, reads)
             advance()
 
-    episodes: dict[str, dict[str, list[Episode]]] = {label: {spec: [] for spec in entrants} for label in arenas}
+    episodes: dict[str, dict[str, list[Episode]]] = {label: {spec: [] for spec in entrants} for label in evaluators}
     for key in keys:
         episodes[key[0]][key[1]].append(played[key])
     drops = None if first.drops is None else len(first.drops)

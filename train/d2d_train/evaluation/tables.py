@@ -97,7 +97,7 @@ def _cells(results: Results, point: str | None, spec: str, summary: Summary, for
 
 
 def _has_whole_scores(results: Results) -> bool:
-    played = (spec for spec, entrant in results.entrants.items() if not entrant.is_bound)
+    played = (spec for spec, info in results.entrants.items() if not info.is_bound)
     return all(score.is_integer() for spec in played for score in results.scores(spec).tolist())
 
 
@@ -215,14 +215,14 @@ def legend(results: Results) -> list[str]:
         lines.append(f"Position runs from {low} (0%) to {high} (100%), where the latter clearly leads.")
     elif room := room_text(results):
         lines.append(room)
-    if any(entrant.is_bound for entrant in results.entrants.values()):
+    if any(info.is_bound for info in results.entrants.values()):
         lines.append("≤ marks a bound, not an allocation.")
     return lines
 
 
 def cautions(results: Results) -> list[str]:
     """What a reader must know before quoting a score."""
-    lines = [f"{results.name(spec)}: {each}" for spec, entrant in results.entrants.items() for each in entrant.remarks]
+    lines = [f"{results.name(spec)}: {each}" for spec, info in results.entrants.items() for each in info.remarks]
     if results.drops is not None and results.drops > results.scenario.episodes:
         played, drops = results.scenario.episodes, results.drops
         lines.append(f"Only the first {played} of the {drops} drops were played: --episodes {drops} plays them all.")

@@ -6,7 +6,7 @@ from d2d_baselines.algorithm import Reads
 from d2d_train.evaluation import Results, tables
 from d2d_train.evaluation.results import Summary
 from d2d_train.evaluation.specs import CENTRAL, LOCAL_RULE, PRETRAINED, kind_of
-from d2d_train.leaderboard.entrants import papers_methods
+from d2d_train.leaderboard.rows import papers_methods
 from d2d_train.markdown import markdown_table
 
 _HEADER = (

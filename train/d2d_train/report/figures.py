@@ -15,7 +15,7 @@ from d2d_env.model.units import to_db
 from d2d_env.render.frame import Frame
 from d2d_env.render.picture import draw_frame, fitted
 from d2d_train.evaluation import Results
-from d2d_train.evaluation.arena import Arena
+from d2d_train.evaluation.evaluator import Evaluator
 from d2d_train.evaluation.tables import SIGNALS
 from d2d_train.intervals import Interval
 from d2d_train.terminal import printable
@@ -221,10 +221,10 @@ def _convergence(results: Results) -> Iterator[Plot]:
 def _topologies(results: Results) -> Iterator[Plot]:
     best = next((spec for spec, summary in results.ranking().items() if not summary.bound), None)
     with warnings.catch_warnings(action="ignore"):  # The evaluation has shown them.
-        arena = Arena(next(iter(results.scenario.points().values())))
+        evaluator = Evaluator(next(iter(results.scenario.points().values())))
     for spec, role in ({results.reference: "reference"} | {best: "best"}).items():
         if spec is not None:
-            score, env = arena.play(spec, 0).score, arena.enter(spec).env
+            score, env = evaluator.play(spec, 0).score, evaluator.load(spec).env
             figure = Figure((_WIDTH_IN + 0.6, _WIDTH_IN + 0.6), layout="constrained")
             frame = Frame.of(env.simulator)
             metrics = frame.title.splitlines()[1:]

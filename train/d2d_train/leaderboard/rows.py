@@ -46,7 +46,7 @@ def _recipe(policy: object) -> object:
     return (policy.stages, policy.online, policy.instant) if isinstance(policy, Policy) else policy
 
 
-def entrants(name: str, task: Task, everything: bool = False) -> dict[str, int | None]:
+def rows_of(name: str, task: Task, everything: bool = False) -> dict[str, int | None]:
     """Each policy once, with the most networks that it plays. `everything` adds all that fit, and their pairings."""
     kinds = {key: algorithm.decides for key, algorithm in algorithms().items() if make(key).fits(task)}
     named = [task.reference_policy, *task.default_policies, *PAPERS_METHODS.get(name, ())]

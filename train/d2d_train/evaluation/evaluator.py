@@ -24,7 +24,7 @@ _MOST_STEPS = 10**7
 _PLAIN = {"interface": "standard", "actions": "continuous"}
 
 
-class Entry(NamedTuple):
+class Loaded(NamedTuple):
     policy: Any
     env: ParallelEnv
     fingerprint: str
@@ -51,7 +51,7 @@ def _task_code(task: Task) -> tuple[list[str], str]:
     return paths, uuid.uuid4().hex if has_state else _unknowable(paths)
 
 
-class Arena:
+class Evaluator:
     def __init__(self, scenario: Scenario) -> None:
         self.seed, self._episodes = scenario.seed, scenario.episodes
         named = [scenario.task, *scenario.options.values()]
@@ -73,7 +73,7 @@ class Arena:
             self.fingerprint = fingerprint(sources)
             """Of the user's code in the task and its options."""
             self.env = d2d_env.parallel_env(self.task, network=self.drops)
-        self._entries: dict[str, Entry] = {}
+        self._entries: dict[str, Loaded] = {}
 
     def describe(self) -> str | None:
         """One line that says how the network file was read."""
@@ -84,12 +84,12 @@ class Arena:
 
     def remarks(self, spec: str) -> list[str]:
         """What a learned policy wants a reader of its score to know, such as that it was trained on these drops."""
-        entry = self.enter(spec)
+        entry = self.load(spec)
         if specs.kind_of(spec) != "learned" or not hasattr(entry.policy, "remarks"):
             return []
         return entry.policy.remarks(entry.env.task, self.drops and self.drops[: self._episodes])
 
-    def enter(self, spec: str) -> Entry:
+    def load(self, spec: str) -> Loaded:
         """The checked policy and its environment.
 
         Baselines and trained agents play the same networks through the standard interface and continuous actions.
@@ -106,7 +106,7 @@ class Arena:
             sources = own_sources(*paths)
             digest = fingerprint([*sources, *specs.weight_files(spec, env.task)]) + _unknowable(paths)
             has_own_code = is_foreign or paths or self._reads is not None
-            entry = Entry(policy, env, digest, reads | read_on_import(sources) if has_own_code else None)
+            entry = Loaded(policy, env, digest, reads | read_on_import(sources) if has_own_code else None)
             if not specs.is_bound(policy):
                 with _watched(entry.reads):
                     env.reset(seed=self.seed)
@@ -115,7 +115,7 @@ class Arena:
         return self._entries[spec]
 
     def play(self, spec: str, episode: int, samples: bool = False, watch: Callable[[], None] | None = None) -> Episode:
-        policy, env, _, reads = self.enter(spec)
+        policy, env, _, reads = self.load(spec)
         if reads is not None:
             self._seed_shared_generators(env, episode)
         try:

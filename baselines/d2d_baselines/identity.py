@@ -113,6 +113,8 @@ def _parts(value: Any) -> Any:
             return _class_parts(value)
     if hasattr(value, "__wrapped__"):  # A cached, compiled, static or class method.
         return [value.__wrapped__]
+    if hasattr(value, "detach") and hasattr(value, "numpy"):  # A torch tensor, whose pickle holds an address.
+        return [value.detach().cpu().numpy()]
     if isinstance(value, np.ufunc) and hasattr(np, value.__name__):
         return [value.__name__]
     pickled = value.__reduce_ex__(4)
@@ -136,7 +138,7 @@ def _words(value: Any, seen: dict[int, tuple[int, Any]]) -> Iterator[str]:
 
 
 def state_key(value: Any) -> str | None:
-    """A hash of `value` as it is now. The user's functions count with their code, closures and the globals they name."""
+    """A hash of `value` as it is now. The user's functions count with their code, closures and globals."""
     digest = hashlib.sha256()
     try:
         for word in _words(value, {}):
@@ -163,7 +165,9 @@ def _probe(task: Task, network: Any) -> list[Any]:
 def task_functions(task: Task) -> list[Any]:
     """The task's class, and the functions among its options."""
     values = [value for _, value in task]
-    values += [inner for value in values if isinstance(value, dict) for inner in value.values()]
+    for value in values:  # It grows.
+        if isinstance(value, dict | list | tuple):
+            values += value.values() if isinstance(value, dict) else value
     return [type(task), *filter(callable, values)]
 
 

@@ -1,53 +1,49 @@
-"""What stored work depends on: this project's code, the user's code, and the files that the user's code reads."""
+"""What stored work depends on: the user's code, and the files that the user's code reads."""
 
 import ast
 import hashlib
+import itertools
 import os
-import site
+import re
 import sys
-import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.machinery import PathFinder
-from importlib.util import find_spec, resolve_name, source_from_cache
+from importlib.util import resolve_name, source_from_cache
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from d2d_baselines.identity import PACKAGES, is_own, state_key
 from d2d_train.records import fingerprint
 
-_PACKAGES = ("d2d_env", "d2d_baselines", "d2d_agents", "d2d_train")
 _CACHES = (".nbi", ".nbc")
+_OPENED_UNSEEN = (
+    ".safetensors",
+    ".onnx",
+    ".tflite",
+    ".h5",
+    ".hdf5",
+    ".mat",
+    ".nc",
+    ".parquet",
+    ".db",
+    ".sqlite",
+    ".bin",
+)
+"""Kinds of file that compiled libraries open without telling Python."""
+_MOST_FOLDERS = 2000
+_OUR_FOLDERS = ("agent.json", "pyvenv.cfg")
+"""They mark a training run, which Python reads first, and a virtual environment."""
 Reads = dict[str, str]
 """By path: the hash that a file had when it was first opened."""
 
 _watches: list[Reads] = []
 _read_on_import: dict[str, Reads] = {}
 """By source file. A module runs once, but every policy that imports it depends on what it read."""
-
-
-def _folder(package: str) -> Path:
-    return Path(getattr(find_spec(package), "origin", "")).parent
-
-
-@cache
-def project_fingerprint(*parts: str) -> str:
-    """A hash of parts of this project, each a package, a folder or a file, such as "d2d_train/scenario.py"."""
-    paths = [_folder(package) / rest for package, _, rest in (part.partition("/") for part in parts)]
-    return fingerprint(file for path in paths for file in (sorted(path.rglob("*.py")) if path.is_dir() else [path]))
-
-
-@cache
-def _installed() -> tuple[str, ...]:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), "/proc", "/sys"]
-    folders += [str(_folder(package)) for package in _PACKAGES]
-    return tuple(os.path.realpath(folder) + os.sep for folder in folders)
-
-
-def is_own(path: str | Path) -> bool:
-    """It belongs neither to Python, to an installed library nor to this project."""
-    return not os.path.realpath(path).startswith(_installed())
+_noted: dict[str, Reads] = {}
+"""By working folder: all that the user's code has read in this process. Any of it may sit in a cache that all share."""
 
 
 def _files_on_the_way(name: str) -> Iterator[tuple[str, str]]:
@@ -91,7 +87,7 @@ def _syntax(file: Path) -> ast.AST:
 def own_sources(*paths: str) -> list[Path]:
     """The files of the user's modules that "module:object" paths name, and of all their own that those import."""
     names = [name for path in paths if ":" in path and (name := path.partition(":")[0])]
-    named = {name.partition(".")[0] for name in names} - set(_PACKAGES)
+    named = {name.partition(".")[0] for name in names} - set(PACKAGES)
     files: dict[str, None] = {}
     for name in names:  # It grows.
         for module, file in _files_on_the_way(name):
@@ -138,7 +134,7 @@ def _note_read(path: str, reads: Reads) -> None:
 @cache
 def _listen() -> None:
     """An audit hook cannot be removed, so a process that runs no code of the user's never gets it."""
-    _installed()
+    is_own(__file__)  # Finding the installed folders opens files, which the hook must not see.
     sys.addaudithook(_on_event)
 
 
@@ -156,3 +152,48 @@ def watching(reads: Reads) -> Iterator[None]:
 def read_on_import(sources: list[Path]) -> Reads:
     """What those modules read, under watch, as they were imported."""
     return {path: digest for source in sources for path, digest in _read_on_import.get(str(source), {}).items()}
+
+
+@contextmanager
+def noting_files() -> Iterator[None]:
+    """Add to `noted_files` what is read meanwhile."""
+    reads: Reads = {}
+    try:
+        with watching(reads):
+            yield
+    finally:
+        _noted.setdefault(os.getcwd(), {}).update(reads)
+
+
+def noted_files() -> Reads:
+    return dict(_noted.get(os.getcwd(), {}))
+
+
+def _unseen_files(root: Path) -> list[tuple[str, int, int]]:
+    """The name, size and time of each file of those kinds, in the folders nearest to `root`."""
+    found = []
+    folders = [str(root)]
+    for folder in itertools.islice(folders, _MOST_FOLDERS):  # It grows.
+        with suppress(OSError):
+            entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
+            if folder != str(root) and any(entry.name in _OUR_FOLDERS for entry in entries):
+                continue
+            for entry in entries:
+                if entry.is_dir() and not entry.name.startswith((".", "__")):
+                    folders.append(entry.path)
+                elif entry.name.lower().endswith(_OPENED_UNSEEN) and entry.is_file():
+                    found.append((os.path.relpath(entry.path, root), entry.stat().st_size, entry.stat().st_mtime_ns))
+    return found
+
+
+def code_key(*paths: str) -> str | None:
+    """Of the user's sources behind "module:object" paths, and of what those could read without Python seeing it.
+
+    That is the environment variables that they name, and the model and data files in or below their folders and the
+    current one.
+    """
+    sources = own_sources(*paths)
+    words = {word for source in sources for word in re.findall(rb"[\"'](\w+)[\"']", source.read_bytes())}
+    variables = sorted((name, value) for name, value in os.environ.items() if os.fsencode(name) in words)
+    folders = dict.fromkeys([Path.cwd(), *(source.resolve().parent for source in sources)])
+    return state_key([fingerprint(sources), variables, [*map(_unseen_files, folders)]])

@@ -1,5 +1,6 @@
 """Means with 95% confidence intervals, and paired comparisons."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,10 @@ class Interval(NamedTuple):
     mean: float
     low: float
     high: float
+
+    @property
+    def half_width(self) -> float:
+        return self.high - self.mean
 
     def __format__(self, spec: str) -> str:
         spec = spec or ".4g"
@@ -41,6 +46,17 @@ def mean_interval(values: Any) -> Interval:
     return Interval(mean, mean - half, mean + half)
 
 
+def widened(interval: Interval, *half_widths: float) -> Interval:
+    """With further independent sources of error, each given by the half-width of its own 95% interval.
+
+    Adding half-widths in squares keeps each source's degrees of freedom, and errs on the wide side.
+    """
+    if not any(half_widths):
+        return interval
+    half = math.hypot(interval.half_width, *half_widths)
+    return Interval(interval.mean, interval.mean - half, interval.mean + half)
+
+
 def ratio_interval(numerators: Any, denominators: Any) -> Interval:
     """The ratio of two means taken on the same networks, by the delta method."""
     top, bottom = np.asarray(numerators, dtype=np.float64), np.asarray(denominators, dtype=np.float64)
@@ -54,9 +70,7 @@ def paired_difference(scores: Any, rivals: Any) -> Difference:
     gaps = scores - rivals
     tied = np.abs(gaps) <= TIE * np.maximum(np.abs(scores), np.abs(rivals))
     found = Difference(*mean_interval(gaps))
-    found.median, found.wins, found.ties = (
-        float(np.median(gaps)),
-        float((~tied & (gaps > 0)).mean()),
-        float(tied.mean()),
-    )
+    found.median = float(np.median(gaps))
+    found.wins = float((~tied & (gaps > 0)).mean())
+    found.ties = float(tied.mean())
     return found

@@ -19,6 +19,13 @@ _MOST_SWEPT_VALUES = 1000
 _LONGEST_NAME = 100
 
 
+def holds_code(value: Any) -> bool:
+    """Whether an option's value is a function, or a table or list with one. Files and tables show those by name."""
+    if isinstance(value, dict):
+        return any(map(holds_code, value.values()))
+    return any(map(holds_code, value)) if isinstance(value, list | tuple) else callable(value)
+
+
 class Scenario(BaseModel):
     """The contents of a scenario file, or of the command line."""
 
@@ -109,7 +116,8 @@ class Scenario(BaseModel):
         if self.network is not None:
             options = {key: value for key, value in self.network_options.items() if key != "split"}
             return read_network_file(self.network, **options)
-        for key in self.network_options:
+        if self.network_options:
+            key = next(iter(self.network_options))
             raise InputError(f"{_FILE_PREFIX}{key} is an option of a network file, but none is given: add --network.")
         return None
 

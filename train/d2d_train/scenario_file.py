@@ -10,7 +10,7 @@ from typing import Any
 from d2d_env import InputError
 from d2d_env.base.errors import unknown
 from d2d_env.files.text import read_text
-from d2d_train.scenario import Scenario
+from d2d_train.scenario import Scenario, holds_code
 
 VERSION = 1
 _RESERVED = ("version", "task", "policies", "episodes", "seed", "options", "network", "sweep")
@@ -65,11 +65,16 @@ def _lines(table: dict[str, Any]) -> list[str]:
     return [f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(table[key])}" for key in table]
 
 
-def scenario_text(scenario: Scenario, folder: Path) -> str:
-    """The file that, saved in `folder`, gives `scenario` again. Options left at their defaults are comments."""
+def scenario_text(scenario: Scenario, folder: Path, used: dict[str, Any] | None = None) -> str:
+    """The file that, saved in `folder`, gives `scenario` again. Options left at their defaults are comments.
+
+    `used` holds the options as a run used them. Defaults that it did not use are left out.
+    """
     resolved = next(iter(scenario.points().values())).make_task().model_dump(mode="json")
-    given = {key: resolved[key] if callable(value) else value for key, value in scenario.options.items()}
+    given = {key: resolved[key] if holds_code(value) else value for key, value in scenario.options.items()}
     defaults = {key: value for key, value in resolved.items() if key not in given | scenario.sweep}
+    if used is not None:
+        defaults = {key: value for key, value in defaults.items() if used.get(key) == value}
     lines = _lines({"version": VERSION} | scenario.model_dump(include={"task", "policies", "episodes", "seed"}))
     lines += _lines(scenario.model_dump(include={"reference", "controls"}, exclude_defaults=True))
     if scenario.names:

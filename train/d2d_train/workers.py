@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 
 _MOST_FRUITLESS_STARTS = 3
 _MOST_JOBS_PER_CORE = 4
+_BYTES_PER_WORKER = 2 * 2**30
 
 
 @cache
@@ -57,6 +58,14 @@ def _quietly_closed(results: Any) -> Iterator[Any]:
     finally:
         with warnings.catch_warnings(action="ignore"):
             results.close()
+
+
+def affordable_workers() -> int:
+    """One per core, or fewer if the machine's memory is short."""
+    if not hasattr(os, "sysconf"):
+        return available_cores()
+    memory_bytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return max(1, min(available_cores(), memory_bytes // _BYTES_PER_WORKER))
 
 
 class Workers:

@@ -9,10 +9,12 @@ from scipy import stats
 
 import d2d_baselines
 import d2d_env
-from d2d_agents.loading import PRETRAINED
+from d2d_agents.loading import PRETRAINED, load_policy
+from d2d_baselines.tuning import Tuned
 from d2d_env.files import read_network_file
 from d2d_env.world.split import digest
 from d2d_train.evaluation.journal import Journal
+from d2d_train.evaluation.specs import split_name
 
 VERSION_1 = Path(__file__).parent / "version-1"
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -60,7 +62,9 @@ def test_usual_policies_that_cannot_run_are_left_out_with_a_note(d2d):
 
 def test_tables_fit_80_columns_and_mark_bounds(d2d):
     long = "iadrmpic:inner_rounds=1,step=0.1,step_decay=1,resume=sent,smoothing=0.03"
-    out = d2d(f"evaluate Underlay-v0 --episodes 2 --set d2d_per_cell=3 --policy dual-bound --policy {long}").out
+    out = d2d(
+        f"evaluate Underlay-v0 --episodes 2 --set d2d_per_cell=3 --policy dual-bound --policy {long} --details"
+    ).out
     assert max(map(len, out.splitlines())) <= 80
     assert "…" not in out
     assert all(part in out for part in long.replace(":", ",").split(","))
@@ -205,3 +209,64 @@ def test_a_tasks_own_metrics_stand_beside_the_score(d2d, folder):
     assert (metrics["depth"], "delay" in metrics) == (7.25, False)
     assert "| score | queue depth | difference |" in (folder / "out/table.md").read_text()
     assert "7.25" in out
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("DQN (lr=0.01)=random", ("DQN (lr=0.01)", "random")),
+        ("lr=0.1, seed=2=tremp:iterations=4", ("lr=0.1, seed=2", "tremp:iterations=4")),
+        ("PPO: clip=0.2=mine.py:Silent", ("PPO: clip=0.2", "mine.py:Silent")),
+        ("lr=0.1=runs/lr=0.1", ("lr=0.1", "runs/lr=0.1")),
+        ("DQN (lr=0.01)=unknown", ("DQN (lr=0.01)", "unknown")),
+        ("tremp:start=random", (None, "tremp:start=random")),
+        ("runs/lr=0.1", (None, "runs/lr=0.1")),
+        ("runs/lr=0.2", (None, "runs/lr=0.2")),
+    ],
+)
+def test_a_name_and_a_spec_may_both_hold_an_equals_sign(folder, text, expected):
+    (folder / "runs/lr=0.1").mkdir(parents=True)
+    assert split_name(text) == expected
+
+
+def test_a_folder_of_seeds_is_one_row_with_its_budget(d2d, folder):
+    for seed in range(2):
+        shutil.copytree(PRETRAINED / "Overlay-v0", folder / f"runs/seed-{seed}")
+    command = "evaluate Overlay-v0 --policy runs --policy pretrained --episodes 3 --set max_cycles=2 --out out --json"
+    policies = d2d(command).json()["policies"]
+    assert (policies["runs"]["seeds"], policies["pretrained"]["seeds"]) == (2, 1)
+    assert policies["runs"]["score"] == pytest.approx(policies["pretrained"]["score"])
+    assert policies["runs"]["budget"]["decisions"] == load_policy("pretrained", "Overlay-v0").training_decisions > 0
+    assert "| runs (2 seeds) |" in (folder / "out/table.md").read_text()
+    played = {row["policy"] for row in csv.DictReader((folder / "out/episodes.csv").read_text().splitlines())}
+    assert played == {"runs/seed-0", "runs/seed-1", "pretrained", "iadrmp"}
+
+
+def test_an_own_objective_gets_a_fitted_rule_once_and_the_table_says_what_was_made_for_another(
+    d2d, folder, monkeypatch
+):
+    monkeypatch.setenv("D2D_CACHE", str(folder / "cache"))
+    small = "--set objective=max-min --set d2d_per_cell=3 --set num_rbs=2 --set max_cycles=2 --episodes 2"
+    first = d2d(
+        f"evaluate Overlay-v0 {small} --policy iwf --policy pretrained --policy random --out out", controls=True
+    )
+    assert "Fitted local-rule to this task" in first.err
+    text = (folder / "out/table.md").read_text()
+    assert "least rate" in text
+    assert "local-rule is the general rule, fitted to this task" in text
+    document = json.loads((folder / "out/results.json").read_text())
+    rows = document["policies"] | document["controls"]
+    assert {spec for spec, each in rows.items() if each["other_objective"]} == {"iwf", "pretrained"}
+    assert "Made for another objective than the one scored (this task has the objective max-min)" in text
+    assert rows["local-rule"]["budget"]["constants"] == document["fitted_rule"]["num_constants"]
+    assert "fitted to this task earlier" in d2d(f"evaluate Overlay-v0 {small} --policy local-rule").err
+
+
+def test_a_file_of_tuned_constants_plays_as_the_rule_with_those_options(d2d):
+    figures = {"episodes": 1, "decisions": 5000, "validation_networks": 1, "start_score": 0, "score": 1}
+    names = {"policy": "local-rule", "task": "Multicell-v0", "objective": "users"}
+    Tuned(constants={"move": 0.1}, num_constants=1, **names, **figures).save("tuned.json")
+    command = "evaluate --policy tuned.json --policy local-rule:move=0.1 --policy local-rule --set max_cycles=3"
+    tuned, given, default = d2d(f"{command} --episodes 3 --json").json()["policies"].values()
+    assert tuned["score"] == given["score"] != default["score"]
+    assert (tuned["budget"]["constants"], tuned["budget"]["decisions"]) == (1, 5000)

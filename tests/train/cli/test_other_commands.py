@@ -14,7 +14,7 @@ from d2d_env.registry import make_task
 from d2d_env.render import picture
 from d2d_env.tasks import BUILT_IN
 from d2d_train.intervals import Interval
-from d2d_train.leaderboard.rows import LIMITS, rows_of, papers_methods
+from d2d_train.leaderboard.rows import leaderboard_table, papers_methods, rows_of
 
 
 def test_render_writes_each_change_and_ends_on_the_last_step(d2d):
@@ -71,11 +71,14 @@ def test_the_leaderboard_has_every_fitting_algorithm_once(name):
         if task.sounding or each.kind == "rule" or each.reads != "sounding"
     }
     short = rows_of(name, task)
-    assert {*task.default_policies, *papers_methods(name, task)} - {"fp"} <= set(short) <= {*specs, "pretrained"}
-    assert len(short) <= 15
+    assert {*task.default_policies, *papers_methods(task)} - {"fp"} <= set(short) <= {*specs, "pretrained"}
+    assert len(short) <= 16
     assert name != "HetNet-v0" or "tremp:start=oni" in short
     assert not {"iaca", "iaca:rounds=7"} <= set(specs)
-    assert all(spec + options in specs for (home, spec), (options, _) in LIMITS.items() if home == name)
+    table = leaderboard_table(task)
+    assert all(table.limited(spec) in specs for spec in table.limits)
+    assert ("central:gains=measured" in short) == (name in ("Mobility-v0", "Traffic-v0"))
+    assert table.options == ({"payload_bytes": 6360} if name == "V2X-v0" else {})
 
 
 def test_the_leaderboard_limits_resumes_and_replays_changed_weights(d2d, folder, monkeypatch):
@@ -83,9 +86,7 @@ def test_the_leaderboard_limits_resumes_and_replays_changed_weights(d2d, folder,
     monkeypatch.setattr(loading, "load_policy", lambda spec, task: make((folder / spec / "weights").read_text()))
     monkeypatch.setattr(loading, "policy_files", lambda spec, task: [folder / spec / "weights"])
     monkeypatch.setattr("d2d_train.evaluation.specs.CONTROLS", ())
-    monkeypatch.setattr(
-        "d2d_train.leaderboard.rows.rows_of", lambda *_: {"iadrmp": None, "iwf": 2, "full-power": None}
-    )
+    monkeypatch.setattr("d2d_train.leaderboard.rows.rows_of", lambda *_: {"iadrmp": None, "iwf": 2, "full-power": None})
     for run, spec in {"a": "iadrmp", "b": "iadrmp"}.items():
         (folder / run).mkdir()
         (folder / run / "weights").write_text(spec)
@@ -100,7 +101,7 @@ def test_the_leaderboard_limits_resumes_and_replays_changed_weights(d2d, folder,
     assert f"d2d {command}" in text
     assert rows["iadrmp"][1] == "reference"
     assert "first networks only: iwf on 2." in text
-    assert "a standard deviation of 0.00" in text
+    assert "a standard deviation of 0.0" in text
     (folder / "b/weights").write_text("full-power")
     assert "11 of 14 episodes" in d2d(f"{command} --jobs 1").err
     assert page()[1]["b"][0] == rows["full-power"][0]

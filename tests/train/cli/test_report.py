@@ -65,7 +65,7 @@ def test_the_report_is_whole_and_odd_names_stay_text(d2d, folder, monkeypatch):
     assert {"'=1+1", "<script>", "a_b&c"} <= policies
     latex = (folder / "out/table.tex").read_text()
     assert all(each in latex for each in (r"\textless{}script\textgreater{}", r"a\_b\&c", r"\$x\$", "{[}red{]}"))
-    assert {len(re.findall(r"(?<!\\)&", line)) for line in latex.splitlines() if line.endswith(r"\\")} == {6}
+    assert {len(re.findall(r"(?<!\\)&", line)) for line in latex.splitlines() if line.endswith(r"\\")} == {7}
     assert all("max_cycles=3" in text and "Read 1 drop: 2 links" in text for text in (latex, html))
 
 

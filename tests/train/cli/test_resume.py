@@ -1,14 +1,18 @@
 import csv
 import json
+import os
 import signal
 import sys
+import threading
 
 import numpy as np
 import pytest
 from safetensors.numpy import save_file
 
+from d2d_train import dependencies
 from d2d_train.evaluation import Scenario, evaluate, reuse
 from d2d_train.evaluation.journal import Journal
+from d2d_train.evaluation.saving import save_results
 
 RUN = "evaluate Overlay-v0 --set max_cycles=2 --policy mine:Drawing"
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -119,14 +123,20 @@ class Level:
 """
 
 
-def set_level(folder, level):
+def set_level(folder, monkeypatch, level):
     """In every form, and as a new process would find it."""
     for name in ("weights.txt", f"step-{int(level < 0)}.txt"):
         (folder / name).write_text(str(level))
     (folder / "constant.py").write_text(f"LEVEL = {level}")
     (folder / "loader.py").write_text("from pathlib import Path\nLEVEL = float(Path('weights.txt').read_text())")
     save_file({"level": np.array([level])}, "weights.safetensors")
-    for name in ("level", "constant", "loader"):
+    monkeypatch.setenv("LEVEL", str(level))
+    forget_modules()
+
+
+def forget_modules():
+    dependencies._noted.clear()
+    for name in ("level", "constant", "loader", "shared"):
         sys.modules.pop(name, None)
 
 
@@ -139,23 +149,25 @@ def set_level(folder, level):
         {"top": "from constant import LEVEL", "made": "LEVEL"},
         {"top": "from loader import LEVEL", "made": "LEVEL"},
         {"played": "importlib.import_module('constant').LEVEL"},
-        {"made": "load_file('weights.safetensors')['level'][0]", "since": 0},
+        {"made": "load_file('weights.safetensors')['level'][0]"},
+        {"played": "load_file('weights.safetensors')['level'][0]"},
+        {"played": "float(os.environ['LEVEL'])"},
     ],
     ids=str,
 )
-def test_only_the_policy_whose_weights_changed_is_played_again(d2d, folder, way):
-    """But for the last, whose file Python never opens, the change does not show in the first episode."""
+def test_a_policy_whose_weights_changed_is_played_again_and_baselines_are_kept(d2d, folder, monkeypatch, way):
+    """The change does not show in the first episode."""
     (folder / "level.py").write_text(LEVEL.format(**{"top": "", "made": 0, "played": "self.level", "since": 1} | way))
     command = f"{RUN} --policy level:Level --episodes 2 --out out"
-    set_level(folder, 1.0)
+    set_level(folder, monkeypatch, 1.0)
     assert d2d(command).status == 0
-    set_level(folder, 1.0)
+    forget_modules()
     assert "6 of 6 episodes are already" in d2d(command).err
     assert float(rows(folder / "out")[3]["score"]) > 0
-    set_level(folder, -1.0)
+    set_level(folder, monkeypatch, -1.0)
     err = d2d(command).err
-    assert "Playing level:Level again" in err
-    assert "4 of 6 episodes are already" in err
+    assert "level:Level again" in err
+    assert saved_keys(folder / "out").count(("iadrmp", 0)) == 1
     assert float(rows(folder / "out")[3]["score"]) == 0
     assert "6 of 6 episodes are already" in d2d(command).err
 
@@ -186,9 +198,112 @@ def test_the_code_of_every_swept_value_counts(d2d, folder):
     assert "Playing mine:Drawing, iadrmp again" in d2d(command).err
 
 
-def test_a_function_with_hidden_state_is_never_trusted(folder, capsys):
-    loss_db = 90
+SHARED = """
+import functools, numpy as np
+@functools.cache
+def table(): return np.load("table.npy")
+class A:
+    def reset(self, env): self.env, self.level = env, table()[env.unwrapped.simulator.episode]
+    def act(self, observations):
+        return {agent: np.full(self.env.action_space(agent).shape, self.level) for agent in observations}
+class B(A): pass
+"""
+
+
+def test_a_file_that_another_policy_read_into_a_shared_cache_counts(d2d, folder):
+    (folder / "shared.py").write_text(SHARED)
+    command = "evaluate Overlay-v0 --policy shared:A --policy shared:B --episodes 2 --set max_cycles=1 --out out"
+    for second in (1.0, -1.0):
+        np.save("table.npy", [1.0, second])
+        forget_modules()
+        assert d2d(command).status == 0
+    assert [float(row["score"]) for row in rows(folder / "out") if row["episode"] == "1"][:2] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("base", "option", "value"),
+    [("LinkScheduling-v0 --set channel=3gpp", "shadowing_db", 0), ("Mobility-v0 --network drive.csv", "speed_mps", 3)],
+)
+def test_setting_an_option_to_its_default_counts_and_an_unused_default_is_not_recorded(
+    d2d, folder, base, option, value
+):
+    drive = "time,name,type,x,y\n0,a,d2d_tx,0,0\n0,b,d2d_rx,30,0\n1,a,d2d_tx,25,0\n1,b,d2d_rx,55,0\n"
+    (folder / "drive.csv").write_text(drive)
+    command = f"evaluate {base} --policy random --reference random --episodes 2 --set max_cycles=4 --json"
+    unset = d2d(f"{command} --out out").json()
+    assert unset["options"][option] is None
+    assert option not in (folder / "out/config.toml").read_text()
+    again = d2d(f"{command} --set {option}={value} --out out").json()
+    fresh = d2d(f"{command} --set {option}={value}").json()
+    assert again["options"][option] == value
+    assert again["reference"]["score"] == fresh["reference"]["score"] != unset["reference"]["score"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        lambda value: {"objective": lambda outcome: value * outcome.rate.sum(axis=-1)},
+        lambda value: {"rate": lambda sinr: value * np.log2(1 + sinr)},
+        lambda value: {"metrics": {"mine": lambda outcome: value * outcome.rate.sum(axis=-1)}},
+    ],
+    ids=["objective", "rate", "metrics"],
+)
+def test_a_closure_counts_with_its_values(folder, capsys, options):
+    scenario = Scenario(task="Overlay-v0", policies=["random"], reference="random", episodes=2, controls=False)
+
+    def figure(value):
+        results = evaluate(scenario.with_settings(options(value)), "out")
+        save_results(results, folder / "out")
+        summary = results.summary("random")
+        return summary.metrics.get("mine", summary.score.mean)
+
+    once = figure(1)
+    assert figure(1) == once
+    assert "2 of 2 episodes are already" in capsys.readouterr().err
+    assert figure(3) == pytest.approx(3 * once)
+
+
+def test_code_that_cannot_be_looked_into_is_never_trusted(folder, capsys):
+    lock = threading.Lock()
     scenario = Scenario(task="Overlay-v0", policies=["iwf"], episodes=1, controls=False)
     for _ in range(2):
-        evaluate(scenario.with_settings({"path_loss": lambda distance_m: 0 * distance_m + loss_db}), "out")
+        evaluate(scenario.with_settings({"path_loss": lambda distance_m: 0 * distance_m + 90 + lock.locked()}), "out")
     assert "Playing iwf, iadrmp again" in capsys.readouterr().err
+
+
+HANGING_UP = """
+import os, signal, sys
+from d2d_train import report
+from d2d_train.cli import main
+
+report.write_report = lambda results, out: (out / "report.html").touch()
+open("loud.py", "w").write('''
+import os, signal
+class Loud:
+    def reset(self, env):
+        os.kill(os.getpid(), signal.SIGHUP)
+        print("x" * 10000, flush=True)
+        self.actions = {agent: env.action_space(agent).high for agent in env.agents}
+    def act(self, observations):
+        return self.actions
+''')
+if not os.fork():
+    reader, writer = os.pipe()
+    os.close(reader)
+    for descriptor in (1, 2):
+        os.close(descriptor) if sys.argv[1] == "closed" else os.dup2(writer, descriptor)
+    try:
+        main("evaluate Overlay-v0 --policy loud:Loud --episodes 2 --set max_cycles=1 --no-controls --out out".split())
+    finally:
+        os._exit(0)
+os.wait()
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("output", ["broken", "closed"])
+def test_everything_is_saved_though_the_terminal_hangs_up_and_output_fails(run_program, tmp_path, output):
+    run_program(HANGING_UP, output)
+    assert len(saved_keys(tmp_path / "out")) == 4
+    assert json.loads((tmp_path / "out/results.json").read_text())["policies"]["loud:Loud"]["episodes"] == 2
+    assert (tmp_path / "out/report.html").exists()

@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import numba
@@ -7,7 +8,10 @@ import pytest
 import d2d_baselines
 import d2d_env
 from d2d_env._accel import clock
-from d2d_train.evaluation import play_episode
+from d2d_env.tasks import BUILT_IN
+from d2d_env.views.policy_rng import policy_rng
+from d2d_train.evaluation import Scenario, evaluate, play_episode
+from d2d_train.evaluation.evaluator import Evaluator
 
 
 def play_every_step(env, policy, seed, episode):
@@ -56,3 +60,48 @@ def test_the_clock_leaves_out_compilation(monkeypatch):
     compilations = (next(readings) - 2) // 2
     assert compilations >= 1
     assert elapsed == pytest.approx(compilations + 1)
+
+
+def without_times(episodes):
+    """Scores must be equal to the last bit. The other figures are sums, whose order may differ."""
+    metrics = [{name: f"{value:.9g}" for name, value in each.metrics.items()} | {"decision_s": 0} for each in episodes]
+    return [dataclasses.replace(each, metrics=rounded) for each, rounded in zip(episodes, metrics, strict=True)]
+
+
+@pytest.mark.parametrize("task", BUILT_IN)
+def test_every_usual_policy_plays_a_batch_as_it_plays_each_network_alone(task):
+    evaluator = Evaluator(Scenario(task=task, options={"max_cycles": 3}))
+    usual = [*evaluator.task.default_policies, "local-rule", "pretrained"]
+    if d2d_baselines.make("neighbour-rule").fits(evaluator.task):
+        usual.append("neighbour-rule")
+    batched = [spec for spec in dict.fromkeys(usual) if evaluator.batch_size(spec) > 1]
+    assert "local-rule" in batched
+    for spec in batched:
+        together = evaluator.play_batch(spec, range(4, 7), sampled=3)
+        assert without_times(together[2:]) == without_times([evaluator.play(spec, 6, samples=True)]), spec
+
+
+class RandomPowers:
+    """The batched policy of the manual."""
+
+    batched = True
+    reads = "nothing"
+
+    def reset(self, env):
+        self.env = env
+        self.rng = policy_rng(env)
+
+    def act(self, observations):
+        return {agent: self.rng.uniform(-1, 1, self.env.action_space(agent).shape) for agent in observations}
+
+
+def test_an_own_batched_policy_gets_the_same_episodes_at_any_batch_size(monkeypatch):
+    scenario = Scenario(
+        task="Overlay-v0", options={"max_cycles": 2}, policies=[f"{__name__}:RandomPowers"], episodes=5, controls=False
+    )
+    played = []
+    for size in (1, 2, 25):
+        monkeypatch.setattr("d2d_train.evaluation.evaluator._BATCH_SIZE", size)
+        played.append(without_times(evaluate(scenario, progress=False).played(scenario.policies[0])))
+    assert played[0] == played[1] == played[2]
+    assert len({each.score for each in played[0]}) == 5

@@ -1,5 +1,6 @@
 """Statistics and tables, on scores made up for hand calculation."""
 
+import dataclasses
 import pickle
 import shutil
 import subprocess
@@ -12,13 +13,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from d2d_env.tasks.multicell import Multicell
-from d2d_train.evaluation import Results, Scenario, evaluate, tables
+from d2d_train.digits import share_text
+from d2d_train.evaluation import Results, Scenario, evaluate, notes, tables
 from d2d_train.evaluation.episode import Episode
 from d2d_train.evaluation.printing import show_results
 from d2d_train.evaluation.results import PolicyInfo
 from d2d_train.evaluation.saving import markdown_text
 from d2d_train.intervals import paired_difference
-from d2d_train.leaderboard.summary import summary_row
+from d2d_train.leaderboard.summary import comparisons, summarise, summary_text
 from d2d_train.report.figures import plots
 from d2d_train.report.latex import escape, latex_table
 
@@ -35,17 +37,20 @@ class WithMetric(Multicell):
     metric_names: ClassVar = {"v2i_mbps": "V2I Mbit/s"}
 
 
-def results_of(scores, networks=None, **fields):
+def results_of(scores, networks=None, costs=None, **fields):
     count = len(scores[PAPER])
     scenario = Scenario(policies=list(scores), episodes=count, **fields)
     played = {
         spec: [
-            Episode(float(score), {"decision_s": 0.0, "v2i_mbps": 77.7}, network=network)
+            Episode(float(score), {"decision_s": 0.0, "v2i_mbps": 77.7} | (costs or {}).get(spec, {}), network=network)
             for score, network in zip(values, networks or [""] * count, strict=True)
         ]
         for spec, values in scores.items()
     }
-    entrants = {spec: PolicyInfo("all gains" if spec == "central" else "own observations", False, "") for spec in scores}
+    entrants = {
+        spec: PolicyInfo("all gains" if spec.startswith("central") else "own observations", False, "")
+        for spec in scores
+    }
     return Results(scenario, WithMetric(), entrants, PAPER, dict.fromkeys(scenario.points(), played))
 
 
@@ -56,24 +61,75 @@ def test_a_mean_carried_by_one_network_shows_as_such(capsys, monkeypatch):
     assert agent["position"]["mean"] == pytest.approx((27 - 26) / (30 - 26))
     assert [each["position"]["mean"] for each in results.document()["controls"].values()] == [0, 1]
     assert pickle.loads(pickle.dumps(results.summary("pretrained"))).difference.wins == 0.25
-    cells = ["77.7", "+2.00 ± 8.52", "-0.50", "25%", "25%", "25%"]
+    cells = ["77.7", "+2 ± 9", "+0", "25%", "25%", "25%"]
     assert " | ".join(cells) in markdown_text(results)
-    assert r"$77.7$ & $+2.00 \pm 8.52$ & $-0.50$ & $25\%$ & $25\%$ & $25\%$" in latex_table(results)
+    assert r"$77.7$ & $+2 \pm 9$ & $+0$ & $25\%$ & $25\%$ & $25\%$" in latex_table(results)
     monkeypatch.setenv("COLUMNS", "80")
-    show_results(results)
+    show_results(results, details=True)
     lines = capsys.readouterr().out.splitlines()
     shown = " ".join(line for line in lines if line.startswith("pretrained"))
     assert all(shown.count(cell) == cells.count(cell) for cell in cells)
     assert max(map(len, lines)) <= 80
 
 
-@pytest.mark.parametrize("central", [[11, 21, 31, 41], [12, 20, 33, 40], [1, 11, 21, 31]])
+@pytest.mark.parametrize("central", [[11, 21, 31, 41], [12, 20, 33, 40]])
 def test_there_is_no_position_unless_central_clearly_leads(central):
-    results = results_of(SCORES | {"central": central})
+    results = results_of(SCORES | {"central": central, "pretrained": [9, 19, 30, 40]})
     assert results.document()["policies"]["pretrained"]["position"] is None
     assert results.document()["room"]["exists"] is False
     assert {row[-2] for row in tables.score_table(results).rows} == {"no room"}
-    assert "no clear room between local-rule and central" in tables.legend(results)[-1]
+    assert "no clear room between local-rule and central" in notes.legend(results)[-1]
+
+
+@pytest.mark.parametrize(
+    ("agent", "sentence"),
+    [
+        ([21, 32, 41, 52], "pretrained beats central by +10.5 ± 0.9. So central is no ceiling here"),
+        ([9, 19, 30, 50], "pretrained beats central by +1 ± 9. That could be chance"),
+    ],
+)
+def test_a_policy_that_beats_central_is_named_in_place_of_no_room(agent, sentence):
+    results = results_of(SCORES | {"central": SCORES["local-rule"], "pretrained": agent})
+    text = markdown_text(results)
+    assert sentence in text
+    assert "room" not in text
+    assert [row[-2] for row in tables.score_table(results).rows] == ["beats central", "-", "-", "-"]
+    assert results.document()["beat_central"] == ["pretrained"]
+
+
+def test_room_is_measured_to_central_on_measured_gains():
+    results = results_of(SCORES | {"central:gains=measured": [13, 23, 33, 43], "random": [0, 0, 0, 0]})
+    document = results.document()
+    assert (document["room"]["mean"], document["room"]["to"]) == (2, "central:gains=measured")
+    assert document["policies"]["pretrained"]["position"]["mean"] == pytest.approx(0.5)
+    assert document["policies"]["random"]["position"]["mean"] == pytest.approx(-13)
+    assert tables.score_table(results).rows[-1][-2] == "-"
+
+
+def with_seeds(scores):
+    """`scores[seed][network]`, as the row "runs"."""
+    by_run = {f"runs/seed-{index}": each for index, each in enumerate(scores)}
+    results = results_of({PAPER: np.zeros(scores.shape[1]), "runs": scores.mean(axis=0), **by_run})
+    rows = {spec: results.policies[spec] for spec in (PAPER, "runs")}
+    return dataclasses.replace(results, entrants=rows, seeds={"runs": list(by_run)})
+
+
+def test_an_interval_over_seeds_and_networks_covers_the_true_mean():
+    """Seeds differ as much as networks do, so an interval over the networks alone would mostly miss."""
+    rng = np.random.default_rng(0)
+    covered = []
+    for _ in range(200):
+        scores = rng.normal(size=(3, 1)) + rng.normal(size=(1, 30)) + rng.normal(size=(3, 30))
+        summary = with_seeds(scores).summary("runs")
+        assert summary.difference == pytest.approx(summary.score)
+        covered.append(summary.score.low < 0 < summary.score.high)
+    assert np.mean(covered) >= 0.93
+
+
+def test_where_networks_are_alike_the_interval_is_that_over_the_seeds():
+    results = with_seeds(np.array([[1.0] * 4, [2.0] * 4, [6.0] * 4]))
+    assert results.summary("runs").score[1:] == pytest.approx(stats.ttest_1samp([1, 2, 6], 0).confidence_interval())
+    assert "| runs (3 seeds) | 3 ± 7 |" in markdown_text(results)
 
 
 @pytest.mark.parametrize("count", [5, 6])
@@ -99,13 +155,13 @@ def test_on_one_network_the_interval_is_over_its_episodes():
     summary = results.summary("pretrained")
     assert summary.score[1:] == pytest.approx(stats.ttest_1samp(SCORES["pretrained"], 0).confidence_interval())
     assert (summary.networks, summary.difference.median, summary.difference.wins) == (1, 2, 1)
-    assert "one and the same drop" in tables.legend(results)[0]
+    assert "one and the same drop" in notes.legend(results)[0]
 
 
 def test_rounding_wins_nothing_and_shares_do_not_round_to_all_or_none():
     found = paired_difference([300.00001, 300.1, 0, 1e-9], [300, 300, 0, 0])
     assert (found.wins, found.ties) == (0.5, 0.5)
-    assert [*map(tables.share_text, (0, 0.002, 0.998, 1))] == ["0%", "1%", "99%", "100%"]
+    assert [*map(share_text, (0, 0.002, 0.998, 1))] == ["0%", "1%", "99%", "100%"]
 
 
 @pytest.mark.parametrize(
@@ -115,35 +171,49 @@ def test_rounding_wins_nothing_and_shares_do_not_round_to_all_or_none():
 def test_the_summary_says_what_learning_adds(agent, verdict):
     repeats = 1 if verdict == "nothing" else 10
     scores = SCORES | {"pretrained": agent, "best-response": [11, 21, 30, 40]}
-    cells = summary_row(results_of({spec: each * repeats for spec, each in scores.items()})).strip("| ").split(" | ")
-    assert cells[2:5] == ["25.50 (best-response)", "26.00", "30.00"]
-    assert cells[-1] == verdict
+    results = results_of({spec: each * repeats for spec, each in scores.items()})
+    assert summarise(results).cells[-1] == verdict
 
 
-def test_no_name_folds_beside_a_tasks_own_figures(capsys, monkeypatch):
+def test_the_summary_sets_messages_beside_scores_and_says_where_the_lead_is_not_learning():
+    scores = {PAPER: [10, 11, 12, 13], "local-rule": [20, 21, 22, 23], "central": [25, 26, 27, 28]}
+    messages = {"pretrained": 4_100_000, "local-rule": 72, "central": 3744}
+    costs = {spec: {"messages": count} for spec, count in messages.items()}
+    results = results_of(scores | {"pretrained": [21, 20, 22, 23]}, costs=costs)
+    summary = summarise(results)
+    assert summary.cells[1:] == ["22 (4.1M)", "22 (72) local-rule", "26 (3.7k)", "nothing"]
+    assert summary.shares == pytest.approx({"agent": 21.5 / 26.5, "rule": 21.5 / 26.5, "paper": 11.5 / 26.5})
+    assert "Learning adds nothing in Multicell-v0." in summary_text([summary])
+    assert "In Multicell-v0, the agent's lead over the best published method is not" in summary_text([summary])
+    assert comparisons(results)[0].endswith("local-rule: +0.0 ± 1.3, median +0.0, won 25%, tied 50%.")
+    assert not summarise(results_of(scores | {"pretrained": [22, 23, 24, 25]})).lead_is_not_learning
+
+
+def test_the_terminal_shows_one_table_and_no_name_folds(capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    scenario = Scenario(
-        task="Traffic-v0", options={"max_cycles": 12, "num_cells": 1}, episodes=3, policies=["pretrained"]
-    )
-    show_results(evaluate(scenario, progress=False))
-    out = capsys.readouterr().out
-    assert "Reads neighbours: pretrained" in out
-    assert sum(line.startswith("proportional-fair ") for line in out.splitlines()) == 4
+    options = {"max_cycles": 4, "num_cells": 1}
+    show_results(evaluate(Scenario(task="Traffic-v0", options=options, episodes=2, policies=["pretrained"])))
+    lines = capsys.readouterr().out.splitlines()
+    assert "Reads neighbours: pretrained" in lines
+    assert sum(line.startswith("proportional-fair  ") for line in lines) == 1
+    assert sum(line.startswith("central:gains=measured  ") for line in lines) == 1
+    assert max(map(len, lines)) <= 80
 
 
 def test_learning_adds_nothing_if_another_rule_with_the_same_information_does_better():
     results = results_of(SCORES | {"pretrained": [13, 23, 33, 43], "bra": [14, 24, 34, 44]})
-    assert summary_row(results).endswith("wins 100% | nothing to bra (29.00) |")
+    assert summarise(results).cells[2::2] == ["29 (-) bra", "nothing"]
 
 
 def test_the_summary_copes_without_an_agent_or_controls():
-    assert summary_row(results_of({PAPER: [1, 2]})).count("| - ") == 7
+    assert summarise(results_of({PAPER: [1, 2]})).cells[1:] == ["-"] * 4
 
 
 @pytest.mark.parametrize("values", [[12, 3, 7], [0.1, 1.0, 100.0]])
 def test_a_sweep_plots_paired_differences_with_ticks_at_its_values(values):
     figures = plots(results_of(SCORES, sweep={"num_rbs": values}))
     axes = next(plot.figure for plot in figures if plot.name == "sweep-differences").axes[0]
+    assert axes.get_xlabel() == "number of RBs"
     assert axes.get_xticks().tolist() == sorted(values)
     assert [line.get_ydata()[0] for line in axes.lines[:3]] == [1, 5, 2]
 

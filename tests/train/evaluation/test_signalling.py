@@ -1,4 +1,4 @@
-"""Every expected count is worked out by hand from docs/signalling.md."""
+"""Every expected count is worked out by hand from docs/neighbours.md."""
 
 import pytest
 
@@ -67,7 +67,7 @@ def test_a_lone_pair_is_admitted_with_a_report_a_grant_and_two_readings_of_its_s
     ("task", "declared", "expected"),
     [
         ("Overlay-v0", {}, (None, None)),
-        ("Overlay-v0", {"reads": "my own words"}, (None, None)),
+        ("Overlay-v0", {"reads": "own observations"}, (30 * 4, 30)),
         ("Overlay-v0", {"reads": "sounding"}, (30 * 4, 30)),
         ("Overlay-v0", {"reads": "neighbours", "neighbours": 2}, (30 * (4 + 2 * 8), 30 + 4)),
         ("Mobility-v0", {"reads": "neighbours"}, (30 * (4 + 2 * 12), 30 + 30 * 4)),

@@ -16,8 +16,8 @@ def evaluate(
         list[str] | None,
         typer.Option(
             metavar="[NAME=]SPEC",
-            help="A baseline, 'pretrained', a run's folder, an SB3 .zip, file.py:Name or module:object. Tables call it "
-            "NAME. Repeatable. [default: the task's usual ones]",
+            help="A baseline, 'pretrained', the folder of a run or of several seeds, a file from d2d tune, an SB3 "
+            ".zip, file.py:Name or module:object. Tables call it NAME. Repeatable. [default: the task's usual ones]",
         ),
     ] = None,
     reference: Annotated[
@@ -36,9 +36,15 @@ def evaluate(
     sweep: Annotated[
         list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Repeat for each value of one task option.")
     ] = None,
-    jobs: arguments.Jobs = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Worker processes; -1 is one per core. [default: all cores, where that pays]"),
+    ] = None,
     ray: arguments.RayAddress = None,
     out: arguments.Out = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Print every column, and the tables of powers, times and signalling.")
+    ] = False,
     as_json: arguments.AsJson = False,
 ) -> None:
     """Compare policies on the same networks.
@@ -60,7 +66,8 @@ def evaluate(
             task, config, settings, network, episodes=episodes, seed=seed, sweep=swept or None, controls=controls
         )
         scenario = arguments.with_policies(scenario, policy or [], reference)
-        results = evaluation.evaluate(scenario, out, Workers(jobs, ray))
+        workers = None if jobs is None and ray is None else Workers(jobs, ray)
+        results = evaluation.evaluate(scenario, out, workers, all_cores=True)
         if out is not None:
             from d2d_train.report import write_report
 
@@ -69,6 +76,6 @@ def evaluate(
     if as_json:
         print_json(results.document())
     else:
-        show_results(results)
+        show_results(results, details)
     if out is not None:
         note(f"Saved the results in {out}; open {out / 'report.html'}")

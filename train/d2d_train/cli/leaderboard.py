@@ -17,7 +17,7 @@ def leaderboard(
     seed: arguments.Seed = None,
     runs: Annotated[
         list[str] | None,
-        typer.Option(metavar="TASK=DIR,DIR", help="Training runs whose spread to show. Repeatable."),
+        typer.Option(metavar="TASK=DIR,DIR", help="Training runs, or folders of seeds, to add. Repeatable."),
     ] = None,
     work: Annotated[Path, typer.Option(metavar="DIR", help="Keeps finished episodes.")] = Path("runs/leaderboard"),
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page.")] = Path("docs/leaderboard.md"),
@@ -38,14 +38,19 @@ def leaderboard(
     from d2d_env.base.errors import unknown
     from d2d_env.registry import tasks
     from d2d_train.evaluation import Scenario, evaluate
-    from d2d_train.evaluation.specs import make_policy
-    from d2d_train.leaderboard.rows import NAMES, rows_of
+    from d2d_train.evaluation.specs import make_policy, seed_runs
     from d2d_train.leaderboard.page import text_with_summary, update_page
+    from d2d_train.leaderboard.rows import NAMES, leaderboard_table, rows_of
+    from d2d_train.lost_terminal import outliving_the_terminal
     from d2d_train.records import write_text
     from d2d_train.terminal import note, printable
     from d2d_train.workers import Workers
 
-    chosen = {name: Scenario(task=name).make_task() for name in task or tasks()}
+    scenarios = {}
+    for name in task or tasks():
+        default = Scenario(task=name, episodes=episodes, seed=seed or 0)
+        scenarios[name] = default.with_settings(leaderboard_table(default.make_task()).options)
+    chosen = {name: scenario.make_task() for name, scenario in scenarios.items()}
     folders = {name: text.split(",") for name, text in arguments.split_pairs(runs, "--runs", "TASK=DIR,DIR").items()}
     for name, specs in folders.items():
         if name not in chosen:
@@ -53,25 +58,31 @@ def leaderboard(
         for spec in specs:
             if not Path(spec).exists():
                 raise InputError(f"--runs names {spec!r}, which does not exist.")
-            make_policy(spec, chosen[name])
+            for run in seed_runs(spec) or [spec]:
+                make_policy(run, chosen[name])
     if out.is_dir():
         raise InputError(f"--out names the page, but {out} is a folder.")
     if readme is not None:
         text_with_summary(readme, out)
-    base = Scenario(episodes=episodes, seed=seed or 0)
     out.parent.mkdir(parents=True, exist_ok=True)
 
-    with Workers(jobs, ray) as workers:
+    with outliving_the_terminal(), Workers(jobs, ray) as workers:
         for name, each in chosen.items():
-            listed, own = rows_of(name, each, everything), list(dict.fromkeys(folders.get(name, [])))
+            listed = rows_of(name, each, everything)
+            own = list(dict.fromkeys(folders.get(name, [])))
             names = {spec: text for spec, text in NAMES.items() if spec in listed and "fp" not in listed}
-            scenario = base.changed(task=name, policies=[*listed, *own], names=names)
+            scenario = scenarios[name].changed(policies=[*listed, *own], names=names)
             limits = {spec: most for spec, most in listed.items() if most is not None}
             folder = work / f"{name.replace(':', '.')}-seed-{scenario.seed}"
             results = evaluate(scenario, folder, workers, samples=False, most_episodes=limits, redo_changed=True)
             words = ["d2d", "leaderboard", "--task", name, "--episodes", str(episodes)]
-            words += ["--seed", str(seed)] * bool(seed) + ["--runs", f"{name}={','.join(own)}"] * bool(own)
-            update_page(out, results, own, printable(shlex.join(words + ["--all"] * everything)))
+            if seed:
+                words += ["--seed", str(seed)]
+            if own:
+                words += ["--runs", f"{name}={','.join(own)}"]
+            if everything:
+                words.append("--all")
+            update_page(out, results, own, printable(shlex.join(words)))
             if readme is not None:
                 write_text(readme, text_with_summary(readme, out))
             note(f"Saved {name} in {out}")

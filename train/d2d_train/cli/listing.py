@@ -17,6 +17,7 @@ def list_all(
     from d2d_baselines import make
     from d2d_baselines.catalog import algorithms, options_model
     from d2d_env import InputError
+    from d2d_env.problem import objective_of
     from d2d_env.registry import tasks
     from d2d_train.reproduce import PAPERS
     from d2d_train.scenario import Scenario
@@ -27,7 +28,7 @@ def list_all(
     for name, each in chosen.items():
         catalog["tasks"][name] = {
             "description": (type(each).__doc__ or "").strip().partition("\n")[0],
-            "score": each.score_name,
+            "score": objective_of(each).name,
             "paper": each.paper,
             "reference": each.reference_policy,
             "options": each.model_dump(mode="json"),
@@ -66,7 +67,10 @@ def list_all(
         [(name, each["decides"], each["reads"], about(each)) for name, each in catalog["policies"].items()],
     )
     show("Join an RB rule to a power rule with +, and give options as name:key=value,key=value.")
-    show("A policy may also be `pretrained`, a training run's folder, an SB3 .zip, file.py:Name or module:object.\n")
+    show(
+        "A policy may also be `pretrained`, a training run's folder, a file from `d2d tune`, an SB3 .zip, "
+        "file.py:Name or module:object.\n"
+    )
     if task:
         show(f"Reference policy: {catalog['tasks'][task]['reference']}")
         show("Options for --set: " + "  ".join(settings(catalog["tasks"][task]["options"])))

@@ -1,4 +1,4 @@
-"""Plays one policy on one network through `env.step`."""
+"""Plays one policy on one network, or on a batch of networks."""
 
 import hashlib
 import math
@@ -10,12 +10,17 @@ from typing import Any
 import numpy as np
 
 import d2d_baselines
+from d2d_baselines import Solution
 from d2d_env import InputError, Network
 from d2d_env._accel.clock import working_seconds
+from d2d_env.base.arrays import Array
 from d2d_env.model.metrics import metrics
+from d2d_env.sim.simulator import Simulator
+from d2d_env.views.batched import BatchedEnv
 from d2d_env.views.parallel import ParallelEnv
 from d2d_env.world.episodes import POLICY, episode_rng
-from d2d_train.evaluation.signalling import signalling_metrics
+from d2d_train.evaluation.knowledge import Watcher, declared_level, is_ours
+from d2d_train.evaluation.signalling import our_signalling, watched_signalling
 from d2d_train.evaluation.specs import is_bound
 
 _MOST_CURVE_POINTS = 512
@@ -33,6 +38,114 @@ class Episode:
     """For plots: "scores" by step, "trace" by round, and the last step's "sinr", "rate", "power_w" and "cellular"."""
     network: str = ""
     """A hash that episodes share only if they played the same network. Empty if unknown."""
+    reads: str = ""
+    """The policy's label, or a higher level that it was seen to read. Empty if unknown."""
+
+
+class _Play:
+    """A policy in episodes that have just been reset, acting through the environment's own `step`."""
+
+    def __init__(self, env: Any, policy: Any, observations: Any) -> None:
+        self.env = env
+        self.policy = policy
+        self.observations = observations
+        self.watcher = None if is_ours(policy) else Watcher(env)
+
+    def _call(self, method: Callable[[Any], Any], argument: Any) -> Any:
+        return method(argument) if self.watcher is None else self.watcher.call(method, argument)
+
+    def start(self) -> None:
+        self._call(self.policy.reset, self.env)
+
+    def act(self) -> Any:
+        return self._call(self.policy.act, self.observations)
+
+    def step(self, actions: Any) -> tuple[Array, Array]:
+        """[network] each: the step's score, and its repairs."""
+        self.observations, _, _, _, infos = self.env.step(actions)
+        score = infos[self.env.possible_agents[0]]["score"]
+        return np.atleast_1d(score), np.atleast_1d(sum(info["repairs"] for info in infos.values()))
+
+
+class _PlayOnArrays(_Play):
+    """This project's policies work on all links at once, so splitting by agent would only cost time."""
+
+    def start(self) -> None:
+        simulator = self.env.simulator
+        self.player = self.policy.player(simulator)
+        rows = self.env.join(self.observations)
+        self.observations = rows.reshape(simulator.num_networks, -1, *self.env.players.row_shape)
+
+    def act(self) -> Any:
+        return self.player(self.observations)
+
+    def step(self, actions: Any) -> tuple[Array, Array]:
+        step = self.env.simulator.step(actions)
+        self.observations = step.observations
+        if step.truncated:
+            self.env.agents = []
+        return step.score, step.repairs.sum(axis=1)
+
+
+@dataclass
+class _Record:
+    """What the steps of a batch came to."""
+
+    decision_s: float = 0.0
+    steps: int = 0
+    scores: list[Array] = field(default_factory=list)
+    """[step][network], for the first steps."""
+    repairs: Any = 0
+    """[network]: summed over the steps."""
+    totals: dict[str, Array] = field(default_factory=dict)
+    """[network] each: `metrics` summed over the steps, where the score is a time average."""
+    first_solutions: list[Solution | None] = field(default_factory=list)
+
+
+def _solutions(policy: Any, count: int) -> list[Solution | None]:
+    """[network]: what the latest `act` asked for, if the policy tells."""
+    found = getattr(policy, "solutions", None)
+    if not (isinstance(found, list) and len(found) == count):
+        found = [getattr(policy, "solution", None) if count == 1 else None] * count
+    return [each if isinstance(each, Solution) else None for each in found]
+
+
+def can_settle(policy: Any, simulator: Simulator) -> bool:
+    """It is a solver whose result, once found, holds for the rest of the episode."""
+    is_solver = type(policy) is d2d_baselines.Policy and policy.stages[0].algorithm.kind == "solver"
+    return is_solver and not simulator.averaged and simulator.task.update_probability == 1
+
+
+def _run(play: _Play, watch: Callable[[], None] | None) -> _Record:
+    simulator = play.env.simulator
+    record = _Record()
+    started = working_seconds()
+    play.start()
+    record.decision_s = working_seconds() - started
+    may_settle = simulator.num_networks == 1 and can_settle(play.policy, simulator)
+    while play.env.agents:
+        earlier = play.policy.solution if may_settle else None
+        started = working_seconds()
+        actions = play.act()
+        record.decision_s += working_seconds() - started
+        if record.steps == 0:
+            record.first_solutions = _solutions(play.policy, simulator.num_networks)
+        has_finished = earlier is not None and play.policy.solution is earlier
+        before = simulator.fingerprint() if has_finished else None
+        score, repairs = play.step(actions)
+        record.steps += 1
+        record.repairs += repairs
+        if record.steps <= _MOST_CURVE_POINTS:
+            record.scores.append(score)
+        if simulator.averaged:
+            for name, values in metrics(simulator.measured).items():
+                record.totals[name] = record.totals.get(name, 0.0) + values
+        if watch:
+            watch()
+        if has_finished and before == simulator.fingerprint():
+            record.repairs += repairs * (simulator.horizon - record.steps)
+            break
+    return record
 
 
 def play_episode(
@@ -48,56 +161,62 @@ def play_episode(
     Once a baseline has finished on a still channel and a step has changed nothing, every later step would repeat it.
     Those are counted without being played.
     """
-    observations, _ = env.reset(seed=seed, options={"episode": episode})
+    return play_batch(env, policy, seed, episode, 1 if samples else 0, watch)[0]
+
+
+def play_batch(
+    env: ParallelEnv | BatchedEnv,
+    policy: Any,
+    seed: int,
+    first: int,
+    sampled: int = 0,
+    watch: Callable[[], None] | None = None,
+) -> list[Episode]:
+    """As `play_episode`, for one episode per network of `env` from `first` on. The first `sampled` keep samples."""
+    observations, _ = env.reset(seed=seed, options={"episode": first})
     simulator = env.simulator
-    network = _digest(env.network)
+    digests = [_digest(network) for network in simulator.networks]
     if is_bound(policy):
-        return _bound(env, policy, episode_rng(seed, episode, POLICY), network)
-    can_settle = type(policy) is d2d_baselines.Policy and not simulator.averaged and env.task.update_probability == 1
+        return [_bound(env.network, policy, episode_rng(seed, first, POLICY), digests[0])]
     if watch:
         watch()
-    started = working_seconds()
-    policy.reset(env)
-    seconds = working_seconds() - started
-    scores: list[float] = []
-    repairs, measured, first_solution = [], [], None
-    while env.agents:
-        earlier = policy.solution if can_settle else None
-        started = working_seconds()
-        actions = policy.act(observations)
-        seconds += working_seconds() - started
-        if not scores:
-            first_solution = getattr(policy, "solution", None)
-        finished = earlier is not None and policy.solution is earlier
-        before = simulator.fingerprint() if finished else b""
-        observations, _, _, _, infos = env.step(actions)
-        scores.append(infos[env.possible_agents[0]]["score"])
-        repairs.append(sum(info["repairs"] for info in infos.values()))
-        if simulator.averaged:
-            measured.append(metrics(simulator.measured))
-        if watch:
-            watch()
-        if finished and before == simulator.fingerprint():
-            break
-    if not math.isfinite(env.score):
-        raise InputError(f"The task's score is {env.score}; it must be finite.")
-
-    measured = measured or [metrics(simulator.measured)]
-    figures = {name: sum(float(each[name][0]) for each in measured) / len(measured) for name in measured[0]}
-    if env.task.metric_names:
-        figures |= _numbers({name: float(values[0]) for name, values in simulator.episode_metrics().items()})
-    figures["repairs"] = (sum(repairs) + repairs[-1] * (simulator.horizon - len(repairs))) / simulator.horizon
-    solution = getattr(policy, "solution", None)
-    solution = solution if isinstance(solution, d2d_baselines.Solution) else None
-    if solution:
-        figures |= {"rounds": float(solution.rounds), "converged": float(solution.converged)}
-    figures |= {"decision_s": seconds, **signalling_metrics(policy, env)}
-    online = solution is not first_solution  # The trace then holds only the last round.
-    trace = solution.trace if solution and not online else ()
-    kept = _samples(env, scores, trace) if samples else {}
+    on_arrays = is_ours(policy) and type(env) in (ParallelEnv, BatchedEnv) and env.render_mode is None
+    play = (_PlayOnArrays if on_arrays else _Play)(env, policy, observations)
+    record = _run(play, watch)
     if simulator.moves:  # Devices may start alike and go other ways.
-        network += _digest(env.network)
-    return Episode(env.score, figures, _numbers(solution.details) if solution else {}, kept, network)
+        digests = [start + _digest(network) for start, network in zip(digests, simulator.networks, strict=True)]
+
+    declared = declared_level(policy)
+    reads = declared if play.watcher is None else play.watcher.label(declared)
+    by_name = _metrics(simulator, record)
+    solutions = _solutions(policy, simulator.num_networks)
+    episodes = []
+    for index, (score, solution) in enumerate(zip(simulator.episode_score.tolist(), solutions, strict=True)):
+        if not math.isfinite(score):
+            raise InputError(f"The task's score is {score}; it must be finite.")
+        figures = _numbers({name: values[index] for name, values in by_name.items()})
+        if solution:
+            figures |= {"rounds": float(solution.rounds), "converged": float(solution.converged)}
+        figures["decision_s"] = record.decision_s / simulator.num_networks
+        if play.watcher is None:
+            signalling = our_signalling(policy, simulator, index)
+        else:
+            signalling = watched_signalling(policy, declared, play.watcher, simulator, index)
+        if signalling is not None:
+            figures |= {"messages": float(signalling.messages), "soundings": float(signalling.soundings)}
+        details = _numbers(solution.details) if solution else {}
+        kept = _samples(simulator, index, record, solution) if index < sampled else {}
+        episodes.append(Episode(score, figures, details, kept, digests[index], reads))
+    return episodes
+
+
+def _metrics(simulator: Simulator, record: _Record) -> dict[str, Array]:
+    """[network] each: the common figures, the task's own, and the repairs per step."""
+    if simulator.averaged:
+        common = {name: total / record.steps for name, total in record.totals.items()}
+    else:
+        common = metrics(simulator.measured)
+    return common | simulator.episode_metrics() | {"repairs": record.repairs / simulator.horizon}
 
 
 def _digest(network: Network) -> str:
@@ -105,29 +224,31 @@ def _digest(network: Network) -> str:
     return hashlib.sha256(b"".join(each.tobytes() for each in arrays)).hexdigest()[:12]
 
 
-def _bound(env: ParallelEnv, policy: d2d_baselines.Policy, rng: np.random.Generator, network: str) -> Episode:
+def _bound(network: Network, policy: d2d_baselines.Policy, rng: np.random.Generator, digest: str) -> Episode:
     started = working_seconds()
-    solution = policy.solve(env.network, rng)
+    solution = policy.solve(network, rng)
     figures = {"rounds": float(solution.rounds), "converged": float(solution.converged)}
     figures["decision_s"] = working_seconds() - started
     details = _numbers(solution.details)
     if "bound" not in details:
         raise InputError("It found no finite bound.")
-    return Episode(details.pop("bound"), figures, details, network=network)
+    return Episode(details.pop("bound"), figures, details, network=digest)
 
 
 def _numbers(details: dict[str, Any]) -> dict[str, float]:
     return {key: float(value) for key, value in details.items() if isinstance(value, Real) and math.isfinite(value)}
 
 
-def _samples(env: ParallelEnv, scores: list[float], trace: tuple[float, ...]) -> dict[str, list[float]]:
-    last = env.simulator.measured
+def _samples(simulator: Simulator, index: int, record: _Record, solution: Solution | None) -> dict[str, list[float]]:
+    """A solver that played round by round has no trace: its last solution holds only the last round."""
+    trace = solution.trace if solution and solution is record.first_solutions[index] else ()
+    last = simulator.measured
     arrays: dict[str, Any] = {
-        "scores": scores[:_MOST_CURVE_POINTS],
+        "scores": [scores[index] for scores in record.scores],
         "trace": trace[:_MOST_CURVE_POINTS] if np.isfinite(trace).all() else (),
-        "sinr": last.sinr[0],
-        "rate": last.rate[0],
-        "power_w": last.total_power_w[0],
-        "cellular": env.network.layout.is_cellular,
+        "sinr": last.sinr[index],
+        "rate": last.rate[index],
+        "power_w": last.total_power_w[index],
+        "cellular": simulator.networks[index].layout.is_cellular,
     }
     return {name: [float(f"{value:.5g}") for value in np.asarray(each).tolist()] for name, each in arrays.items()}

@@ -1,8 +1,9 @@
 """episodes.jsonl: finished episodes, saved as they come, and what they are valid for.
 
 The first line holds the version and the run's identity. A line with a "fingerprint" declares a policy, and voids its
-earlier episodes, which stay in the file. Every other line is an episode. Its "files" are those that the user's code
-had read by then, and that no earlier line of the policy lists.
+earlier episodes, which stay in the file. Every other line is an episode. Its "task" is the key of the task as it was
+played. Its "files" are those that any of the user's code had read by then, and that no earlier line of the policy
+lists.
 """
 
 import json
@@ -38,9 +39,10 @@ class Journal:
         self.episodes: dict[Key, Episode] = {}
         self._fingerprints: dict[str, str] = {}
         self._files: dict[str, set[tuple[str, str]]] = defaultdict(set)
-        for name in () if self.path.exists() else OUTPUTS:
-            if (folder / name).exists():
-                raise InputError(f"{folder / name} is not from an evaluation, and would be lost: use another --out.")
+        self._tasks: dict[str, set[tuple[str, str]]] = defaultdict(set)
+        outputs = [folder / name for name in OUTPUTS if (folder / name).exists()]
+        if outputs and not self.path.exists():
+            raise InputError(f"{outputs[0]} is not from an evaluation, and would be lost: use another --out.")
         folder.mkdir(parents=True, exist_ok=True)
         self._file = self.path.open("a+b")
         try:
@@ -56,25 +58,31 @@ class Journal:
     def __exit__(self, *error: object) -> None:
         self._file.close()
 
-    def holds(self, spec: str, fingerprint: str, reads: Reads) -> bool:
-        """Whether the policy's episodes were played by this code, from files that are still the same."""
-        files = self._files[spec]
-        unchanged = all(file_hash(path) == digest for path, digest in files)
-        return self._fingerprints.get(spec) == fingerprint and unchanged and files >= reads.items()
+    def holds(self, spec: str, fingerprint: str, point_keys: dict[str, str]) -> bool:
+        """Whether the policy's episodes were played by this code, on these tasks, from files that are unchanged."""
+        same_tasks = all(point_keys.get(point, key) == key for point, key in self._tasks[spec])
+        same_files = all(file_hash(path) == digest for path, digest in self._files[spec])
+        return self._fingerprints.get(spec) == fingerprint and same_tasks and same_files
 
     def declare(self, spec: str, fingerprint: str) -> None:
         """Start the policy's episodes afresh."""
         self._declare(spec, fingerprint)
         self._write({"policy": spec, "fingerprint": fingerprint})
 
-    def add(self, key: Key, episode: Episode, reads: Reads) -> None:
-        files = dict(sorted(reads.items() - self._files[key[1]]))
-        self._files[key[1]].update(files.items())
-        place = dict(zip(("point", "policy", "episode"), key, strict=True))
-        self._write(place | vars(episode) | ({"files": files} if files else {}))
+    def add(self, episodes: dict[Key, Episode], point_key: str, reads: Reads) -> None:
+        entries = []
+        for (point, spec, index), episode in episodes.items():
+            entry = {"point": point, "policy": spec, "episode": index, "task": point_key} | vars(episode)
+            if files := dict(sorted(reads.items() - self._files[spec])):
+                entry["files"] = files
+                self._files[spec].update(files.items())
+            entries.append(entry)
+        self._write(*entries)
 
-    def _write(self, entry: dict[str, Any]) -> None:
-        self._file.write(json.dumps(entry, separators=(",", ":"), allow_nan=False).encode() + b"\n")
+    def _write(self, *entries: dict[str, Any]) -> None:
+        """In one call, so that Ctrl-C cannot come between the episodes of a batch."""
+        lines = [json.dumps(entry, separators=(",", ":"), allow_nan=False) + "\n" for entry in entries]
+        self._file.write("".join(lines).encode())
         self._file.flush()
 
     def _lock(self) -> None:
@@ -99,7 +107,9 @@ class Journal:
         if self.episodes and changes and not redo:
             raise InputError(f"{self.path.parent} holds another run: {changes[0]}. Use another --out.")
         if changes:
-            self.episodes, self._fingerprints, whole_bytes = {}, {}, 0
+            self.episodes = {}
+            self._fingerprints = {}
+            whole_bytes = 0
         self._file.truncate(whole_bytes)
         if whole_bytes == 0:
             self._write({"format": FORMAT, "version": VERSION, "identity": identity})
@@ -107,11 +117,27 @@ class Journal:
     def _declare(self, spec: str, fingerprint: str) -> None:
         if spec in self._fingerprints:
             self.episodes = {key: each for key, each in self.episodes.items() if key[1] != spec}
-        self._fingerprints[spec], self._files[spec] = fingerprint, set()
+        self._fingerprints[spec] = fingerprint
+        self._files[spec] = set()
+        self._tasks[spec] = set()
+
+    def _take_episode(self, entry: dict[str, Any]) -> None:
+        point, spec = entry["point"], entry["policy"]
+        self.episodes[point, spec, entry["episode"]] = Episode(
+            score=float(entry["score"]),
+            metrics=dict(entry["metrics"]),
+            details=dict(entry["details"]),
+            samples=dict(entry["samples"]),
+            network=str(entry.get("network", "")),
+            reads=str(entry.get("reads", "")),
+        )
+        self._files[spec].update(dict(entry.get("files", {})).items())
+        self._tasks[spec].add((point, str(entry.get("task", ""))))
 
     def _read(self) -> tuple[dict[str, Any], int]:
         """Returns the identity and the length of the whole lines. A kill can tear the last one, which is left out."""
-        identity, whole_bytes = {}, 0
+        identity = {}
+        whole_bytes = 0
         self._file.seek(0)
         for number, line in enumerate(self._file, 1):
             if not line.endswith(b"\n"):
@@ -124,11 +150,7 @@ class Journal:
                 elif "fingerprint" in entry:
                     self._declare(entry["policy"], entry["fingerprint"])
                 else:
-                    key = entry["point"], entry["policy"], entry["episode"]
-                    metrics, details, samples = (dict(entry[name]) for name in ("metrics", "details", "samples"))
-                    network = str(entry.get("network", ""))
-                    self.episodes[key] = Episode(float(entry["score"]), metrics, details, samples, network)
-                    self._files[key[1]].update(dict(entry.get("files", {})).items())
+                    self._take_episode(entry)
             except (ValueError, KeyError, TypeError):
                 raise InputError(f"Line {number} of {self.path} is damaged. Delete it, or use another --out.") from None
             if version != (FORMAT, VERSION):

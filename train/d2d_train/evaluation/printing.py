@@ -1,57 +1,86 @@
 """An evaluation's tables in the terminal."""
 
-from collections.abc import Iterable
+import textwrap
 
 from rich.console import Console
 
-from d2d_train.evaluation import tables
+from d2d_train.evaluation import notes, tables
 from d2d_train.evaluation.results import Results
+from d2d_train.evaluation.tables import Table
 from d2d_train.terminal import show, show_table
 
-_NAME_WIDTH = 17
+_NAME_WIDTH = 22
+"""Longer names fold."""
+_HEADING_WIDTH = 9
+_FIRST = ("score", "difference", "messages")
+_LAST = ("position", "won", "reads", "median", "tied", tables.BUDGET)
+"""The order in which columns get room. The task's own figures come between the two."""
 
 
-def _width(table: tables.Table, columns: Iterable[int]) -> int:
-    return sum(2 + max(len(row[index]) for row in (table.header, *table.rows)) for index in columns)
+def _stacked(table: Table) -> Table:
+    """With long headings on several lines."""
+    header = ["\n".join(textwrap.wrap(title, _HEADING_WIDTH, break_long_words=False)) for title in table.header]
+    return table._replace(header=header)
 
 
-def _show_scores(table: tables.Table) -> bool:
-    """Numbers never fold. If they leave the names too little room, the paired ones get a table of their own.
-
-    Returns whether there was room for the last column, which says what each policy reads.
-    """
-    room, every = Console().width, range(len(table.header))
-    if _width(table, every) <= room + 2:
-        show_table(*table)
-        return True
-    paired = [index for index in table.numbers if table.header[index] in ("difference", "median", "won", "tied")]
-    if not paired or _width(table, table.numbers) + _NAME_WIDTH <= room:
-        show_table(*table.columns([0, *table.numbers]))
-        return False
-    rest = [index for index in every if index not in paired]
-    fits = _width(table, rest) <= room + 2
-    show_table(*table.columns(rest if fits else rest[:-1]))
-    show_table(*table.columns([0, *paired]))
-    return fits
+def _fitting(table: Table, candidates: list[int]) -> list[int]:
+    """The first of `candidates` that fit the terminal beside the names, and at least one."""
+    stacked = _stacked(table)
+    widths = [
+        2 + max(len(line) for cell in cells for line in cell.split("\n"))
+        for cells in zip(stacked.header, *stacked.rows, strict=True)
+    ]
+    names = range(table.numbers.start)
+    room = Console().width + 2 - sum(min(widths[index], _NAME_WIDTH + 2) for index in names)
+    kept: list[int] = []
+    for index in candidates:
+        room -= widths[index]
+        if kept and room < 0:
+            break
+        kept.append(index)
+    return kept
 
 
-def _reads(table: tables.Table) -> list[str]:
-    levels = dict.fromkeys(row[-1] for row in table.rows)
-    return [f"Reads {level}: {'; '.join(row[0] for row in table.rows if row[-1] == level)}" for level in levels]
+def _by_importance(table: Table) -> list[int]:
+    own = [title for title in table.header if title not in _FIRST + _LAST]
+    order = [*_FIRST, *own, *_LAST]
+    return sorted(range(table.numbers.start, len(table.header)), key=lambda index: order.index(table.header[index]))
 
 
-def show_results(results: Results) -> None:
-    """Print the tables, and all that must be said beside them."""
-    show("\n".join([tables.heading(results), *tables.read_lines(results), ""]))
-    for point in results.episodes:
-        if point:
-            show(point)
-        scores = tables.score_table(results, point)
-        lines = [] if _show_scores(scores) else _reads(scores)
-    if not results.scenario.sweep:
+def _show_main_table(table: Table, details: bool) -> list[str]:
+    """Print the columns that fit, and with `details` the others below. Returns the headings of those left out."""
+    left = _by_importance(table)
+    while True:
+        kept = _fitting(table, left)
+        show_table(*_stacked(table).columns([*range(table.numbers.start), *sorted(kept)]))
+        left = left[len(kept) :]
+        if not (left and details):
+            return [table.header[index] for index in left]
+
+
+def _reads_lines(results: Results) -> list[str]:
+    names: dict[str, list[str]] = {}
+    for summary in results.ranking().values():
+        names.setdefault(summary.reads, []).append(summary.name)
+    return [f"Reads {level}: {'; '.join(each)}" for level, each in names.items()]
+
+
+def show_results(results: Results, details: bool = False) -> None:
+    """Print the main table, and all that must be said beside it. `details` adds every other column and table."""
+    show("\n".join([notes.heading(results), *notes.read_lines(results), ""]))
+    table = tables.main_table(results)
+    left_out = _show_main_table(table, details)
+    lines = []
+    if "reads" in left_out or "reads" not in table.header:
+        lines += _reads_lines(results)
+    if details and not results.scenario.sweep:
         show_table(*tables.metric_table(results))
         if (signalling := tables.signalling_table(results)).rows:
             show_table(*signalling)
-        lines += tables.details(results)
-    for line in [*lines, *[""] * bool(lines), *tables.legend(results), *tables.cautions(results)]:
+        lines += notes.details(results)
+    if lines:
+        show("\n".join([*lines, ""]))
+    for line in [*notes.legend(results), *notes.cautions(results)]:
         show(line)
+    if not details:
+        show("For more columns and tables, add --details, or --out DIR for a report.")

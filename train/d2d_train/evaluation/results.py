@@ -7,23 +7,42 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import bdtr
 
+from d2d_baselines.tuning import Tuned
 from d2d_env import Task
 from d2d_env.base.arrays import Array
+from d2d_env.problem import objective_of
 from d2d_train.evaluation.episode import Episode
-from d2d_train.evaluation.specs import CENTRAL, CONTROLS, LOCAL_RULE
-from d2d_train.intervals import TIE, Difference, Interval, mean_interval, paired_difference, ratio_interval
+from d2d_train.evaluation.knowledge import UNDECLARED, highest
+from d2d_train.evaluation.specs import CENTRAL, CONTROLS, LOCAL_RULE, MEASURED_CENTRAL
+from d2d_train.intervals import TIE, Difference, Interval, mean_interval, paired_difference, ratio_interval, widened
 from d2d_train.records import fingerprint, hardware, plain, versions
 from d2d_train.scenario import Scenario
 
-FORMAT, VERSION = "d2d-evaluation", 1
+FORMAT = "d2d-evaluation"
+VERSION = 1
+
+
+class Budget(NamedTuple):
+    """What it took to tune a rule, or to train an agent."""
+
+    constants: int | None
+    """How many were tuned. None for an agent."""
+    decisions: int | None
+    """Links x steps x episodes, if they were counted."""
+    text: str = ""
+    """The budget in words, for where they were not."""
 
 
 class PolicyInfo(NamedTuple):
     reads: str
+    """As the policy declares it."""
     is_bound: bool
     fingerprint: str
     remarks: tuple[str, ...] = ()
     """What a reader of its score should know, such as that it was trained on these networks."""
+    budget: Budget | None = None
+    other_objective: bool = False
+    """It was made for another objective than the one scored."""
 
 
 class Summary(NamedTuple):
@@ -36,14 +55,22 @@ class Summary(NamedTuple):
     """Means, but for the median "decision_s"."""
     details: dict[str, float]
     reads: str
+    """As declared, or the higher level that it was seen to read."""
     bound: bool
     episodes: int
     networks: int
     """The distinct ones among its episodes."""
     position: Interval | None
-    """0 at `local-rule` and 1 at `central`. None without them, or without room between them."""
+    """0 at `local-rule` and 1 at `Results.ceiling`. None without them, or without room between them."""
     name: str
     remarks: tuple[str, ...]
+    budget: Budget | None
+    other_objective: bool
+    seeds: int
+    """How many training runs it is the mean of."""
+
+    def as_json(self) -> dict[str, Any]:
+        return self._asdict() | {"budget": self.budget and self.budget._asdict()}
 
 
 def _by_network(played: list[Episode], values: Any) -> Array:
@@ -82,6 +109,26 @@ class Results:
     """By point: the line that says how the network file was read."""
     drops: int | None = None
     """How many of the network file's drops there were to play."""
+    seeds: dict[str, list[str]] = field(default_factory=dict)
+    """By folder of seeds: its runs. `episodes` has those of each run, and their means under the folder's SPEC."""
+    fits: dict[str, Tuned] = field(default_factory=dict)
+    """By point: the constants of `local-rule`, if they were fitted to the task."""
+    options: dict[str, Any] | None = None
+    """The task's options as they were used, at the first point."""
+
+    @property
+    def policies(self) -> dict[str, PolicyInfo]:
+        """By SPEC: every row of the tables. `entrants` is the name under which this was first released."""
+        return self.entrants
+
+    @property
+    def score_name(self) -> str:
+        return objective_of(self.task).name
+
+    @property
+    def ceiling(self) -> str:
+        """The control that room is measured to: `central`, on no better knowledge than devices can have."""
+        return MEASURED_CENTRAL if MEASURED_CENTRAL in self.policies else CENTRAL
 
     def name(self, spec: str) -> str:
         """What tables and figures call the policy."""
@@ -99,16 +146,29 @@ class Results:
         count = min(len(self.played(spec, point)) for spec in specs)
         return self.played(specs[0], point)[:count], [self.scores(spec, point)[:count] for spec in specs]
 
+    def _seed_half_width(self, spec: str, point: str | None, count: int) -> float:
+        """Of the interval over a policy's training seeds, on the first `count` episodes. Zero for a single run."""
+        means = [
+            _by_network(self.played(run, point)[:count], self.scores(run, point)[:count]).mean()
+            for run in self.seeds.get(spec, [])
+        ]
+        return mean_interval(means).half_width if means else 0.0
+
     def difference(self, spec: str, rival: str, point: str | None = None) -> Difference:
         """One policy's score less another's, network by network."""
         played, scores = self._shared((spec, rival), point)
-        found = paired_difference(*(_samples(played, each) for each in scores))
+        interval: Interval = paired_difference(*(_samples(played, each) for each in scores))
+        if spec != rival:
+            interval = widened(interval, *(self._seed_half_width(each, point, len(played)) for each in (spec, rival)))
+        found = Difference(*interval)
         vars(found).update(vars(paired_difference(*(_by_network(played, each) for each in scores))))
         return found
 
     def room(self, point: str | None = None) -> Difference | None:
-        """The lead of `central` over `local-rule`, if both played."""
-        return self.difference(CENTRAL, LOCAL_RULE, point) if set(CONTROLS) <= set(self.entrants) else None
+        """The lead of `ceiling` over `local-rule`, if both played."""
+        if LOCAL_RULE in self.policies and self.ceiling in self.policies:
+            return self.difference(self.ceiling, LOCAL_RULE, point)
+        return None
 
     def has_room(self, point: str | None = None) -> bool:
         """Whether that lead is clear of chance, by its interval or by a sign test. If not, a share of it is noise.
@@ -118,18 +178,32 @@ class Results:
         room = self.room(point)
         if room is None:
             return False
-        played, (scores, _) = self._shared((CENTRAL, LOCAL_RULE), point)
-        networks, least = _by_network(played, scores).size, TIE * np.abs(scores).mean()
-        decided, won = round(networks * (1 - room.ties)), round(networks * room.wins)
-        return bool(room.low > least or (room.mean > least and bdtr(decided - won, decided, 0.5) < 0.025))
+        played, (scores, _) = self._shared((self.ceiling, LOCAL_RULE), point)
+        networks = _by_network(played, scores).size
+        least = TIE * np.abs(scores).mean()
+        decided = round(networks * (1 - room.ties))
+        lost = decided - round(networks * room.wins)
+        return bool(room.low > least or (room.mean > least and bdtr(lost, decided, 0.5) < 0.025))
+
+    def leads_over_central(self, point: str | None = None) -> dict[str, Difference]:
+        """The played policies whose mean score is above that of `central`, each with its lead."""
+        if CENTRAL not in self.policies:
+            return {}
+        least = TIE * np.abs(self.scores(CENTRAL, point)).mean()
+        played = [spec for spec, info in self.policies.items() if not info.is_bound]
+        leads = {spec: self.difference(spec, CENTRAL, point) for spec in played}
+        return {spec: lead for spec, lead in leads.items() if lead.mean > least}
 
     def position(self, spec: str, point: str | None = None) -> Interval | None:
-        """The share of the way from `local-rule` to `central` that the policy's mean score covers."""
+        """The share of the way from `local-rule` to `ceiling` that the policy's mean score covers."""
         if not self.has_room(point):
             return None
-        played, scores = self._shared((spec, *CONTROLS), point)
+        played, scores = self._shared((spec, LOCAL_RULE, self.ceiling), point)
         own, low, high = (_samples(played, each) for each in scores)
-        return ratio_interval(own - low, high - low) if high.mean() > low.mean() else None
+        room = high.mean() - low.mean()
+        if room <= 0:
+            return None
+        return widened(ratio_interval(own - low, high - low), self._seed_half_width(spec, point, len(played)) / room)
 
     @cached_property
     def _summaries(self) -> dict[tuple[str, str | None], Summary]:
@@ -141,40 +215,55 @@ class Results:
         return self._summaries[spec, point]
 
     def _summary(self, spec: str, point: str | None) -> Summary:
-        played, scores, info = self.played(spec, point), self.scores(spec, point), self.entrants[spec]
+        played = self.played(spec, point)
+        scores = self.scores(spec, point)
+        info = self.policies[spec]
         decision_s = float(np.median([episode.metrics["decision_s"] for episode in played]))
+        reads = highest([info.reads, *(episode.reads for episode in played)])
+        remarks = info.remarks
+        if reads != info.reads and info.reads != UNDECLARED:
+            remarks += (f"It declares that it reads {info.reads}, but was seen to read {reads}.",)
         return Summary(
-            score=mean_interval(_samples(played, scores)),
+            score=widened(mean_interval(_samples(played, scores)), self._seed_half_width(spec, point, len(played))),
             difference=None if self.reference is None else self.difference(spec, self.reference, point),
             metrics=_means(played, "metrics") | {"decision_s": decision_s},
             details=_means(played, "details"),
-            reads=info.reads,
+            reads=reads,
             bound=info.is_bound,
             episodes=len(played),
             networks=_by_network(played, scores).size,
             position=self.position(spec, point),
             name=self.name(spec),
-            remarks=info.remarks,
+            remarks=remarks,
+            budget=info.budget,
+            other_objective=info.other_objective,
+            seeds=len(self.seeds.get(spec, [spec])),
         )
 
     def ranking(self, point: str | None = None) -> dict[str, Summary]:
-        """Every info, best first, with bounds last. The paired difference decides, where there is one."""
-        summaries = {spec: self.summary(spec, point) for spec in self.entrants}
+        """Every policy, best first, with bounds last. The paired difference decides, where there is one."""
+        summaries = {spec: self.summary(spec, point) for spec in self.policies}
         return dict(
             sorted(summaries.items(), key=lambda item: (item[1].bound, -(item[1].difference or item[1].score).mean))
         )
 
-    def _point(self, point: str | None) -> dict[str, Any]:
-        reference = self.reference and {"policy": self.reference, **self.summary(self.reference, point)._asdict()}
-        policies = {spec: self.summary(spec, point)._asdict() for spec in self.scenario.policies}
-        controls = {spec: self.summary(spec, point)._asdict() for spec in CONTROLS if spec in self.entrants}
+    def _point(self, point: str) -> dict[str, Any]:
+        controls = [spec for spec in (*CONTROLS, MEASURED_CENTRAL) if spec in self.policies]
         room = self.room(point)
-        measured = room and room._asdict() | {"exists": self.has_room(point)}
-        return {"policies": policies, "reference": reference, "controls": controls, "room": measured}
+        fit = self.fits.get(point)
+        return {
+            "policies": {spec: self.summary(spec, point).as_json() for spec in self.scenario.policies},
+            "reference": self.reference and {"policy": self.reference, **self.summary(self.reference, point).as_json()},
+            "controls": {spec: self.summary(spec, point).as_json() for spec in controls},
+            "room": room and room._asdict() | {"exists": self.has_room(point), "to": self.ceiling},
+            "beat_central": list(self.leads_over_central(point)),
+            "fitted_rule": fit and fit.model_dump(mode="json"),
+        }
 
     def document(self) -> dict[str, Any]:
         """The contents of results.json."""
-        scenario, sweep = self.scenario, None
+        scenario = self.scenario
+        sweep = None
         network: dict[str, Any] | None = None
         if scenario.network is not None:
             network = {"file": str(scenario.network), "options": scenario.network_options}
@@ -193,12 +282,12 @@ class Results:
                 "task": scenario.task,
                 "seed": scenario.seed,
                 "episodes": scenario.episodes,
-                "score_name": self.task.score_name,
-                **self._point(None),
+                "score_name": self.score_name,
+                **self._point(next(iter(self.episodes))),
                 "sweep": sweep,
-                "options": self.task.model_dump(mode="json"),
+                "options": self.options or self.task.model_dump(mode="json"),
                 "network": network,
-                "fingerprints": {spec: info.fingerprint for spec, info in self.entrants.items()},
+                "fingerprints": {spec: info.fingerprint for spec, info in self.policies.items()},
                 "versions": versions(),
                 "hardware": hardware(),
             }

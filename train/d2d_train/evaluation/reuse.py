@@ -1,22 +1,27 @@
-"""Which saved episodes still count. Where that cannot be known, they are played again."""
+"""Which saved episodes still count. Where that cannot be known, they are played again.
 
-import hashlib
+docs/results-reference.md states the rules.
+"""
+
 import math
+import uuid
 from pathlib import Path
 
-from d2d_train.dependencies import project_fingerprint
+from d2d_baselines.identity import project_fingerprint, state_key, task_functions, task_key
+from d2d_train.dependencies import code_key, noting_files
 from d2d_train.evaluation import specs
-from d2d_train.evaluation.evaluator import Evaluator
 from d2d_train.evaluation.episode import Episode
+from d2d_train.evaluation.evaluator import Evaluator
 from d2d_train.evaluation.journal import Journal
 from d2d_train.records import fingerprint, versions
 from d2d_train.scenario import Scenario
 from d2d_train.terminal import note
 
 _PLAYING_CODE = (
-    *("d2d_env", "d2d_baselines", "d2d_train/scenario.py"),
-    *(f"d2d_train/evaluation/{name}.py" for name in ("evaluator", "episode", "signalling", "specs")),
+    "d2d_train/scenario.py",
+    *(f"d2d_train/evaluation/{name}.py" for name in ("episode", "evaluator", "knowledge", "signalling", "specs")),
 )
+"""Besides the environment and the baselines, which are in the task's key."""
 
 
 def open_journal(folder: Path, scenario: Scenario, evaluator: Evaluator, redo: bool) -> Journal:
@@ -33,12 +38,19 @@ def open_journal(folder: Path, scenario: Scenario, evaluator: Evaluator, redo: b
     return Journal(folder, identity, options.keys() - evaluator.task.model_fields_set, redo)
 
 
-def _fingerprint(spec: str, evaluators: list[Evaluator]) -> str:
-    """Of the policy, the task, this project's code and the libraries."""
-    task = evaluators[0].fingerprint + "".join(evaluator.mark for evaluator in evaluators)
-    agents = () if specs.kind_of(spec) == "baseline" else ("d2d_agents",)
-    parts = evaluators[0].load(spec).fingerprint, task, project_fingerprint(*_PLAYING_CODE, *agents), versions()
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+def _joined(*keys: object) -> str:
+    """One key for all. If any is unknown, it matches no other."""
+    return uuid.uuid4().hex if None in keys else str(state_key(keys))
+
+
+def point_key(evaluator: Evaluator) -> str:
+    """Of the task at one swept value. Take it before anything is played, while the user's functions are as given."""
+    task = evaluator.task
+    if not evaluator.has_own_code:
+        return _joined(task_key(task))
+    paths = [f"{getattr(each, '__module__', None)}:" for each in task_functions(task)]
+    with noting_files():
+        return _joined(task_key(task, evaluator.drops), code_key(*paths))
 
 
 def _alike(saved: Episode, new: Episode) -> bool:
@@ -46,23 +58,35 @@ def _alike(saved: Episode, new: Episode) -> bool:
     return first.keys() == second.keys() and all(math.isclose(first[name], second[name]) for name in first)
 
 
-def _still_counts(journal: Journal, spec: str, evaluator: Evaluator, point: str, episode: int) -> bool:
-    """The user's code can read what Python does not report, so it must also repeat one saved episode."""
-    if evaluator.load(spec).reads is None:
+def _repeats(journal: Journal, spec: str, evaluator: Evaluator, point: str) -> bool:
+    """The last guard for the user's code: it must play its first saved episode as it did."""
+    saved = sorted(episode for label, policy, episode in journal.episodes if (label, policy) == (point, spec))
+    loaded = evaluator.load(spec)
+    if not saved or not (evaluator.has_own_code or loaded.has_own_code):
         return True
-    return _alike(journal.episodes[point, spec, episode], evaluator.play(spec, episode))
+    # The user's batched policy may round differently at another batch size.
+    count = min(len(saved), evaluator.batch_size(spec)) if specs.kind_of(spec) == "own" else 1
+    played = evaluator.play_batch(spec, range(saved[0], saved[0] + count))
+    return _alike(journal.episodes[point, spec, saved[0]], played[0])
 
 
-def discard_stale(journal: Journal, policies: list[str], evaluators: dict[str, Evaluator]) -> None:
+def discard_stale(
+    journal: Journal, policies: list[str], evaluators: dict[str, Evaluator], point_keys: dict[str, str]
+) -> None:
     """Void the episodes of each policy for which anything may have changed, and say so."""
+    first = next(iter(evaluators.values()))
     stale = []
     for spec in policies:
-        digest, saved = _fingerprint(spec, [*evaluators.values()]), [key for key in journal.episodes if key[1] == spec]
-        firsts = {point: episode for point, _, episode in sorted(saved, reverse=True) if point in evaluators}
-        reads = evaluators[next(iter(firsts))].load(spec).reads if firsts else None
-        holds = bool(saved) and journal.holds(spec, digest, reads or {})
-        if not (holds and all(_still_counts(journal, spec, evaluators[point], point, firsts[point]) for point in firsts)):
-            journal.declare(spec, digest)
-            stale += [spec] * bool(saved)
+        code = _PLAYING_CODE if specs.kind_of(spec) == "baseline" else (*_PLAYING_CODE, "d2d_agents")
+        key = _joined(first.load(spec).key, project_fingerprint(*code), versions())
+        has_episodes = any(policy == spec for _, policy, _ in journal.episodes)
+        holds = has_episodes and journal.holds(spec, key, point_keys)
+        if holds and all(_repeats(journal, spec, evaluator, point) for point, evaluator in evaluators.items()):
+            continue
+        journal.declare(spec, key)
+        if has_episodes:
+            stale.append(spec)
     if stale:
-        note(f"Playing {', '.join(stale)} again: code, weights or files may have changed since the saved episodes.")
+        note(
+            f"Playing {', '.join(stale)} again: code, weights, options or files may have changed since they were saved."
+        )

@@ -5,7 +5,7 @@ import io
 import json
 from pathlib import Path
 
-from d2d_train.evaluation import tables
+from d2d_train.evaluation import notes, tables
 from d2d_train.evaluation.results import Results
 from d2d_train.markdown import escape, markdown_table
 from d2d_train.records import write_text
@@ -21,16 +21,18 @@ def _as_text(cell: object) -> object:
 
 
 def episodes_csv(results: Results) -> str:
-    """A row per swept value, policy and episode."""
+    """A row per swept value, policy and episode. A folder of seeds has the rows of its runs."""
     swept = [{key: value} for key, values in results.scenario.sweep.items() for value in values] or [{}]
+    bounds = [spec for spec, info in results.policies.items() if info.is_bound]
     rows = [
         {f"sweep.{key}": value for key, value in setting.items()}
-        | {"policy": spec, "episode": index, "score": episode.score, "bound": int(results.entrants[spec].is_bound)}
+        | {"policy": spec, "episode": index, "score": episode.score, "bound": int(spec in bounds)}
         | episode.metrics
         | {f"details.{name}": value for name, value in episode.details.items()}
         | {"name": results.name(spec), "network": f"#{episode.network}"}
         for setting, by_policy in zip(swept, results.episodes.values(), strict=True)
         for spec, episodes in by_policy.items()
+        if spec not in results.seeds
         for index, episode in enumerate(episodes)
     ]
     text = io.StringIO()
@@ -42,8 +44,8 @@ def episodes_csv(results: Results) -> str:
 
 def markdown_text(results: Results) -> str:
     """The main table, with all that must be said beside it."""
-    before = [tables.heading(results), *tables.read_lines(results)]
-    after = [*tables.cautions(results), *tables.legend(results)]
+    before = [notes.heading(results), *notes.read_lines(results)]
+    after = [*notes.cautions(results), *notes.legend(results)]
     parts = [_MARK, *map(escape, before), markdown_table(*tables.main_table(results)), *map(escape, after)]
     return "\n\n".join(parts) + "\n"
 
@@ -55,4 +57,4 @@ def save_results(results: Results, out: Path) -> None:
     table = out / "table.md"
     if not table.exists() or table.read_bytes().startswith(_MARK.encode()):  # An older folder may hold the user's own.
         write_text(table, markdown_text(results))
-    write_text(out / "config.toml", scenario_text(results.scenario, out))
+    write_text(out / "config.toml", scenario_text(results.scenario, out, results.options))

@@ -1,16 +1,20 @@
 """Results as rows of text, which every kind of output shares."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from d2d_train.evaluation.results import Results, Summary
-from d2d_train.evaluation.specs import CONTROLS
-from d2d_train.intervals import Difference, Interval
+from d2d_env.problem import metric_names_of
+from d2d_train.digits import count_text, interval_text, like_the_mean, number, share_text
+from d2d_train.evaluation.results import Budget, Results, Summary
 from d2d_train.terminal import printable
 
 ABSENT = "-"
 SIGNALS = ("messages", "soundings")
+BUDGET = "tuning or training"
+TEXT_COLUMNS = ("reads", BUDGET)
+"""They follow the numbers."""
+_LOWEST_POSITION = -1.0
 
 
 class Table(NamedTuple):
@@ -23,12 +27,7 @@ class Table(NamedTuple):
         """A table of these columns, whose numbers must stay side by side."""
         header, *rows = ([row[index] for index in kept] for row in (self.header, *self.rows))
         numbers = [place for place, index in enumerate(kept) if index in self.numbers]
-        return Table(header, rows, range(numbers[0], numbers[-1] + 1))
-
-
-def number(value: float) -> str:
-    """Three significant digits, and no exponent for large values."""
-    return f"{value:.0f}" if 99.95 <= abs(value) < 1e7 else f"{value:.3g}"
+        return Table(header, rows, range(numbers[0], numbers[-1] + 1) if numbers else range(0))
 
 
 def _dbm(power_w: float) -> str:
@@ -50,54 +49,74 @@ def metric_text(summary: Summary, name: str) -> str:
     return _METRICS[name][1](summary.metrics[name]) if name in summary.metrics else ABSENT
 
 
-def score_format(summaries: Iterable[Summary]) -> str:
-    """One number format for a whole table: four or five digits of its largest score."""
-    largest = max(abs(summary.score.mean) for summary in summaries)
-    return ".1f" if largest >= 1000 else ".2f" if largest >= 1 or largest == 0 else ".3g"
+def messages_text(summary: Summary) -> str:
+    return count_text(summary.metrics["messages"]) if "messages" in summary.metrics else ABSENT
 
 
-def interval_text(interval: Interval, count: int, form: str, sign: str = "") -> str:
-    """The mean and the interval's half-width. One episode gives no interval."""
-    mean = format(interval.mean, f"{sign}z{form}")
-    return f"{mean} ± {interval.high - interval.mean:{form}}" if count > 1 else mean
+def budget_text(budget: Budget | None) -> str:
+    if budget is None:
+        return ABSENT
+    parts = [] if budget.constants is None else [f"{budget.constants} constants"]
+    parts.append(f"{count_text(budget.decisions)} decisions" if budget.decisions is not None else budget.text)
+    return ", ".join(filter(None, parts))
 
 
-def share_text(share: float) -> str:
-    """Whole percent. Only all and none round to 100% and 0%."""
-    return f"{min(max(share, 0.01), 0.99) if 0 < share < 1 else share:.0%}"
+def position_text(results: Results, spec: str, point: str | None, beat_central: Collection[str]) -> str:
+    summary = results.summary(spec, point)
+    if summary.position is not None:
+        if summary.position.mean < _LOWEST_POSITION:
+            return ABSENT
+        return f"{_bound_mark(summary)}{summary.position.mean:z.0%}"
+    if spec in beat_central:
+        return "beats central"
+    return ABSENT if beat_central or results.room(point) is None else "no room"
 
 
-def median_text(difference: Difference, form: str) -> str:
-    return format(difference.median, f"+z{form}")
+def _bound_mark(summary: Summary) -> str:
+    return "≤ " if summary.bound else ""
 
 
-def position_text(results: Results, summary: Summary, point: str | None = None) -> str:
-    if summary.position is None:
-        return ABSENT if results.room(point) is None else "no room"
-    if summary.position.mean < -9.99:
-        return "< -999%"
-    return f"{'≤ ' * summary.bound}{summary.position.mean:z.0%}"
-
-
-def _cells(results: Results, point: str | None, spec: str, summary: Summary, form: str) -> dict[str, str]:
-    """By column: what stands between a policy's name and what it reads. A bound is marked, and wins nothing."""
-    mark, difference = "≤ " * summary.bound, summary.difference
-    cells = {"score": mark + interval_text(summary.score, summary.episodes, form)}
-    for name, title in results.task.metric_names.items():
-        cells[title] = number(summary.metrics[name]) if name in summary.metrics else ABSENT
-    paired = dict.fromkeys(("difference", "median", "won", "tied"), ABSENT)
+def _paired_cells(results: Results, spec: str, summary: Summary) -> dict[str, str]:
+    """A bound is marked, and wins nothing."""
+    cells = dict.fromkeys(("difference", "median", "won", "tied"), ABSENT)
+    difference = summary.difference
     if spec == results.reference:
-        paired["difference"] = "reference"
+        cells["difference"] = "reference"
     elif difference is not None:
-        paired["difference"] = mark + interval_text(difference, summary.episodes, form, "+")
-        paired["median"] = mark + median_text(difference, form)
+        mark = _bound_mark(summary)
+        scale = summary.score.mean
+        cells["difference"] = mark + interval_text(difference, "+", scale)
+        cells["median"] = mark + like_the_mean(difference.median, difference, "+", scale)
         if not summary.bound:
-            paired |= {"won": share_text(difference.wins), "tied": share_text(difference.ties)}
-    return cells | paired | {"position": position_text(results, summary, point)}
+            cells["won"] = share_text(difference.wins)
+            cells["tied"] = share_text(difference.ties)
+    return cells
+
+
+def _rows(results: Results, point: str | None, specs: Collection[str] | None = None) -> list[dict[str, str]]:
+    """Best first, each by column."""
+    beat_central = results.leads_over_central(point)
+    rows = []
+    for spec, summary in results.ranking(point).items():
+        if specs is not None and spec not in specs:
+            continue
+        name = summary.name + (f" ({summary.seeds} seeds)" if summary.seeds > 1 else "")
+        row = {"policy": name, "score": _bound_mark(summary) + interval_text(summary.score)}
+        rest = _paired_cells(results, spec, summary) | {
+            "position": position_text(results, spec, point, beat_central),
+            "messages": messages_text(summary),
+            "reads": summary.reads,
+            BUDGET: budget_text(summary.budget),
+        }
+        for key, title in metric_names_of(results.task).items():
+            heading = f"task's {title}" if title in row or title in rest else title
+            row[heading] = number(summary.metrics[key]) if key in summary.metrics else ABSENT
+        rows.append(row | rest)
+    return rows
 
 
 def _has_whole_scores(results: Results) -> bool:
-    played = (spec for spec, info in results.entrants.items() if not info.is_bound)
+    played = (spec for spec, info in results.policies.items() if not info.is_bound)
     return all(score.is_integer() for spec in played for score in results.scores(spec).tolist())
 
 
@@ -106,18 +125,13 @@ def _table(results: Results, rows: list[dict[str, str]], first_number: int) -> T
     blank = {"tied": (ABSENT,) if _has_whole_scores(results) else (ABSENT, "0%")}
     header = [title for title in rows[0] if any(row[title] not in blank.get(title, (ABSENT,)) for row in rows)]
     cells = [[printable(row[title]) for title in header] for row in rows]
-    return Table(header, cells, range(first_number, len(header) - ("reads" in header)))
+    texts = [title for title in header if title in TEXT_COLUMNS]
+    return Table([*map(printable, header)], cells, range(first_number, len(header) - len(texts)))
 
 
 def score_table(results: Results, point: str | None = None, specs: Collection[str] | None = None) -> Table:
     """A row per policy, or for each of `specs`, best first."""
-    ranking = {spec: each for spec, each in results.ranking(point).items() if specs is None or spec in specs}
-    form = score_format(ranking.values())
-    rows = [
-        {"policy": summary.name, **_cells(results, point, spec, summary, form), "reads": summary.reads}
-        for spec, summary in ranking.items()
-    ]
-    return _table(results, rows, 1)
+    return _table(results, _rows(results, point, specs), 1)
 
 
 def metric_table(results: Results) -> Table:
@@ -141,12 +155,10 @@ def signalling_table(results: Results) -> Table:
 def sweep_table(results: Results) -> Table:
     """A row per value and policy, which fits any number of either."""
     ((key, values),) = results.scenario.sweep.items()
-    rankings = {point: results.ranking(point) for point in results.episodes}
-    form = score_format(summary for ranking in rankings.values() for summary in ranking.values())
     rows = [
-        {"": str(value), "policy": summary.name, **_cells(results, point, spec, summary, form)}
-        for value, (point, ranking) in zip(values, rankings.items(), strict=True)
-        for spec, summary in ranking.items()
+        {"": str(value)} | {title: cell for title, cell in row.items() if title not in TEXT_COLUMNS}
+        for value, point in zip(values, results.episodes, strict=True)
+        for row in _rows(results, point)
     ]
     table = _table(results, rows, 2)
     return table._replace(header=[key, *table.header[1:]])
@@ -154,93 +166,3 @@ def sweep_table(results: Results) -> Table:
 
 def main_table(results: Results) -> Table:
     return sweep_table(results) if results.scenario.sweep else score_table(results)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def heading(results: Results) -> str:
-    """All that sets this run apart from another: the task, the networks and every option that was given."""
-    scenario = results.scenario
-    source = f" of {scenario.network.name}" if scenario.network else ""
-    names = results.task.model_dump(mode="json")
-    given = {key: names[key] if callable(value) else value for key, value in scenario.options.items()}
-    given |= {f"network.{key}": value for key, value in scenario.network_options.items()}
-    options = "".join(f", {key}={value}" for key, value in given.items() if key not in scenario.sweep)
-    count = _counted(scenario.episodes, "episode")
-    return printable(f"{scenario.task}: {results.task.score_name}, {count}{source}, seed {scenario.seed}{options}")
-
-
-def read_lines(results: Results) -> list[str]:
-    """How the network file was read: for the first swept value, or for each if it is the reading that is swept."""
-    lines = [*map(printable, dict.fromkeys(results.read.values()))]
-    return lines if any(key.startswith("network.") for key in results.scenario.sweep) else lines[:1]
-
-
-def sample_text(results: Results) -> str:
-    """What the intervals are taken over."""
-    episodes = results.scenario.episodes
-    counts = [max(results.summary(spec, point).networks for spec in results.entrants) for point in results.episodes]
-    if episodes == 1:
-        return "One episode gives no interval."
-    if max(counts) == 1:
-        return f"All {episodes} episodes play one and the same drop, so ± (95%) covers only the chance in playing it."
-    if min(counts) < episodes:
-        count = str(counts[0]) if len(set(counts)) == 1 else f"{min(counts)} to {max(counts)}"
-        return f"The {episodes} episodes replay {count} distinct drops. Each counts once, in ± (95%) and all else."
-    return "± is the 95% interval."
-
-
-def room_text(results: Results, point: str | None = None) -> str | None:
-    """What positions are measured against."""
-    if (room := results.room(point)) is None:
-        return None
-    low, high = (printable(results.name(spec)) for spec in CONTROLS)
-    count = min(len(results.played(spec, point)) for spec in CONTROLS)
-    lead = interval_text(room, count, score_format(results.summary(spec, point) for spec in CONTROLS), "+")
-    if results.has_room(point):
-        return f"Position runs from {low} (0%) to {high} (100%), which leads by {lead}."
-    return f"These networks show no clear room between {low} and {high}: the latter differs by {lead}."
-
-
-def legend(results: Results) -> list[str]:
-    """Sentences that explain the main table."""
-    lines = [sample_text(results)]
-    if results.reference:
-        name = printable(results.name(results.reference))
-        lines.append(f"Difference, median and won compare with {name}, network by network. A tie is no win.")
-    if results.scenario.sweep and results.room():
-        low, high = (printable(results.name(spec)) for spec in CONTROLS)
-        lines.append(f"Position runs from {low} (0%) to {high} (100%), where the latter clearly leads.")
-    elif room := room_text(results):
-        lines.append(room)
-    if any(info.is_bound for info in results.entrants.values()):
-        lines.append("≤ marks a bound, not an allocation.")
-    return lines
-
-
-def cautions(results: Results) -> list[str]:
-    """What a reader must know before quoting a score."""
-    lines = [f"{results.name(spec)}: {each}" for spec, info in results.entrants.items() for each in info.remarks]
-    if results.drops is not None and results.drops > results.scenario.episodes:
-        played, drops = results.scenario.episodes, results.drops
-        lines.append(f"Only the first {played} of the {drops} drops were played: --episodes {drops} plays them all.")
-    return [*map(printable, lines)]
-
-
-def details(results: Results) -> list[str]:
-    """Each algorithm's own figures, and how often it stopped unfinished."""
-    lines = []
-    for spec, summary in results.ranking().items():
-        parts = [f"{name} {number(value)}" for name, value in summary.details.items()]
-        if count := unconverged(results, spec):
-            parts.append(f"converged in {summary.episodes - count} of {summary.episodes}")
-        if parts:
-            lines.append(printable(f"{summary.name}: {', '.join(parts)}"))
-    return lines
-
-
-def unconverged(results: Results, spec: str) -> int:
-    """The episodes in which it stopped at a limit. On a moving channel there is no end to converge to."""
-    return sum(not each.metrics.get("converged", 1) for each in results.played(spec)) * (not results.task.moves)

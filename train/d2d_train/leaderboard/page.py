@@ -1,5 +1,6 @@
 """The leaderboard in Markdown. Each task's part stands alone, so that it can be measured without the others."""
 
+import json
 import re
 from pathlib import Path
 from urllib.parse import quote
@@ -7,38 +8,39 @@ from urllib.parse import quote
 import numpy as np
 
 from d2d_agents.storage import DESCRIPTION_FILE, load_provenance
+from d2d_baselines.identity import project_fingerprint
 from d2d_env import InputError
 from d2d_env.registry import tasks
-from d2d_train.dependencies import project_fingerprint
-from d2d_train.evaluation import Results, tables
+from d2d_train.digits import like_the_mean
+from d2d_train.evaluation import Results, notes, tables
+from d2d_train.intervals import mean_interval
 from d2d_train.leaderboard.picture import save_picture
-from d2d_train.leaderboard.summary import HEAD, summary_row
+from d2d_train.leaderboard.summary import TaskSummary, comparisons, summarise, summary_text
 from d2d_train.markdown import escape, markdown_table
 from d2d_train.records import hardware, versions, write_text
 
-_START, _END = "<!-- leaderboard -->", "<!-- /leaderboard -->"
+_START = "<!-- leaderboard -->"
+_END = "<!-- /leaderboard -->"
 _SUMMARY = re.compile(f"{_START}.*?{_END}", re.DOTALL)
+_RECORD = re.compile("^<!-- summary, version 1: (.*) -->$", re.MULTILINE)
+"""Ends each task's section. The summary is built from these, since a run may measure only some of the tasks."""
 _PAGE = """\
 # Leaderboard
 
-`d2d leaderboard` generates this page. Each task has its default options. Its policies play the same networks, which
-training never draws.
+`d2d leaderboard` generates this page. A task has its default options, unless its row names others. Its policies play
+the same networks, which training never draws.
 
 ![Each task's scores as shares of central's]({picture})
 
 {summary}
 
-- **Agent** is the shipped `pretrained`. Where it reads its neighbours, part of its position is due to
-  [their messages](neighbours.md).
-- `local-rule` is the strongest untrained rule that reads only its own observations. `central` is the strongest search
-  that knows all gains. **Position** runs from the first (0%) to the second (100%). There is "no room" unless the
-  second's lead is [clear of chance](evaluation.md#the-controls).
-- **Learning adds** the agent's mean lead over the best untrained policy that reads no more than it does. That
-  policy is named unless it is `local-rule`. The lead is "nothing" unless its interval lies above zero.
-- **Score** is the mean, with the half-width of its 95% interval. ≤ marks a bound, which is no allocation.
-- **Difference**, **median** and **won** compare with the task's reference policy, network by network. A tie is no win.
-- **Reads** is the most that the policy [needs to know](algorithms.md#what-a-policy-reads).
-- **Time** is the median CPU time of all of one episode's decisions. A solver's limits are part of its name.
+- **Agent** is the shipped `pretrained`.
+- **Best rule that knows as much** is the best policy that is not learned, and reads no more than the agent.
+- **Central search** is `central`. Where devices measure late or with errors, it is `central:gains=measured`.
+- **Learning adds** the agent's mean lead over that rule. It is "nothing" unless the lead's interval lies above zero.
+
+Each task's table has [the columns of any evaluation](results-reference.md#columns).
+A solver's limits are part of its name.
 
 {sections}
 """
@@ -56,14 +58,17 @@ def _algorithm(run: str) -> str:
 
 def _spread(results: Results, runs: list[str]) -> list[str]:
     parts = ["Training runs, on the same networks:", _markdown(tables.score_table(results, specs=runs))]
+    runs = [run for run in runs if run not in results.seeds]  # A folder of seeds has its spread in its interval.
     algorithms = list(map(_algorithm, runs))
     for algorithm in dict.fromkeys(algorithms):
-        summaries = [results.summary(run) for run, own in zip(runs, algorithms, strict=True) if own == algorithm]
-        means, form = np.array([summary.score.mean for summary in summaries]), tables.score_format(summaries)
+        alike = [run for run, own in zip(runs, algorithms, strict=True) if own == algorithm]
+        means = np.array([results.summary(run).score.mean for run in alike])
         if len(means) > 1:
+            figures = (means.mean(), means.std(ddof=1), means.min(), means.max())
+            mean, deviation, least, most = (like_the_mean(each, mean_interval(means)) for each in figures)
             parts.append(
-                f"Over the {len(means)} {algorithm}runs the score has a mean of {means.mean():{form}}, a standard "
-                f"deviation of {means.std(ddof=1):{form}} and a range of {means.min():{form}} to {means.max():{form}}."
+                f"Over the {len(means)} {algorithm}runs the score has a mean of {mean}, a standard "
+                f"deviation of {deviation} and a range of {least} to {most}."
             )
     return parts
 
@@ -73,8 +78,9 @@ def _section(results: Results, runs: list[str], command: str) -> str:
     ranking = {spec: summary for spec, summary in results.ranking().items() if spec not in runs}
     header, rows, numbers = tables.score_table(results, specs=ranking)
     for row, summary in zip(rows, ranking.values(), strict=True):
-        row.insert(-1, tables.metric_text(summary, "decision_s"))
-    table = tables.Table([*header[:-1], "time (ms)", header[-1]], rows, range(numbers.start, numbers.stop + 1))
+        row.insert(numbers.stop, tables.metric_text(summary, "decision_s"))
+    header.insert(numbers.stop, "time (ms)")
+    table = tables.Table(header, rows, range(numbers.start, numbers.stop + 1))
     listed = {
         "Slow, and so played on the first networks only": [
             f"{each.name} on {each.episodes}" for each in ranking.values() if each.episodes < scenario.episodes
@@ -82,46 +88,69 @@ def _section(results: Results, runs: list[str], command: str) -> str:
         "Stopped at a limit before converging or proving optimality": [
             f"{each.name} in {count} of {each.episodes}"
             for spec, each in ranking.items()
-            if (count := tables.unconverged(results, spec))
+            if (count := notes.unconverged(results, spec))
         ],
         "Mean gap between a solver's result and its own bound": [
             f"{each.name} {each.details['gap']:.1%}" for each in ranking.values() if "gap" in each.details
         ],
     }
-    notes = [tables.room_text(results), *(f"{title}: {'; '.join(each)}." for title, each in listed.items() if each)]
+    remarks = [notes.room_text(results), *(f"{title}: {'; '.join(each)}." for title, each in listed.items() if each)]
     libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
     code = project_fingerprint("d2d_env", "d2d_baselines", "d2d_agents")[:8]
     parts = [
         f"## {escape(scenario.task)}",
-        escape(f"Score: {results.task.score_name}, on {scenario.episodes} networks of seed {scenario.seed}."),
+        escape(f"Score: {notes.heading(results).partition(': ')[2]}."),
         _markdown(table),
-        *map(escape, filter(None, [*notes, *tables.cautions(results)])),
+        escape(" ".join(comparisons(results))),
+        *map(escape, filter(None, [*remarks, *notes.cautions(results)])),
         *(_spread(results, runs) if runs else []),
         f"<details><summary>Method</summary>\n\n    {command}\n\n{hardware()}; {libraries}; code {code}.\n\n</details>",
     ]
-    return "\n\n".join(parts)
+    return "\n\n".join(filter(None, parts))
 
 
-def _parts(page: Path) -> dict[str, tuple[str, str]]:
-    """By task: the summary row and the section that the page has now."""
+def _record(summary: TaskSummary) -> str:
+    """No text in it can end the comment."""
+    text = json.dumps(summary).replace(">", r"\u003e")
+    return f"<!-- summary, version 1: {text} -->"
+
+
+def _from_an_older_page(text: str, name: str) -> TaskSummary | None:
+    """Such a page has a row of nine columns for the task, and no record."""
+    row = re.search(rf"^\| ({re.escape(name)}: .*) \|$", text, re.MULTILINE)
+    cells = row[1].split(" | ") if row else []
+    if len(cells) != 9:
+        return None
+    task, agent, _, local_rule, central, *_, verdict = cells
+    return TaskSummary([task, agent, f"{local_rule} local-rule", central, verdict], {})
+
+
+def _parts(page: Path) -> dict[str, tuple[TaskSummary, str]]:
+    """By task: the summary and the section that the page has now."""
     text = page.read_text("utf-8", "replace") if page.exists() else ""
-    summary = _SUMMARY.search(text)
-    rows = [line for line in summary[0].splitlines() if line.startswith("|")][2:] if summary else []
-    sections = [section.strip() for section in re.split(r"^(?=## )", text, flags=re.MULTILINE)[1:]]
-    parts = {section.partition("\n")[0].removeprefix("## "): section for section in sections}
-    return {name: (row, section) for name, section in parts.items() for row in rows if row.startswith(f"| {name}: ")}
+    parts = {}
+    for section in re.split(r"^(?=## )", text, flags=re.MULTILINE)[1:]:
+        name = section.partition("\n")[0].removeprefix("## ")
+        record = _RECORD.search(section)
+        try:
+            summary = TaskSummary(*json.loads(record[1])) if record else _from_an_older_page(text, name)
+        except (ValueError, TypeError):
+            raise InputError(f"The comment that ends {name} in {page} is damaged: delete that section.") from None
+        if summary is not None:
+            parts[name] = (summary, _RECORD.sub("", section).strip())
+    return parts
 
 
-def _summary(parts: dict[str, tuple[str, str]]) -> str:
-    return "\n".join([_START, "", HEAD, *(row for row, _ in parts.values()), "", _END])
+def _summary(parts: dict[str, tuple[TaskSummary, str]]) -> str:
+    return "\n".join([_START, "", summary_text(summary for summary, _ in parts.values()), "", _END])
 
 
 def update_page(page: Path, results: Results, runs: list[str], command: str) -> None:
     """Replace one task's part, and keep the others. `runs` names the policies that are training runs."""
-    parts = _parts(page) | {escape(results.scenario.task): (summary_row(results), _section(results, runs, command))}
+    parts = _parts(page) | {escape(results.scenario.task): (summarise(results), _section(results, runs, command))}
     parts = {name: parts[name] for name in [*map(escape, tasks()), *parts] if name in parts}
-    sections = "\n\n".join(section for _, section in parts.values())
-    picture = quote(save_picture([row for row, _ in parts.values()], page))
+    sections = "\n\n".join(f"{section}\n\n{_record(summary)}" for summary, section in parts.values())
+    picture = quote(save_picture({name: summary.shares for name, (summary, _) in parts.items()}, page))
     write_text(page, _PAGE.format(picture=picture, summary=_summary(parts), sections=sections))
 
 

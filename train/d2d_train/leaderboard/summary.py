@@ -1,75 +1,129 @@
-"""One row per task: what learning adds to the paper's best method and to the strongest untrained rule."""
+"""One row per task: the agent beside the best rule that knows as much, and beside central search."""
 
-from typing import get_args
+from collections.abc import Iterable
+from typing import NamedTuple
 
-from d2d_baselines.algorithm import Reads
+from d2d_train.digits import interval_text, like_the_mean, share_text
 from d2d_train.evaluation import Results, tables
-from d2d_train.evaluation.results import Summary
-from d2d_train.evaluation.specs import CENTRAL, LOCAL_RULE, PRETRAINED, kind_of
+from d2d_train.evaluation.knowledge import rank
+from d2d_train.evaluation.specs import PRETRAINED, kind_of
 from d2d_train.leaderboard.rows import papers_methods
-from d2d_train.markdown import markdown_table
+from d2d_train.markdown import escape, markdown_table
 
-_HEADER = (
-    *("Task", "Agent", "Paper's best method", LOCAL_RULE, CENTRAL, "Agent's position"),
-    *("Agent less paper's best", f"Agent less {LOCAL_RULE}", "Learning adds"),
-)
-_NUMBERS = (1, 3, 4, 5)
+_HEADER = ("Task: score", "Agent", "Best rule that knows as much", "Central search", "Learning adds")
 _LONGEST_SPEC = 40
-HEAD = markdown_table(_HEADER, [], _NUMBERS)
+_NOT_LEARNING = 0.1
+"""If the agent adds less than this share of its lead over the paper, that lead is the rule's."""
+
+
+class TaskSummary(NamedTuple):
+    cells: list[str]
+    shares: dict[str, float]
+    """The mean scores of the "agent", the "rule" and the "paper", over that of central search."""
+    lead_is_not_learning: bool = False
 
 
 def _short(spec: str) -> str:
     return spec if len(spec) <= _LONGEST_SPEC else f"tuned {spec.partition(':')[0]}"
 
 
-def _paired(results: Results, rival: str | None, form: str) -> str:
-    if rival not in results.entrants or PRETRAINED not in results.entrants:
-        return tables.ABSENT
-    gap = results.difference(PRETRAINED, rival)
-    ties = f", ties {tables.share_text(gap.ties)}" if gap.ties else ""
-    return f"{gap.mean:+z{form}}, median {tables.median_text(gap, form)}, wins {tables.share_text(gap.wins)}{ties}"
-
-
-def _verdict(ranking: dict[str, Summary], results: Results, form: str) -> str:
-    """To the best untrained policy that reads no more than the agent, which is named unless it is `local-rule`.
-
-    A lead counts if its interval lies above zero, and if more networks are won than lost.
-    """
-    if not {PRETRAINED, LOCAL_RULE} <= set(ranking):
-        return tables.ABSENT
-    fair = get_args(Reads)[: get_args(Reads).index(ranking[PRETRAINED].reads) + 1]
-    untrained = (spec for spec in ranking if kind_of(spec) == "baseline" and ranking[spec].reads in fair)
-    rival = next(untrained, LOCAL_RULE)
-    gap, base = results.difference(PRETRAINED, rival), abs(ranking[rival].score.mean)
-    over = "" if rival == LOCAL_RULE else f" to {_short(rival)} ({ranking[rival].score.mean:{form}})"
-    if gap.low <= 0:
-        return f"nothing{over}"
-    lead = f"{gap.mean / base:.1%}" if base else f"{gap.mean:.3g}"
-    return f"{lead}{over}" + ("" if gap.wins > 1 - gap.wins - gap.ties else ", in the mean only")
-
-
-def summary_row(results: Results) -> str:
-    """The task's line of the Markdown table under `HEAD`."""
+def best_rule(results: Results) -> str | None:
+    """The best policy that is not learned, and reads no more than the agent."""
     ranking = results.ranking()
-    form = tables.score_format(ranking.values())
-    methods = papers_methods(results.scenario.task, results.task)
-    best = next((spec for spec, summary in ranking.items() if spec in methods and not summary.bound), None)
+    if PRETRAINED not in ranking:
+        return None
+    most = rank(ranking[PRETRAINED].reads)
+    fair = (spec for spec, summary in ranking.items() if not summary.bound and 0 <= rank(summary.reads) <= most)
+    return next((spec for spec in fair if kind_of(spec) == "baseline"), None)
 
-    def score(spec: str | None) -> str:
-        return format(ranking[spec].score.mean, form) if spec in ranking else tables.ABSENT
 
-    name = best and _short(best)
-    if best and ranking[best].episodes < results.scenario.episodes:
-        name = f"{name}, on {ranking[best].episodes} networks"
+def best_of_the_paper(results: Results) -> str | None:
+    methods = papers_methods(results.task)
+    return next((spec for spec, summary in results.ranking().items() if spec in methods and not summary.bound), None)
+
+
+def _learning_adds(results: Results, rule: str | None) -> str:
+    """A lead counts if its interval lies above zero. If most networks are lost, the text says so."""
+    if rule is None:
+        return tables.ABSENT
+    gap = results.difference(PRETRAINED, rule)
+    if gap.low <= 0:
+        return "nothing"
+    base = abs(results.summary(rule).score.mean)
+    share = 100 * gap.mean / base if base else 0.0
+    lead = f"{share:.1f}%" if share >= 0.05 else like_the_mean(gap.mean, gap)
+    losses = 1 - gap.wins - gap.ties
+    return lead if gap.wins > losses else f"{lead}, in the mean only"
+
+
+def _lead_is_not_learning(results: Results, rule: str | None, paper: str | None) -> bool:
+    if rule is None or paper is None:
+        return False
+    lead = results.difference(PRETRAINED, paper)
+    return lead.low > 0 and results.difference(PRETRAINED, rule).mean < _NOT_LEARNING * lead.mean
+
+
+def _score_and_messages(results: Results, spec: str | None) -> str:
+    if spec not in results.policies:
+        return tables.ABSENT
+    summary = results.summary(spec)
+    return f"{like_the_mean(summary.score.mean, summary.score)} ({tables.messages_text(summary)})"
+
+
+def summarise(results: Results) -> TaskSummary:
+    rule = best_rule(results)
+    paper = best_of_the_paper(results)
+    options = "".join(f", {key}={value}" for key, value in results.scenario.options.items())
     cells = [
-        f"{results.scenario.task}: {results.task.score_name}",
-        score(PRETRAINED),
-        f"{score(best)} ({name})" if best else tables.ABSENT,
-        score(LOCAL_RULE),
-        score(CENTRAL),
-        tables.position_text(results, ranking[PRETRAINED]) if PRETRAINED in ranking else tables.ABSENT,
-        _paired(results, best, form),
-        _paired(results, LOCAL_RULE, form),
-        _verdict(ranking, results, form),
+        f"{results.scenario.task}: {results.score_name}{options}",
+        _score_and_messages(results, PRETRAINED),
+        f"{_score_and_messages(results, rule)} {_short(rule)}" if rule else tables.ABSENT,
+        _score_and_messages(results, results.ceiling),
+        _learning_adds(results, rule),
     ]
-    return markdown_table(_HEADER, [cells], _NUMBERS).splitlines()[-1]
+    means = {spec: summary.score.mean for spec, summary in results.ranking().items()}
+    shares = {}
+    if means.get(results.ceiling, 0) > 0:
+        roles = {"agent": PRETRAINED, "rule": rule, "paper": paper}
+        shares = {role: means[spec] / means[results.ceiling] for role, spec in roles.items() if spec in means}
+    return TaskSummary(cells, shares, _lead_is_not_learning(results, rule, paper))
+
+
+def comparisons(results: Results) -> list[str]:
+    """Sentences that set the agent beside the best rule and the paper's best method, network by network."""
+    if PRETRAINED not in results.policies:
+        return []
+    rule = best_rule(results)
+    paper = best_of_the_paper(results)
+    scale = results.summary(PRETRAINED).score.mean
+    lines = []
+    for role, spec in {"the best rule that knows as much": rule, "the best published method": paper}.items():
+        if spec is not None:
+            gap = results.difference(PRETRAINED, spec)
+            ties = f", tied {share_text(gap.ties)}" if gap.ties else ""
+            lines.append(
+                f"The agent less {role}, {_short(spec)}: {interval_text(gap, '+', scale)}, "
+                f"median {like_the_mean(gap.median, gap, '+', scale)}, won {share_text(gap.wins)}{ties}."
+            )
+    if _lead_is_not_learning(results, rule, paper):
+        lines.append(f"That lead is not learning: {_short(str(rule))} has over nine tenths of it.")
+    return lines
+
+
+def _listed(names: list[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+
+
+def summary_text(summaries: Iterable[TaskSummary]) -> str:
+    """The Markdown table, and the sentences that belong under it."""
+    by_task = {each.cells[0].partition(": ")[0]: each for each in summaries}
+    sentences = ["In brackets are the messages that one episode takes."]
+    if nothing := [name for name, each in by_task.items() if each.cells[-1] == "nothing"]:
+        sentences.append(f"Learning adds nothing in {_listed(nothing)}.")
+    if not_learning := [name for name, each in by_task.items() if each.lead_is_not_learning]:
+        sentences.append(
+            f"In {_listed(not_learning)}, the agent's lead over the best published method is not learning: "
+            "the rule has over nine tenths of it."
+        )
+    table = markdown_table(_HEADER, [each.cells for each in by_task.values()])
+    return "\n".join([table, "", *map(escape, sentences)])

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import matplotlib
 
-from d2d_train.evaluation import Results, tables
+from d2d_train.evaluation import Results, notes, tables
 from d2d_train.evaluation.run import SAMPLED_EPISODES
 from d2d_train.records import hardware, versions, write_text
 from d2d_train.report.figures import NAMES, Plot, plots
@@ -49,20 +49,20 @@ def write_report(results: Results, out: Path) -> None:
     page = templates.get_template("page.html").render(
         parts=foldable_parts,
         task=results.scenario.task,
-        heading=tables.heading(results),
+        heading=notes.heading(results),
         point=next(iter(results.episodes)),
         sweep=tables.sweep_table(results) if results.scenario.sweep else None,
         scores=tables.score_table(results),
         metrics=tables.metric_table(results),
         signalling=tables.signalling_table(results),
-        legend=tables.legend(results),
-        details=tables.details(results),
-        read=tables.read_lines(results),
-        cautions=tables.cautions(results),
-        room=tables.room_text(results),
+        legend=notes.legend(results),
+        details=notes.details(results),
+        read=notes.read_lines(results),
+        cautions=notes.cautions(results),
+        room=notes.room_text(results),
         figures=figures,
         sampled=min(SAMPLED_EPISODES, results.scenario.episodes),
-        config=scenario_text(results.scenario, out),
+        config=scenario_text(results.scenario, out, results.options),
         versions=versions(),
         hardware=hardware(),
     )

@@ -8,20 +8,23 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from d2d_env.base.arrays import Array
 from d2d_env.model.units import to_db
 from d2d_env.render.frame import Frame
 from d2d_env.render.picture import draw_frame, fitted
+from d2d_train.digits import count_text
 from d2d_train.evaluation import Results
 from d2d_train.evaluation.evaluator import Evaluator
 from d2d_train.evaluation.tables import SIGNALS
 from d2d_train.intervals import Interval
+from d2d_train.report.option_labels import option_label
 from d2d_train.terminal import printable
 
 _WIDTH_IN = 4.8
-_LABEL_IN, _LABEL_PT = 1.85, 7.5
+_LABEL_IN = 1.85
+_LABEL_PT = 7.5
 _QUANTITIES = {"sinr": ("SINR", "dB"), "rate": ("Rate", "bit/s/Hz"), "power_w": ("Power", "dBm")}
 _GROUPS = {"cellular": "cellular users", "d2d": "D2D pairs"}
 _FILES = {"sinr": "sinr", "rate": "rate", "power_w": "power"}
@@ -46,7 +49,7 @@ def _label(results: Results, spec: str) -> str:
 
 def _style(results: Results, spec: str) -> dict[str, Any]:
     """A policy looks the same in every figure, and differs from its neighbours in more than colour."""
-    index = list(results.entrants).index(spec)
+    index = list(results.policies).index(spec)
     return {"color": colormaps["tab10"](index % 10), "linestyle": ("-", "--", "-.", ":")[index % 4]}
 
 
@@ -59,7 +62,7 @@ def _axes(height_in: float, **labels: str) -> tuple[Figure, Axes]:
 
 def _mark(results: Results, spec: str) -> dict[str, Any]:
     """The policy's style as a lone point. Hollow marks show each other through."""
-    marker = "osD^vPX"[list(results.entrants).index(spec) % 7]
+    marker = "osD^vPX"[list(results.policies).index(spec) % 7]
     return _style(results, spec) | {"linestyle": "none", "marker": marker, "fillstyle": "none", "markeredgewidth": 1.4}
 
 
@@ -70,14 +73,14 @@ def _curves(
     lines = [axes.plot(*curve, linewidth=1.4, **style(results, spec))[0] for spec, curve in curves.items()]
     legend = figure.legend(lines, ["x"] * len(lines), loc="outside lower center", ncols=2, fontsize=7.5, frameon=False)
     for text, spec in zip(legend.get_texts(), curves, strict=True):  # A legend would drop a label that starts with _.
-        text.set_text(_label(results, spec) + " (bound)" * results.entrants[spec].is_bound)
+        text.set_text(_label(results, spec) + (" (bound)" if results.policies[spec].is_bound else ""))
     return figure, axes
 
 
 def _intervals(results: Results, intervals: dict[str, Interval], label: str) -> tuple[Figure, Axes]:
     figure, axes = _axes(0.8 + 0.26 * len(intervals), xlabel=label)
     for row, (spec, (mean, low, _)) in enumerate(intervals.items()):
-        marker = "<" if results.entrants[spec].is_bound else "o"
+        marker = "<" if results.policies[spec].is_bound else "o"
         axes.errorbar(mean, row, xerr=mean - low, marker=marker, ms=4, capsize=3, color=_style(results, spec)["color"])
     axes.set_yticks(range(len(intervals)), [_label(results, spec) for spec in intervals], fontsize=_LABEL_PT)
     axes.set_ylim(len(intervals) - 0.5, -0.5)
@@ -87,7 +90,7 @@ def _intervals(results: Results, intervals: dict[str, Interval], label: str) -> 
 
 def _scores(results: Results) -> Iterator[Plot]:
     ranking = results.ranking()
-    figure, _ = _intervals(results, {spec: each.score for spec, each in ranking.items()}, results.task.score_name)
+    figure, _ = _intervals(results, {spec: each.score for spec, each in ranking.items()}, results.score_name)
     yield Plot("scores", "scores", "Scores, with 95% intervals", figure)
     differences = {spec: each.difference for spec, each in ranking.items() if each.difference is not None}
     if len(differences) > 1:
@@ -97,16 +100,25 @@ def _scores(results: Results) -> Iterator[Plot]:
         yield Plot("scores", "differences", f"Paired differences to {_reference(results)}", figure)
 
 
+def _count_axis(axes: Axes, least: float, most: float, has_zero: bool) -> None:
+    """Logarithmic from the power of ten `least`. Zero, if it is needed, stands a decade before that."""
+    decades = int(np.ceil(np.log10(most / least))) + 1
+    ticks = (least * 10.0 ** np.arange(max(decades, 2))).tolist()
+    axes.set_xscale("symlog", linthresh=least, linscale=0.9)
+    axes.set_xlim(-0.3 * least if has_zero else 0.8 * least, 1.5 * ticks[-1])
+    ticks = [0, *ticks] if has_zero else ticks
+    axes.set_xticks(ticks, map(count_text, ticks))
+    axes.minorticks_off()
+
+
 def _signalling(results: Results) -> Iterator[Plot]:
     for name in SIGNALS:
         known = {spec: each for spec, each in results.ranking().items() if name in each.metrics}
         if most := max((each.metrics[name] for each in known.values()), default=0):
             points = {spec: ([each.metrics[name]], [each.score.mean]) for spec, each in known.items()}
-            figure, axes = _curves(results, points, _mark, xlabel=f"{name} per episode", ylabel=results.task.score_name)
+            figure, axes = _curves(results, points, _mark, xlabel=f"{name} per episode", ylabel=results.score_name)
             least = 10 ** np.floor(np.log10(min(cost for (cost,), _ in points.values() if cost)))
-            axes.set_xscale("symlog", linthresh=least, linscale=0.4)
-            axes.set_xlim(-0.3 * least, 2 * most)
-            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+            _count_axis(axes, least, most, any(cost == 0 for (cost,), _ in points.values()))
             yield Plot("signalling", name, f"Mean score against {name}", figure)
 
 
@@ -137,7 +149,8 @@ def _swept(results: Results, intervals: dict[str, list[Any]], label: str) -> tup
     order = np.argsort(values) if numeric else np.arange(len(values))
     at = np.array(values, float)[order] if numeric else order
     columns = {spec: np.array(each)[order].T for spec, each in intervals.items()}
-    figure, axes = _curves(results, {spec: (at, each[0]) for spec, each in columns.items()}, xlabel=key, ylabel=label)
+    curves = {spec: (at, each[0]) for spec, each in columns.items()}
+    figure, axes = _curves(results, curves, xlabel=option_label(key), ylabel=label)
     for spec, (means, lows, _) in columns.items():
         axes.errorbar(at, means, means - lows, fmt="o", ms=3, capsize=2, color=_style(results, spec)["color"])
     _ticks(axes, at, [values[index] for index in order])
@@ -146,10 +159,10 @@ def _swept(results: Results, intervals: dict[str, list[Any]], label: str) -> tup
 
 def _sweep(results: Results) -> Iterator[Plot]:
     for key in results.scenario.sweep:
-        summaries = {spec: [results.summary(spec, point) for point in results.episodes] for spec in results.entrants}
+        summaries = {spec: [results.summary(spec, point) for point in results.episodes] for spec in results.policies}
         scores = {spec: [each.score for each in by_point] for spec, by_point in summaries.items()}
-        figure, _ = _swept(results, scores, results.task.score_name)
-        yield Plot("sweep", "sweep", f"Score against {key}, with 95% intervals", figure)
+        figure, _ = _swept(results, scores, results.score_name)
+        yield Plot("sweep", "sweep", f"Score against {option_label(key)}, with 95% intervals", figure)
         rivals = [spec for spec in summaries if results.reference not in (spec, None)]
         if differences := {spec: [each.difference for each in summaries[spec]] for spec in rivals}:
             figure, axes = _swept(results, differences, "difference in score")
@@ -161,7 +174,7 @@ def _sampled(results: Results, name: str) -> dict[str, list[list[float]]]:
     """[policy][episode]: that sample, where there is one."""
     found = {
         spec: [episode.samples[name] for episode in results.played(spec) if episode.samples.get(name)]
-        for spec in results.entrants
+        for spec in results.policies
     }
     return {spec: each for spec, each in found.items() if each}
 
@@ -179,7 +192,7 @@ def _distributions(results: Results) -> Iterator[Plot]:
     for name, (title, unit) in _QUANTITIES.items():
         values = {spec: np.concatenate(each) for spec, each in _sampled(results, name).items()}
         if unit.startswith("dB"):
-            values = {spec: to_db(each) + 30 * (unit == "dBm") for spec, each in values.items()}
+            values = {spec: to_db(each) + (30 if unit == "dBm" else 0) for spec, each in values.items()}
         for group, users in _GROUPS.items():
             chosen = {spec: each[cellular[spec] == (group == "cellular")] for spec, each in values.items()}
             if any(each.size for each in chosen.values()):
@@ -199,7 +212,7 @@ def _convergence(results: Results) -> Iterator[Plot]:
     if any(len(set(curve)) > 1 for curves in scores.values() for curve in curves):
         length = max(len(curve) for curves in scores.values() for curve in curves)
         curves = {spec: (np.arange(1, length + 1), _held(each, length).mean(axis=0)) for spec, each in scores.items()}
-        figure, axes = _curves(results, curves, xlabel="step", ylabel=results.task.score_name)
+        figure, axes = _curves(results, curves, xlabel="step", ylabel=results.score_name)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         yield Plot("convergence", "steps", "Mean score after each step", figure)
     curves = {}
@@ -221,10 +234,13 @@ def _convergence(results: Results) -> Iterator[Plot]:
 def _topologies(results: Results) -> Iterator[Plot]:
     best = next((spec for spec, summary in results.ranking().items() if not summary.bound), None)
     with warnings.catch_warnings(action="ignore"):  # The evaluation has shown them.
-        evaluator = Evaluator(next(iter(results.scenario.points().values())))
+        point, scenario = next(iter(results.scenario.points().items()))
+        evaluator = Evaluator(scenario, results.fits.get(point))
     for spec, role in ({results.reference: "reference"} | {best: "best"}).items():
         if spec is not None:
-            score, env = evaluator.play(spec, 0).score, evaluator.load(spec).env
+            run = results.seeds.get(spec, [spec])[0]
+            score = evaluator.play(run, 0).score
+            env = evaluator.load(run).env
             figure = Figure((_WIDTH_IN + 0.6, _WIDTH_IN + 0.6), layout="constrained")
             frame = Frame.of(env.simulator)
             metrics = frame.title.splitlines()[1:]

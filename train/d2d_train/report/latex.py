@@ -4,7 +4,7 @@ import re
 import textwrap
 import unicodedata
 
-from d2d_train.evaluation import Results, tables
+from d2d_train.evaluation import Results, notes, tables
 from d2d_train.terminal import foldable_parts
 
 _COMMANDS = {
@@ -90,6 +90,7 @@ def _number(cell: str) -> str:
     if not any(map(str.isdigit, cell)):
         return "--" if cell == tables.ABSENT else escape(cell)
     cell = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell)
+    cell = re.sub(r"[kMGT]$", r"\\mathrm{\g<0>}", cell)
     return "$" + cell.replace("±", r"\pm").replace("≤", r"\le").replace("%", r"\%") + "$"
 
 
@@ -112,18 +113,21 @@ def _tabular(header: list[str], rows: list[list[str]], numbers: range) -> str:
 def latex_table(results: Results) -> str:
     """A `tabular` to `\\input` inside a table environment, in the largest type that fits."""
     header, rows, numbers = tables.main_table(results)
-    header = [results.task.score_name if title == "score" else title for title in header]
+    header = [results.score_name if title == "score" else title for title in header]
     pages: list[list[list[str]]] = [[]]
     used = 0
     for row in rows:
         lines = 1 + max(map(_width, row)) // (_LONGEST_UNFOLDED + 1)
         if used + lines > _LINES_PER_PAGE and pages[-1]:
-            pages, used = [*pages, []], 0
+            pages.append([])
+            used = 0
         pages[-1].append(row)
         used += lines
-    notes = [tables.heading(results), *tables.read_lines(results), *tables.cautions(results), *tables.legend(results)]
-    notes.append(r"Needs \usepackage{booktabs}. It shrinks to fit; outside pdfLaTeX, a narrow column needs graphicx.")
+    comments = [notes.heading(results), *notes.read_lines(results), *notes.cautions(results), *notes.legend(results)]
+    comments.append(
+        r"Needs \usepackage{booktabs}. It shrinks to fit; outside pdfLaTeX, a narrow column needs graphicx."
+    )
     if len(pages) > 1:
-        notes.append(f"It takes {len(pages)} pages, so input it outside a table environment.")
+        comments.append(f"It takes {len(pages)} pages, so input it outside a table environment.")
     body = "\n\n".join(_tabular(header, page, numbers) for page in pages)
-    return "".join(f"% {note}\n" for note in notes) + body + "\n"
+    return "".join(f"% {comment}\n" for comment in comments) + body + "\n"

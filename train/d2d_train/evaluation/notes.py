@@ -1,0 +1,150 @@
+"""The sentences that stand beside an evaluation's tables, in every kind of output."""
+
+from d2d_env.problem import changed_objective
+from d2d_train.digits import interval_text, number
+from d2d_train.evaluation.results import Results
+from d2d_train.evaluation.specs import CENTRAL, LOCAL_RULE, MEASURED_CENTRAL
+from d2d_train.scenario import holds_code
+from d2d_train.terminal import printable
+
+
+def heading(results: Results) -> str:
+    """All that sets this run apart from another: the task, the networks and every option that was given."""
+    scenario = results.scenario
+    source = f" of {scenario.network.name}" if scenario.network else ""
+    names = results.task.model_dump(mode="json")
+    given = {key: names[key] if holds_code(value) else value for key, value in scenario.options.items()}
+    given |= {f"network.{key}": value for key, value in scenario.network_options.items()}
+    options = "".join(f", {key}={value}" for key, value in given.items() if key not in scenario.sweep)
+    count = "1 episode" if scenario.episodes == 1 else f"{scenario.episodes} episodes"
+    return printable(f"{scenario.task}: {results.score_name}, {count}{source}, seed {scenario.seed}{options}")
+
+
+def read_lines(results: Results) -> list[str]:
+    """How the network file was read: for the first swept value, or for each if it is the reading that is swept."""
+    lines = [*map(printable, dict.fromkeys(results.read.values()))]
+    return lines if any(key.startswith("network.") for key in results.scenario.sweep) else lines[:1]
+
+
+def _sample_text(results: Results) -> str:
+    """What the intervals are taken over."""
+    episodes = results.scenario.episodes
+    counts = [max(results.summary(spec, point).networks for spec in results.policies) for point in results.episodes]
+    if episodes == 1:
+        return "One episode gives no interval over networks."
+    if max(counts) == 1:
+        return f"All {episodes} episodes play one and the same drop, so ± (95%) covers only the chance in playing it."
+    if min(counts) < episodes:
+        count = str(counts[0]) if len(set(counts)) == 1 else f"{min(counts)} to {max(counts)}"
+        return f"The {episodes} episodes replay {count} distinct drops. Each counts once, in ± (95%) and all else."
+    return "± is the 95% interval."
+
+
+def _position_text(results: Results) -> str:
+    low = printable(results.name(LOCAL_RULE))
+    high = printable(results.name(results.ceiling))
+    return f"Position runs from {low} (0%) to {high} (100%)"
+
+
+def room_text(results: Results, point: str | None = None) -> str | None:
+    """What positions are measured against. Where a policy beats `central`, a lack of room means nothing."""
+    room = results.room(point)
+    if room is None:
+        return None
+    lead = interval_text(room, "+", results.summary(LOCAL_RULE, point).score.mean)
+    if results.has_room(point):
+        return f"{_position_text(results)}, which leads by {lead}. A dash is below -100%."
+    if results.leads_over_central(point):
+        return None
+    low = printable(results.name(LOCAL_RULE))
+    high = printable(results.name(results.ceiling))
+    return f"These networks show no clear room between {low} and {high}: the latter differs by {lead}."
+
+
+def legend(results: Results) -> list[str]:
+    """Sentences that explain the main table."""
+    lines = [_sample_text(results)]
+    if any(len(runs) > 1 for runs in results.seeds.values()):
+        lines.append("A row of several seeds shows their mean, and its ± covers both seeds and networks.")
+    if results.reference:
+        name = printable(results.name(results.reference))
+        lines.append(f"Differences and wins compare with {name}, network by network. A tie is no win.")
+    if results.scenario.sweep and results.room():
+        lines.append(f"{_position_text(results)}, where the latter clearly leads.")
+    elif room := room_text(results):
+        lines.append(room)
+    if {CENTRAL, MEASURED_CENTRAL} <= results.policies.keys():
+        true, measured = (printable(results.name(spec)) for spec in (CENTRAL, MEASURED_CENTRAL))
+        lines.append(f"{true} is told the true gains of each step. {measured} knows them only as devices measure them.")
+    if any("messages" in summary.metrics for summary in results.ranking().values()):
+        lines.append("Messages are counted per episode.")
+    if any(info.is_bound for info in results.policies.values()):
+        lines.append("≤ marks a bound, not an allocation.")
+    return lines
+
+
+def _beaten_central(results: Results, point: str) -> list[str]:
+    leads = results.leads_over_central(point)
+    if not leads:
+        return []
+    scale = results.summary(CENTRAL, point).score.mean
+    central = results.name(CENTRAL)
+    texts = [
+        f"{results.name(spec)} beats {central} by {interval_text(lead, '+', scale)}" for spec, lead in leads.items()
+    ]
+    is_clear = results.scenario.episodes > 1 and any(lead.low > 0 for lead in leads.values())
+    verdict = (
+        f"So {central} is no ceiling here: it is a search, not a bound."
+        if is_clear
+        else "That could be chance: play more episodes."
+    )
+    where = f"At {point}, " if point else ""
+    return [f"{where}{'; '.join(texts)}. {verdict}"]
+
+
+def _other_objective(results: Results) -> list[str]:
+    """An agent says so among its own remarks."""
+    ranking = results.ranking().values()
+    names = [each.name for each in ranking if each.other_objective and "another objective" not in "".join(each.remarks)]
+    if not names:
+        return []
+    change = changed_objective(results.task)
+    reason = f" (this task has {change})" if change else ""
+    return [f"Made for another objective than the one scored{reason}: {'; '.join(names)}. Beating them shows little."]
+
+
+def cautions(results: Results) -> list[str]:
+    """What a reader must know before quoting a score."""
+    lines = _other_objective(results)
+    for point in results.episodes:
+        lines += _beaten_central(results, point)
+        for spec in results.policies:
+            lines += [f"{results.name(spec)}: {remark}" for remark in results.summary(spec, point).remarks]
+    if results.fits:
+        lines.append(f"{results.name(LOCAL_RULE)} is the general rule, fitted to this task on training networks.")
+    if results.drops is not None and results.drops > results.scenario.episodes:
+        played = results.scenario.episodes
+        lines.append(
+            f"Only the first {played} of the {results.drops} drops were played: "
+            f"--episodes {results.drops} plays them all."
+        )
+    return [*map(printable, dict.fromkeys(lines))]
+
+
+def details(results: Results) -> list[str]:
+    """Each algorithm's own figures, and how often it stopped unfinished."""
+    lines = []
+    for spec, summary in results.ranking().items():
+        parts = [f"{name} {number(value)}" for name, value in summary.details.items()]
+        if count := unconverged(results, spec):
+            parts.append(f"converged in {summary.episodes - count} of {summary.episodes}")
+        if parts:
+            lines.append(printable(f"{summary.name}: {', '.join(parts)}"))
+    return lines
+
+
+def unconverged(results: Results, spec: str) -> int:
+    """The episodes in which it stopped at a limit. On a moving channel there is no end to converge to."""
+    if results.task.moves:
+        return 0
+    return sum(1 for each in results.played(spec) if not each.metrics.get("converged", True))

@@ -1,0 +1,114 @@
+"""Which policies an evaluation plays, and what it says of each before it does."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import d2d_baselines
+from d2d_baselines.estimation import knows_exactly
+from d2d_baselines.identity import state_key
+from d2d_baselines.tuning import Tuned
+from d2d_env import InputError, Task
+from d2d_train.evaluation import specs
+from d2d_train.evaluation.evaluator import Evaluator
+from d2d_train.evaluation.knowledge import declared_level, highest
+from d2d_train.evaluation.results import Budget, PolicyInfo
+from d2d_train.scenario import Scenario
+from d2d_train.terminal import note
+
+
+class Selection(NamedTuple):
+    policies: list[str]
+    """Those asked for."""
+    rows: list[str]
+    """Those, then the reference and the controls."""
+    reference: str | None
+
+
+def controls_of(task: Task) -> list[str]:
+    controls = [spec for spec in specs.CONTROLS if d2d_baselines.make(spec).fits(task)]
+    if specs.CENTRAL in controls and not knows_exactly(task):
+        controls.append(specs.MEASURED_CENTRAL)
+    return controls
+
+
+def _usual(task: Task, controls: list[str]) -> list[str]:
+    usual = [*(spec for spec in task.default_policies if spec not in specs.CONTROLS), *controls]
+    if controls and d2d_baselines.make(specs.NEIGHBOUR_RULE).fits(task):
+        usual.append(specs.NEIGHBOUR_RULE)
+    return list(dict.fromkeys([*usual, specs.PRETRAINED]))
+
+
+def select(scenario: Scenario, evaluators: list[Evaluator], paired: bool) -> Selection:
+    """Named policies must fit. Implied ones are left out if they do not."""
+    task = evaluators[0].task
+    named = scenario.policies + ([] if scenario.reference is None else [scenario.reference])
+    for spec in sorted(named, key=specs.is_control):  # A mistake shows before a control is fitted.
+        for evaluator in evaluators:
+            for run in specs.seed_runs(spec) or [spec]:
+                evaluator.load(run)
+
+    @cache
+    def can_run(spec: str) -> bool:
+        if spec in named:
+            return True
+        try:
+            for evaluator in evaluators:
+                evaluator.load(spec)
+                if scenario.network or scenario.options or scenario.sweep:
+                    evaluator.play(spec, 0)
+        except InputError as error:
+            note(f"Leaving out {spec}. {error}")
+            return False
+        return True
+
+    controls = controls_of(task) if scenario.controls else []
+    policies = list(filter(can_run, dict.fromkeys(scenario.policies or _usual(task, controls))))
+    if not policies:
+        raise InputError(f"None of the usual policies of {scenario.task} can run here: name one with --policy.")
+    reference = scenario.reference
+    if not paired:
+        controls = []
+    elif reference is None and can_run(task.reference_policy):
+        reference = task.reference_policy
+    rows = [*policies, reference, *filter(can_run, controls)]
+    return Selection(policies, list(dict.fromkeys(filter(None, rows))), reference)
+
+
+def _budget(policy: Any, evaluator: Evaluator) -> Budget | None:
+    """What went into a tuned rule or a trained agent."""
+    tuned = getattr(policy, "tuned", None)
+    if type(policy) is d2d_baselines.Policy and tuned is None and policy.stages[-1].algorithm.fitter:
+        tuned = evaluator.tuned
+    if isinstance(tuned, Tuned):
+        return Budget(tuned.num_constants, tuned.decisions)
+    if type(policy) is d2d_baselines.Policy and policy.fit and (tuning := policy.fit.tuning):
+        return Budget(len(policy.fit.values), tuning.decisions, tuning.budget)
+    decisions = getattr(policy, "training_decisions", None)
+    return Budget(None, decisions) if isinstance(decisions, int) else None
+
+
+def _is_for_another_objective(policy: Any, task: Task) -> bool:
+    ask = getattr(policy, "made_for_another_objective", None)
+    return callable(ask) and bool(ask(task))
+
+
+def describe_policy(spec: str, evaluators: list[Evaluator]) -> PolicyInfo:
+    """A folder of seeds is described by all of its runs."""
+    runs = specs.seed_runs(spec) or [spec]
+    loaded = [evaluator.load(run) for evaluator in evaluators for run in runs]
+    policy = loaded[0].policy
+    remarks = [remark for evaluator in evaluators for run in runs for remark in evaluator.remarks(run)]
+    if any(getattr(each.policy, "one_step_ahead", False) for each in loaded):
+        remarks.append("It searches one step ahead only, so a policy that plans can beat it.")
+    budgets = [_budget(evaluators[0].load(run).policy, evaluators[0]) for run in runs]
+    if len(set(budgets)) > 1:
+        remarks.append("Its seeds were trained for different numbers of decisions.")
+    keys = [each.key for each in loaded[: len(runs)]]
+    return PolicyInfo(
+        reads=highest(declared_level(each.policy) for each in loaded[: len(runs)]),
+        is_bound=specs.is_bound(policy),
+        fingerprint=(keys[0] if len(keys) == 1 else state_key(keys)) or "unknown",
+        remarks=tuple(dict.fromkeys(remarks)),
+        budget=budgets[0],
+        other_objective=any(_is_for_another_objective(each.policy, each.env.task) for each in loaded),
+    )

@@ -45,7 +45,7 @@ def _draw_map(axes: Axes, survey: Survey) -> None:
     assert layout.tx_position_m is not None
     assert layout.rx_position_m is not None
     if (waypoints_m := _waypoints_m(survey)) is not None:
-        axes.plot(*waypoints_m.T, ".", color=_FAINT, markersize=2, label="ways", zorder=0, rasterized=True)
+        axes.plot(*waypoints_m.T, ".", color=_FAINT, markersize=2, label="routes", zorder=0, rasterized=True)
     is_cellular = layout.is_cellular[there]
     kinds = ("cellular", _CELLULAR, 0.7, there[is_cellular]), ("D2D", _D2D, 1.6, there[~is_cellular])
     for label, colour, width, links in kinds:

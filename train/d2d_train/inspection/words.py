@@ -26,7 +26,8 @@ def _recording(trace: Trace) -> str:
     persons = np.count_nonzero(trace.tracks.is_person)
     on_foot = f" ({persons:,} on foot)" if persons else ""
     devices = f"{len(trace.tracks.names):,} devices{on_foot}"
-    return f"{text}. Of its {devices}, {there.min()} to {there.max()} are there at a time."
+    count = f"{there.min()}" if there.min() == there.max() else f"{there.min()} to {there.max()}"
+    return f"{text}. Of its {devices}, {count} are there at a time."
 
 
 def _ranges(survey: Survey) -> Iterator[list[str]]:

@@ -11,6 +11,7 @@ import typer
 
 from d2d_train.cli.bench import bench
 from d2d_train.cli.evaluate import evaluate
+from d2d_train.cli.inspect import inspect
 from d2d_train.cli.leaderboard import leaderboard
 from d2d_train.cli.learners import learners
 from d2d_train.cli.listing import list_all
@@ -28,7 +29,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("list")(list_all)
-for _command in (evaluate, train, tune, learners, render, reproduce, leaderboard, bench):
+for _command in (evaluate, train, tune, learners, inspect, render, reproduce, leaderboard, bench):
     app.command()(_command)
 
 _INTERRUPTED = 130

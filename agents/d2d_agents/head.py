@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from d2d_agents.readings import Readings
 from d2d_env.base.arrays import Array
 from d2d_env.model.units import from_db, to_db
-from d2d_env.sim.actions import power_to_wish
+from d2d_env.sim.actions import power_to_action
 from d2d_env.sim.interface import Simulation
 
 Kind = Literal["pick", "spread", "scaled", "discrete", "continuous"]
@@ -151,6 +151,6 @@ def present_share(readings: Readings) -> Array:
 def as_request(share: Array, via_enb: Array, simulator: Simulation) -> Array:
     """[link, width]: the continuous action for powers given as shares of the budget."""
     rules = simulator.rules
-    wishes = power_to_wish(share, _span(simulator)) if rules.agents_set_power else np.where(share > 0, 1, -1)
-    parts = [wishes, np.where(via_enb, 1, -1)[:, None]] if rules.choose_mode else [wishes]
+    entries = power_to_action(share, _span(simulator)) if rules.agents_set_power else np.where(share > 0, 1, -1)
+    parts = [entries, np.where(via_enb, 1, -1)[:, None]] if rules.choose_mode else [entries]
     return np.concatenate(parts, axis=1, dtype=np.float32)

@@ -15,7 +15,7 @@ from d2d_agents.network import Weights, forward
 from d2d_agents.provenance import Provenance
 from d2d_agents.readings import num_inputs
 from d2d_agents.steering.local import Steering, SteeringAgent, outputs
-from d2d_agents.steering.neighbours import NUM_ADVISED, NUM_HEARD, NUM_OWN, Negotiating, NegotiatingAgent
+from d2d_agents.steering.neighbours import NUM_HEARD, NUM_OWN, NUM_RESIDUALS, Negotiating, NegotiatingAgent
 from d2d_env import InputError
 from d2d_env.files.atomic import write_bytes
 
@@ -73,7 +73,7 @@ def load_provenance(folder: Path) -> Provenance:
 def _assembled(described: dict[str, Any], weights: Weights) -> tuple[AnyAgent, bool]:
     """The agent, and whether its network has the outputs that its description needs."""
     if described.get("kind") == "negotiating":
-        talking, memory = Negotiating(**described), len(weights["per_rb.weight"]) - NUM_ADVISED
+        talking, memory = Negotiating(**described), len(weights["per_rb.weight"]) - NUM_RESIDUALS
         forward(weights, np.zeros((1, 1, len(talking.inputs) + NUM_OWN + NUM_HEARD + memory), np.float32))
         return NegotiatingAgent(talking, weights), memory >= 0
     if "kind" in described:

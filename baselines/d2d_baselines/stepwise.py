@@ -13,7 +13,7 @@ from d2d_baselines.params import Fit, Params
 from d2d_baselines.signalling import Signalling
 from d2d_env import Allocation, Network, Task
 from d2d_env.base.arrays import Array
-from d2d_env.sim.actions import power_to_wish
+from d2d_env.sim.actions import power_to_action
 from d2d_env.views.compact.menu import Menu
 from d2d_env.views.decoder import Decoder
 from d2d_env.views.neighbourhood import Neighbourhood
@@ -78,7 +78,7 @@ class Seen(Decoder):
         actions = np.full((*share.shape[:2], self.width), -1, np.float32)
         num_rbs = share.shape[2]
         if self.task.power == "agent":
-            actions[..., :num_rbs] = power_to_wish(share, self.span[..., None])
+            actions[..., :num_rbs] = power_to_action(share, self.span[..., None])
         else:
             actions[..., :num_rbs] = np.where(share > 0, 1, -1)
         if via_enb is not None and self.width > num_rbs:

@@ -42,9 +42,6 @@ def power_to_action(power_share: Array, span: Any) -> Array:
     return np.where(power_share > 0, np.clip(action, _LEAST_ON, 1), OFF).astype(np.float32)
 
 
-power_to_wish = power_to_action
-
-
 @kernel
 def _write_choices(
     choices: Array, span: Array, sizes: tuple[int, int, int], level_nepers: Array, several_rbs: bool, request: Array

@@ -5,7 +5,7 @@ import d2d_env
 from built_in import sized
 from d2d_agents.loading import PRETRAINED, LearnedPolicy
 from d2d_agents.steering.local import Steering, SteeringAgent, outputs
-from d2d_agents.steering.neighbours import NUM_ADVISED
+from d2d_agents.steering.neighbours import NUM_RESIDUALS
 from d2d_agents.storage import load_agent, save_agent
 from d2d_baselines import Fit, Params, make
 from d2d_baselines.pinning import PinnedRule
@@ -124,7 +124,7 @@ def negotiator(name, scale=1.0, **options):
     agent.description = agent.description.model_copy(update={"habits": pricing_for(make_task(name), **options)})
     for part in ("weight", "bias"):
         agent.weights[f"per_rb.{part}"] = scaled = agent.weights[f"per_rb.{part}"].copy()
-        scaled[:NUM_ADVISED] *= scale
+        scaled[:NUM_RESIDUALS] *= scale
     return LearnedPolicy(agent)
 
 

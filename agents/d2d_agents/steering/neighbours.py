@@ -23,7 +23,7 @@ _MOST_RESIDUAL = Residual(
     log_odds=24, log_inverse_temperature=4, step_size_logit=8, log_power=4, log_weight=4, log_inverse_cap=6
 )
 _BOUNDS = np.array(_MOST_RESIDUAL, np.float32).reshape(-1, 1, 1, 1)
-NUM_ADVISED = len(_BOUNDS)
+NUM_RESIDUALS = len(_BOUNDS)
 """The network's first outputs are the `Residual`. The others are the link's memory, for the next round."""
 
 _VERSION_3_NAMES = {
@@ -97,8 +97,8 @@ def steered_round(backend: Any, pricing: Pricing, now: Situation, inputs: Any, p
     xp = backend.xp
     heard = hear(backend, pricing, now, plan)
     out = backend.network([inputs, _round_inputs(xp, now, plan, heard), memory])
-    residual = Residual(*xp.tanh(out[:NUM_ADVISED] / 4) * xp.asarray(_BOUNDS))
-    memory = xp.moveaxis(xp.tanh(out[NUM_ADVISED:]), 0, -1)
+    residual = Residual(*xp.tanh(out[:NUM_RESIDUALS] / 4) * xp.asarray(_BOUNDS))
+    memory = xp.moveaxis(xp.tanh(out[NUM_RESIDUALS:]), 0, -1)
     return revise(backend, pricing, now, plan, heard, residual), memory
 
 
@@ -111,7 +111,7 @@ class Negotiator(Negotiation):
         self._weights = weights
         self._running_means: dict[str, Array] = {}
         self._rng = seen.rng.spawn(1)[0]  # The rule draws just what it would alone.
-        memory_size = len(weights["per_rb.weight"]) - NUM_ADVISED
+        memory_size = len(weights["per_rb.weight"]) - NUM_RESIDUALS
         self.memory = np.zeros((*self.plan.log_odds.shape, memory_size), np.float32)
 
     def inputs(self, now: Situation) -> Array:

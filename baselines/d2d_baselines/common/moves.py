@@ -54,6 +54,3 @@ def assign_rbs(seen: Seen, value: Array, moving: Array, held: Array, quota: int 
     value = np.ascontiguousarray(value, np.float64)
     _assign(value, np.array(seen.starts), quota, np.ascontiguousarray(moving), chosen)
     return chosen
-
-
-seat = assign_rbs

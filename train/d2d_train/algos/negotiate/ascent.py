@@ -20,9 +20,9 @@ from d2d_agents.sb3.network import Equivariant
 from d2d_agents.sb3.round_gradients import TorchRounds, in_torch
 from d2d_agents.steering.inputs import possible_inputs
 from d2d_agents.steering.neighbours import (
-    NUM_ADVISED,
     NUM_HEARD,
     NUM_OWN,
+    NUM_RESIDUALS,
     Negotiating,
     NegotiatingAgent,
     Negotiator,
@@ -101,9 +101,9 @@ class Ascent:
     def _build(self, mean: Array, scale: Array) -> None:
         """A fresh network, whose residual is zero."""
         num_inputs = mean.size + NUM_HEARD + _MEMORY
-        num_outputs = NUM_ADVISED + _MEMORY
+        num_outputs = NUM_RESIDUALS + _MEMORY
         network = Equivariant(num_inputs, self.settings.width, self.settings.depth, num_outputs, 0, output_gain=0.3)
-        network.get_parameter("per_rb.weight").data[:NUM_ADVISED] = 0
+        network.get_parameter("per_rb.weight").data[:NUM_RESIDUALS] = 0
         self.policy = torch.nn.ModuleDict({"network": network})
         self.policy.register_buffer("mean", torch.tensor(mean, dtype=torch.float32))
         self.policy.register_buffer("scale", torch.tensor(scale, dtype=torch.float32))

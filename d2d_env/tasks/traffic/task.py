@@ -109,6 +109,9 @@ class Traffic(Task):
         """The rate in bit/s/Hz that sends one packet in one step."""
         return 8 * self.packet_bytes / (self.rb_hz * self.step_s)
 
+    def block_bits(self) -> float:
+        return 8 * self.packet_bytes
+
     def reward_scale(self, num_links: int) -> float:
         """What one packet adds to a step's score."""
         return 1 / (num_links * self._bursts.per_step)

@@ -101,3 +101,23 @@ def test_proportional_fair_gives_unequal_users_equal_time():
     options = {"speed_mps": 0, "measurement_error_db": 0, "packets_per_s": 2000, "duty": 1, "max_cycles": 150}
     powers_w = play("proportional-fair:alpha=0,window=20", network=network, **options)[1]
     np.testing.assert_allclose((powers_w[30:, :, 0] > 0).mean(axis=0), 1 / 3, atol=0.03)
+
+
+def test_central_on_measured_gains_lies_well_between_the_rule_and_clairvoyance():
+    specs = ("local-rule", "central:gains=measured", "central")
+    local, measured, true = (play(spec, max_cycles=48)[0].score for spec in specs)
+    assert local + 0.05 < measured < true - 0.02
+
+
+@pytest.mark.parametrize("spec", ["local-rule", "neighbour-rule"])
+def test_weights_that_the_score_ignores_move_no_policy(spec, tmp_path):
+    def powers_w(weight):
+        rows = ["type,x,y,weight", "enb,0,0,"]
+        for link, (x, y) in enumerate(np.random.default_rng(0).uniform(-80, 80, (8, 2))):
+            rows += [f"d2d_tx,{x},{y},{1 if link else weight}", f"d2d_rx,{x + 60},{y},"]
+        (tmp_path / f"{weight}.csv").write_text("\n".join(rows))
+        return play(spec, network=tmp_path / f"{weight}.csv", num_rbs=2, max_cycles=12)[1]
+
+    plain = powers_w(1)
+    with pytest.warns(UserWarning, match="weight"):
+        np.testing.assert_array_equal(powers_w(100), plain)

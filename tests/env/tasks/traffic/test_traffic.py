@@ -6,6 +6,7 @@ import pytest
 
 import d2d_env
 from d2d_env import InputError, Network
+from d2d_env.model import nr
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks.traffic import Traffic
 
@@ -126,3 +127,52 @@ def test_variants_deliver_some_packets(options):
 def test_bad_traffic_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         d2d_env.parallel_env("Traffic-v0", **options)
+
+
+def lone_links(snr, num_networks=1, **options):
+    """Links that do not interfere, whose queues never empty."""
+    task = Traffic(speed_mps=0, packets_per_s=4000, duty=1, **options)
+    simulator = Simulator(task, num_networks, Network.from_gains(np.diag(snr)[..., None]))
+    simulator.reset(0)
+    return simulator
+
+
+def test_a_link_that_gets_under_a_tenth_of_its_packets_through_is_starved():
+    """Of 20 packets per step, rates of 10, 4 and 1 bit/s/Hz send 3.75, 1.5 and 0.375."""
+    simulator = lone_links([2.0**10 - 1, 2.0**10 - 1, 2.0**4 - 1, 2.0**1 - 1], max_cycles=100)
+    for _ in range(100):
+        simulator.step(np.ones((1, 4, 1)))
+    assert simulator.episode_metrics()["starved_share"] == 0.5
+
+
+def test_under_nr_a_block_is_a_packet_long():
+    simulator = lone_links([10.0], rate="nr", packet_bytes=20, measurement_error_db=0)
+    simulator.step(np.ones((1, 1, 1)))
+    assert simulator.measured.rate[0, 0] == pytest.approx(nr.NR(160)(10.0))
+    assert nr.NR(160)(10.0) < nr.NR(1024)(10.0) - 0.05
+
+
+def test_under_nr_a_tenth_of_the_blocks_fail_and_deliver_nothing():
+    simulator = lone_links([30.0] * 4, 8, rate="nr", max_cycles=300, deadline_steps=1000)
+    rates = []
+    for _ in range(300):
+        simulator.step(np.ones((8, 4, 1)))
+        rates.append(simulator.measured.rate)
+    assert np.isin(rates, [0, *nr.EFFICIENCY]).all()
+    assert np.mean(np.array(rates[100:]) == 0) == pytest.approx(0.1, abs=0.01)
+    state = simulator.task_state
+    bits_delivered = 2400 * (state["delivered"].sum(axis=1) + state["sent"].sum(axis=1))
+    np.testing.assert_allclose(bits_delivered, 180e3 * 0.005 * np.sum(rates, axis=(0, 2)))
+
+
+def test_the_outer_loop_settles_on_the_default_channel_and_idle_links_keep_their_offsets():
+    simulator = Simulator(Traffic(rate="nr", num_cells=1, cellular_per_cell=0, d2d_per_cell=1, max_cycles=600), 32)
+    simulator.reset(0)
+    failed = []
+    for _ in range(600):
+        before_db = simulator.link_adaptation.offset_db.copy()
+        simulator.step(np.broadcast_to([0.7, -1, -1, -1], (32, 1, 4)))
+        sent = simulator.measured.total_power_w > 0
+        np.testing.assert_array_equal(simulator.link_adaptation.offset_db[~sent], before_db[~sent])
+        failed.append(simulator.measured.rate[sent] == 0)
+    assert np.concatenate(failed[200:]).mean() == pytest.approx(0.1, abs=0.02)

@@ -147,18 +147,18 @@ Spacing = Literal["area", "distance"]
 
 @dataclass(frozen=True)
 class Compact:
-    """How a task adapts `interface="compact"`. Texts name its observation features. See docs/compact.md."""
+    """How a task adapts `interface="compact"`. Texts name its observation features. See docs/compact-reference.md."""
 
     reference: Literal["priced", "needed", "limit"] = "priced"
-    """The power that an offer starts from: the best at the price, what the target needs, or the most allowed."""
+    """The power that a candidate starts from: the best at the price, what the target needs, or the most allowed."""
     offsets_db: tuple[float, ...] = (0.0, 4.0, -4.0, -10.0)
     """The power levels, from the reference. The first is the plain choice."""
     others: int = 3
-    """How many offers there are besides the present RBs."""
+    """How many candidates there are besides the present RBs."""
     per_link: tuple[str, ...] = ()
-    """The task's own features that are the same on all RBs. They are shown once, and the rest with every offer."""
+    """The task's own features that are the same on all RBs. They are shown once, and the rest with each candidate."""
     ceiling: str | None = None
-    """A power over the budget that offers stay under, besides "limit"."""
+    """A power over the budget that candidates stay under, besides "limit"."""
     hints_db: Mapping[str, float] = field(default_factory=dict)
     """The interference to expect on an RB that the link does not use, per unit of these features."""
     priority: str | None = None

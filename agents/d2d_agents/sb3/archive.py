@@ -108,7 +108,7 @@ class ArchivePolicy:
             raise InputError(
                 f"{self.path} takes observations of the shape {self.policy.observation_space.shape} and gives "
                 f"{actions}, which fits no view of this environment. Set the sizes, actions= and interface= that it "
-                "was trained with."
+                'was trained with. A compact model of a subclass with its own score may need menu="task".'
             )
         self.reads = "all observations" if rows > players.sizes.max() else observation_level(simulator.task)
         self._rows_per_input = rows

@@ -11,7 +11,9 @@ from d2d_env.features import FEATURES
 from d2d_env.options import Compact
 from d2d_env.sim.simulator import Simulator
 from d2d_env.views.compact.assignment import write_actions
+from d2d_env.views.compact.choice import compact_of, menu_rate_model
 from d2d_env.views.compact.observation import CANDIDATE_FEATURES, LINK_FEATURES, observe_candidates
+from d2d_env.views.compact.rates import rate_table
 from d2d_env.views.compact.records import DIRECT, NONE, VIA_ENB, Candidates, ModeColumns, Settings
 from d2d_env.views.compact.scoring import LOG2_PER_DB, NUM_PLANES
 
@@ -69,6 +71,7 @@ def _settings(compact: Compact, simulator: Simulator, names: tuple[str, ...]) ->
         candidate_columns=_integers([column(name) for name in per_candidate]),
         link_columns=_integers([column(name) for name in compact.per_link]),
         level_offsets=np.float32(LOG2_PER_DB) * np.array(offsets_db, np.float32),
+        rate_table=rate_table(menu_rate_model(simulator.task)),
         starts=_integers(roster.starts),
         quota=quota,
         max_reference=np.minimum(1 - np.log2(quota), 0).astype(np.float32),
@@ -102,7 +105,7 @@ class Menu:
     """0 keeps; then 1 + candidate x levels + level; then silence, where that is legal."""
 
     def __init__(self, simulator: Simulator) -> None:
-        compact = simulator.task.compact
+        compact = compact_of(simulator.task)
         names = _feature_names(simulator)
         self._settings = settings = _settings(compact, simulator, names)
         self._threads = simulator.threads

@@ -1,4 +1,4 @@
-"""The compact observation: a link, then each of its candidates. docs/compact.md defines the values."""
+"""The compact observation: a link, then each of its candidates. docs/compact-reference.md defines the values."""
 
 from typing import Any
 
@@ -9,7 +9,8 @@ from d2d_env._accel.threads import next_network
 from d2d_env.base.arrays import Array
 from d2d_env.features import BOUND
 from d2d_env.views.compact.candidates import note_occupants, pick_rb_sets, pick_single_rbs
-from d2d_env.views.compact.fast_math import ONE, ZERO, clip, softplus2
+from d2d_env.views.compact.fast_math import ONE, ZERO, clip
+from d2d_env.views.compact.rates import rate_at
 from d2d_env.views.compact.records import BUSY, GAIN, NONE, POWER, TARGET, TIME, VIA_ENB, Candidates, Settings
 from d2d_env.views.compact.scoring import LOG2_PER_UNIT, SERVED_UTILITY, estimate, mode_and_rb, score_resources
 
@@ -42,7 +43,7 @@ def _describe_link(b: int, row: int, settings: Settings, rows: Array, candidates
         expected = estimate(settings, rows, row, resources[count], current)
         over_reference = rows[row, rb, POWER] * LOG2_PER_UNIT - expected.power
         sinr = expected.sinr + over_reference
-        rate += softplus2(sinr)
+        rate += rate_at(settings.rate_table, sinr)
         margin += clip(sinr - rows[row, rb, TARGET] * LOG2_PER_UNIT, 1)
         excess += clip(over_reference * _TO_10_DB, 2)
         count += 1

@@ -60,6 +60,8 @@ class Settings(NamedTuple):
     """Those that are shown once."""
     level_offsets: Array
     """[level]: log2(power / reference power)."""
+    rate_table: Array
+    """See `rates.py`."""
     starts: Array
     """[receiver + 1]: where each receiver's rows begin."""
     quota: Array

@@ -12,6 +12,7 @@ from d2d_env._accel.jit import inlined, kernel
 from d2d_env.base.arrays import Array
 from d2d_env.features import BOUND, DB_PER_UNIT
 from d2d_env.views.compact.fast_math import ONE, ZERO, exp2, maximum, minimum, softplus2
+from d2d_env.views.compact.rates import rate_at
 from d2d_env.views.compact.records import (
     DIRECT,
     LIMIT,
@@ -39,6 +40,8 @@ _POWER_DISCOUNT = np.float32(3)
 """A share of the most power costs 2^-3 times as much as the same harm."""
 _MISS_COST = np.float32(4)
 _MIN_PRIORITY = np.float32(1e-3)
+_TIE_BREAK = np.float32(0.01)
+"""In bit/s/Hz per doubling of the SINR."""
 
 
 class Estimate(NamedTuple):
@@ -125,6 +128,27 @@ def _rate_utilities(sinr: Array, harm: Array, in_use: Array, utility: Array) -> 
 
 
 @kernel
+def _full_power_utilities(sinr: Array, harm: Array, utility: Array) -> None:
+    """utility = log2(1 + SINR) - log2(1 + harm). Where both are large, this does not depend on the power."""
+    for index in range(utility.size):
+        utility[index] = softplus2(sinr[index]) - softplus2(harm[index])
+
+
+@kernel
+def _tabulated_utilities(settings: Settings, sinr: Array, harm: Array, slack: Array, utility: Array) -> None:
+    """utility = max over the power levels of (rate(SINR) - log2(1 + harm)) + 0.01 log2(1 + SINR), for any rate model.
+
+    A rate that saturates is best bought at a low level. The last term ranks the resources on which it is the same.
+    """
+    for index in range(utility.size):
+        best = np.float32(-np.inf)
+        for level_offset in settings.level_offsets:
+            offset = minimum(level_offset, maximum(slack[index], ZERO))
+            best = maximum(best, rate_at(settings.rate_table, sinr[index] + offset) - softplus2(harm[index] + offset))
+        utility[index] = best + _TIE_BREAK * softplus2(sinr[index])
+
+
+@kernel
 def _target_utilities(harm: Array, slack: Array, utility: Array) -> None:
     """utility = 20 - log2(max(harm, power share / 8)) - 4 min(shortfall, 1), at the power that the target needs.
 
@@ -178,6 +202,10 @@ def score_resources(b: int, settings: Settings, rows: Array, candidates: Candida
     utility = candidates.utility[b]
     if settings.aims_at_target:
         _target_utilities(harm, slack, utility.reshape(utility.size))
+    elif settings.rate_table.size > 0:
+        _tabulated_utilities(settings, sinr, harm, slack, utility.reshape(utility.size))
+    elif settings.starts_at_limit and settings.sets_power:
+        _full_power_utilities(sinr, harm, utility.reshape(utility.size))
     else:
         _rate_utilities(sinr, harm, in_use, utility.reshape(utility.size))
 

@@ -3,35 +3,70 @@
 Both are registered as deciding RBs, since they fit tasks with a power rule too.
 """
 
-from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
-from d2d_baselines.common.moves import Share
+from d2d_baselines.common.moves import Share, fading_out, interpolated
+from d2d_baselines.params import Params
 from d2d_baselines.stepwise import Seen, rule
+from d2d_env import Task
 from d2d_env.base.arrays import Array
+from d2d_env.problem import declaring_class
+from d2d_env.views.compact.choice import compact_of
 from d2d_env.views.compact.menu import Menu
 
 
-def _play(seen: Seen, choose: Callable[[Menu, Array], Array]) -> Array:
+def _menu(seen: Seen) -> Menu:
     if "menu" not in seen.memory:
         seen.memory["menu"] = seen.make_menu()
-    menu = seen.memory["menu"]
-    return menu.request(choose(menu, menu.observe(seen.rows)), seen.span)
+    return seen.memory["menu"]
 
 
-@rule("compact-random", problems=None, decides="rb", summary="Random choices through the compact interface")
+def _table_for(task: Task) -> str:
+    """A still problem is scored on its last step, by which links should have settled. A changing one never settles."""
+    has_state = declaring_class(task, "start_state") is not Task
+    if task.moves or has_state:
+        return "changing"
+    return "still-targets" if compact_of(task).reference == "needed" else "still-rates"
+
+
+@rule(
+    "compact-random",
+    problems=None,
+    decides="rb",
+    summary="Random choices through the compact interface",
+    batched=True,
+    has_objective=False,
+)
 def random_choices(seen: Seen) -> Array:
-    return _play(seen, lambda menu, observed: seen.rng.integers(menu.num_choices, size=observed.shape[:2]))
+    menu = _menu(seen)
+    observed = menu.observe(seen.rows)
+    return menu.request(seen.rng.integers(menu.num_choices, size=observed.shape[:2]), seen.span)
 
 
-@rule("compact-greedy", problems=None, decides="rb", summary="The best offer of the compact interface")
-def best_offers(seen: Seen, *, move: Share = 0.3) -> Array:
-    """A link looks beyond its present RBs in a share `move` of the steps, since links that all move at once collide."""
+@rule(
+    "compact-greedy",
+    problems=None,
+    decides="rb",
+    summary="The best candidate of the compact interface",
+    params=Params(Path(__file__).with_name("compact_greedy.toml"), "still-rates", _table_for),
+    batched=True,
+)
+def best_candidates(
+    seen: Seen, *, move: Share | None = None, first_move: Share, last_move: Share, settle: Share
+) -> Array:
+    """A link takes its best candidate with some probability, and else its present RBs, at the first power level.
 
-    def choose(menu: Menu, observed: Array) -> Array:
-        merit = observed[..., [menu.features.index(f"merit_{offer}") for offer in range(menu.num_offers)]]
-        merit[..., 0] = 0
-        return 1 + menu.num_levels * np.where(seen.rng.random(merit.shape[:2]) < move, merit.argmax(axis=2), 0)
-
-    return _play(seen, choose)
+    Links that all move at once collide. So the probability goes from `first_move` to `last_move` over the share
+    `settle` of the episode. `move` replaces it by a constant.
+    """
+    if move is None:
+        move = interpolated(last_move, first_move, fading_out(seen.time, settle))
+    menu = _menu(seen)
+    observed = menu.observe(seen.rows)
+    lead = observed[..., [menu.features.index(f"merit_{candidate}") for candidate in range(menu.num_candidates)]]
+    lead[..., 0] = 0  # The others' merits are their leads over this one.
+    moves = seen.rng.random(lead.shape[:2]) < move
+    candidate = np.where(moves, lead.argmax(axis=2), 0)
+    return menu.request(1 + candidate * menu.num_levels, seen.span)

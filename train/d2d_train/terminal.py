@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from rich import box
 from rich.cells import cell_len
@@ -113,5 +113,19 @@ def progress_bar(
             elif shown and ((announce_end and done == total) or progress.get_time() - printed_at > 10):
                 printed_at = progress.get_time()
                 note(f"{title}: {done}/{total}")
+
+        yield advance
+
+
+@contextmanager
+def shown_progress(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of the parts done and their total. The bar appears at its first call, if there is one."""
+    with ExitStack() as stack:
+        bars: list[Callable[[], None]] = []
+
+        def advance(done: int, total: int) -> None:
+            if not bars:
+                bars.append(stack.enter_context(progress_bar(title, total, announce_end=False)))
+            bars[0]()
 
         yield advance

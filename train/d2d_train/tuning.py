@@ -1,7 +1,5 @@
 """`d2d tune`: from a scenario to a file of constants, and from that file to a policy."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +8,6 @@ from d2d_baselines.catalog import algorithms
 from d2d_baselines.params import write_fit
 from d2d_baselines.tuning import Tuned, tune
 from d2d_baselines.tuning.record import is_tuned_file
-from d2d_baselines.tuning.search import Progress
 from d2d_baselines.tuning.subjects import as_baselines_play, registered_name
 from d2d_env import InputError, Task
 from d2d_env.options import import_object
@@ -20,21 +17,7 @@ from d2d_env.world.sources import checked_sources
 from d2d_env.world.split import nothing_held_out
 from d2d_train.evaluation import specs
 from d2d_train.scenario import Scenario
-from d2d_train.terminal import note, progress_bar
-
-
-@contextmanager
-def shown_progress(title: str) -> Iterator[Progress]:
-    """A `progress` for `tune`. The bar appears when the first part is done, so a stored result shows none."""
-    with ExitStack() as stack:
-        bars: list[Callable[[], None]] = []
-
-        def advance(done: int, total: int) -> None:
-            if not bars:
-                bars.append(stack.enter_context(progress_bar(title, total, announce_end=False)))
-            bars[0]()
-
-        yield advance
+from d2d_train.terminal import note, shown_progress
 
 
 def _is_own_code(spec: str) -> bool:

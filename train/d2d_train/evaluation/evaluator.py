@@ -26,8 +26,7 @@ from d2d_train.evaluation.episode import Episode, can_settle, play_batch
 from d2d_train.evaluation.knowledge import is_ours
 from d2d_train.evaluation.policy_keys import policy_key
 from d2d_train.scenario import Scenario, holds_code
-from d2d_train.terminal import note
-from d2d_train.tuning import shown_progress
+from d2d_train.terminal import note, shown_progress
 
 _MOST_STEPS = 10**7
 _PLAIN = {"interface": "standard", "actions": "continuous"}

@@ -228,7 +228,10 @@ def test_stored_evaluation_goes_on_and_keeps_its_results(d2d, tmp_path, monkeypa
     shutil.copytree(HERE / "evaluation", "out")
     d2d("evaluate --config out/config.toml --out out --jobs 1")
     assert Path("out/episodes.jsonl").read_bytes().startswith((HERE / "evaluation/episodes.jsonl").read_bytes())
-    assert_holds(read_json(tmp_path / "out/results.json"), read_json("evaluation/results.json"))
+    released = read_json("evaluation/results.json")
+    for option in ("shadowing_db", "gain_at_1m_db", "path_loss_exponent"):
+        del released["options"][option]  # The release listed the task's values, although channel="3gpp" replaced them.
+    assert_holds(read_json(tmp_path / "out/results.json"), released)
     columns, released_columns = (
         next(csv.reader((folder / "episodes.csv").read_text().splitlines()))
         for folder in (Path("out"), HERE / "evaluation")

@@ -9,7 +9,7 @@ from PIL.PngImagePlugin import PngInfo
 from d2d_env import Allocation, InputError
 from d2d_env.render.frame import Frame
 from d2d_env.render.picture import Viewer
-from d2d_train.evaluation.arena import Arena
+from d2d_train.evaluation.evaluator import Evaluator
 from d2d_train.evaluation.specs import is_bound, split_name
 from d2d_train.scenario import Scenario
 from d2d_train.terminal import note, printable, progress_bar
@@ -23,9 +23,9 @@ def _same(first: Allocation, second: Allocation) -> bool:
     return all(np.array_equal(np.asarray(one), np.asarray(other)) for one, other in pairs)
 
 
-def _frames(arena: Arena, spec: str, name: str, episode: int) -> list[Frame]:
+def _frames(evaluator: Evaluator, spec: str, name: str, episode: int) -> list[Frame]:
     """The steps at which something changed, evenly thinned, and always the last."""
-    policy, env, *_ = arena.enter(spec)
+    policy, env, *_ = evaluator.load(spec)
     if is_bound(policy):
         raise InputError(f"{spec!r} is a bound: it has no allocation to draw.")
     kept: list[Frame] = []
@@ -44,7 +44,7 @@ def _frames(arena: Arena, spec: str, name: str, episode: int) -> list[Frame]:
         if len(kept) == _MOST_FRAMES:
             kept[:], stride = kept[::2], 2 * stride
 
-    arena.play(spec, episode, watch=watch)
+    evaluator.play(spec, episode, watch=watch)
     return kept if kept[-1] is latest[0] else kept + latest
 
 
@@ -55,14 +55,14 @@ def render_episode(scenario: Scenario, spec: str | None, episode: int, path: Pat
         raise InputError(f"The name {path.name!r} must end in .gif or .png.")
     if path.is_dir():
         raise InputError(f"--out names the picture, but {path} is a folder.")
-    arena = Arena(next(iter(scenario.points().values())))
+    evaluator = Evaluator(next(iter(scenario.points().values())))
     name, spec = split_name(spec) if spec is not None else (None, scenario.reference)
     if spec is None:
-        name = scenario.names.get(arena.task.reference_policy)
-        spec = arena.task.reference_policy + ("" if still or arena.env.simulator.changes else ":online=true")
-    if read := arena.describe():
+        name = scenario.names.get(evaluator.task.reference_policy)
+        spec = evaluator.task.reference_policy + ("" if still or evaluator.env.simulator.changes else ":online=true")
+    if read := evaluator.describe():
         note(read)
-    frames = _frames(arena, spec, name or scenario.names.get(spec, spec), episode)[-1 if still else 0 :]
+    frames = _frames(evaluator, spec, name or scenario.names.get(spec, spec), episode)[-1 if still else 0 :]
     path.parent.mkdir(parents=True, exist_ok=True)
     viewer, images = Viewer("rgb_array", 1000 / _FRAME_MS), []
     with progress_bar("frames", len(frames), shown=not still) as advance:

@@ -42,48 +42,51 @@ class Episode:
     """The policy's label, or a higher level that it was seen to read. Empty if unknown."""
 
 
-class _Play:
-    """A policy in episodes that have just been reset, acting through the environment's own `step`."""
+class _PlayByAgent:
+    """A policy in episodes that start now, acting through the environment's own `step`."""
 
-    def __init__(self, env: Any, policy: Any, observations: Any) -> None:
-        self.env = env
+    def __init__(self, env: Any, policy: Any, seed: int, first: int) -> None:
         self.policy = policy
-        self.observations = observations
+        self.simulator: Simulator = env.simulator
+        self._env = env
+        self._observations, _ = env.reset(seed=seed, options={"episode": first})
         self.watcher = None if is_ours(policy) else Watcher(env)
 
     def _call(self, method: Callable[[Any], Any], argument: Any) -> Any:
         return method(argument) if self.watcher is None else self.watcher.call(method, argument)
 
     def start(self) -> None:
-        self._call(self.policy.reset, self.env)
+        self._call(self.policy.reset, self._env)
 
     def act(self) -> Any:
-        return self._call(self.policy.act, self.observations)
+        return self._call(self.policy.act, self._observations)
 
     def step(self, actions: Any) -> tuple[Array, Array]:
         """[network] each: the step's score, and its repairs."""
-        self.observations, _, _, _, infos = self.env.step(actions)
-        score = infos[self.env.possible_agents[0]]["score"]
+        self._observations, _, _, _, infos = self._env.step(actions)
+        score = infos[self._env.possible_agents[0]]["score"]
         return np.atleast_1d(score), np.atleast_1d(sum(info["repairs"] for info in infos.values()))
 
 
-class _PlayOnArrays(_Play):
-    """This project's policies work on all links at once, so splitting by agent would only cost time."""
+class _PlayOnArrays:
+    """The same for one of this project's policies. They work on all links at once, and need no split by agent."""
+
+    watcher = None
+
+    def __init__(self, simulator: Simulator, policy: Any, seed: int, first: int) -> None:
+        self.policy = policy
+        self.simulator = simulator
+        self._observations = simulator.reset(seed, first)
 
     def start(self) -> None:
-        simulator = self.env.simulator
-        self.player = self.policy.player(simulator)
-        rows = self.env.join(self.observations)
-        self.observations = rows.reshape(simulator.num_networks, -1, *self.env.players.row_shape)
+        self._player = self.policy.player(self.simulator)
 
     def act(self) -> Any:
-        return self.player(self.observations)
+        return self._player(self._observations)
 
     def step(self, actions: Any) -> tuple[Array, Array]:
-        step = self.env.simulator.step(actions)
-        self.observations = step.observations
-        if step.truncated:
-            self.env.agents = []
+        step = self.simulator.step(actions)
+        self._observations = step.observations
         return step.score, step.repairs.sum(axis=1)
 
 
@@ -116,14 +119,14 @@ def can_settle(policy: Any, simulator: Simulator) -> bool:
     return is_solver and not simulator.averaged and simulator.task.update_probability == 1
 
 
-def _run(play: _Play, watch: Callable[[], None] | None) -> _Record:
-    simulator = play.env.simulator
+def _run(play: _PlayByAgent | _PlayOnArrays, watch: Callable[[], None] | None) -> _Record:
+    simulator = play.simulator
     record = _Record()
     started = working_seconds()
     play.start()
     record.decision_s = working_seconds() - started
     may_settle = simulator.num_networks == 1 and can_settle(play.policy, simulator)
-    while play.env.agents:
+    while simulator.time < simulator.horizon:
         earlier = play.policy.solution if may_settle else None
         started = working_seconds()
         actions = play.act()
@@ -165,23 +168,28 @@ def play_episode(
 
 
 def play_batch(
-    env: ParallelEnv | BatchedEnv,
+    env: ParallelEnv | BatchedEnv | Simulator,
     policy: Any,
     seed: int,
     first: int,
     sampled: int = 0,
     watch: Callable[[], None] | None = None,
 ) -> list[Episode]:
-    """As `play_episode`, for one episode per network of `env` from `first` on. The first `sampled` keep samples."""
-    observations, _ = env.reset(seed=seed, options={"episode": first})
-    simulator = env.simulator
+    """As `play_episode`, for one episode per network of `env` from `first` on. The first `sampled` keep samples.
+
+    This project's own policies also play on a bare simulator, which is quicker.
+    """
+    play: _PlayByAgent | _PlayOnArrays
+    if isinstance(env, Simulator):
+        play = _PlayOnArrays(env, policy, seed, first)
+    else:
+        play = _PlayByAgent(env, policy, seed, first)
+    simulator = play.simulator
     digests = [_digest(network) for network in simulator.networks]
     if is_bound(policy):
-        return [_bound(env.network, policy, episode_rng(seed, first, POLICY), digests[0])]
+        return [_bound(simulator.networks[0], policy, episode_rng(seed, first, POLICY), digests[0])]
     if watch:
         watch()
-    on_arrays = is_ours(policy) and type(env) in (ParallelEnv, BatchedEnv) and env.render_mode is None
-    play = (_PlayOnArrays if on_arrays else _Play)(env, policy, observations)
     record = _run(play, watch)
     if simulator.moves:  # Devices may start alike and go other ways.
         digests = [start + _digest(network) for start, network in zip(digests, simulator.networks, strict=True)]

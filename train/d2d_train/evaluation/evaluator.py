@@ -18,6 +18,7 @@ from d2d_env import InputError
 from d2d_env.loading import describe_network
 from d2d_env.registry import make_task
 from d2d_env.sim.memory import estimate_bytes
+from d2d_env.sim.simulator import Simulator
 from d2d_env.views.parallel import ParallelEnv
 from d2d_env.world.episodes import POLICY, episode_rng
 from d2d_train.dependencies import noting_files
@@ -39,8 +40,6 @@ _WORKER_BYTES = 512 * 2**20
 class Loaded(NamedTuple):
     policy: Any
     env: ParallelEnv
-    options: dict[str, Any]
-    """The task options that are changed for it."""
     key: str | None
     """Of its weights and of the user's code in it, as they were when it was made. None if that cannot be known."""
     has_own_code: bool
@@ -108,7 +107,7 @@ class Evaluator:
             options = policy.task_options(self.task)
         env = d2d_env.parallel_env(self.task, network=self.drops, **options) if options else self.env
         own_code = specs.is_archive(spec) or bool(specs.code_paths(spec, policy))
-        loaded = Loaded(policy, env, options, policy_key(spec, policy, env.task), own_code)
+        loaded = Loaded(policy, env, policy_key(spec, policy, env.task), own_code)
         if self.tuned is None and self._needs_the_general_rule(policy):
             self._fit()
         if not specs.is_bound(policy):
@@ -143,7 +142,7 @@ class Evaluator:
 
     def _pin(self, env: Any) -> None:
         if self.tuned is not None:
-            fitting.pin(env.simulator, self.tuned)
+            fitting.pin(env if isinstance(env, Simulator) else env.simulator, self.tuned)
 
     def _network_bytes(self) -> int:
         return estimate_bytes(self.task, self.env.simulator.episodes.size(), 1)
@@ -163,18 +162,22 @@ class Evaluator:
     def play(self, spec: str, episode: int, samples: bool = False, watch: Callable[[], None] | None = None) -> Episode:
         """One episode, in the environment of `load`."""
         policy, env, *_ = self.load(spec)
-        return self._play(spec, policy, env, range(episode, episode + 1), 1 if samples else 0, watch)[0]
+        played_on = env.simulator if is_ours(policy) else env
+        return self._play(spec, policy, played_on, range(episode, episode + 1), 1 if samples else 0, watch)[0]
 
     def play_batch(self, spec: str, episodes: range, sampled: int = 0) -> list[Episode]:
         """Those episodes at once. The first `sampled` of them keep samples for plots."""
         if self.batch_size(spec) == 1 and not self._wants_a_batch(spec):
             return [self.play(spec, episode, index < sampled) for index, episode in enumerate(episodes)]
-        policy, _, options, *_ = self.load(spec)
+        policy, env, *_ = self.load(spec)
+        if not is_ours(policy):
+            with _noting(self.has_own_code):
+                batch = d2d_env.batched_env(env.task, len(episodes), network=self.drops, threads=1)
+            return self._play(spec, policy, batch, episodes, sampled)
         with _noting(self.has_own_code):
-            env = d2d_env.batched_env(self.task, len(episodes), network=self.drops, threads=1, **options)
-        if is_ours(policy):
-            policy = copy.copy(policy)  # A policy keeps its last environment, and a batch is large.
-        return self._play(spec, policy, env, episodes, sampled)
+            simulator = Simulator(env.task, len(episodes), network=self.drops, threads=1)
+        # A policy keeps its last simulator, which is large, so a copy plays.
+        return self._play(spec, copy.copy(policy), simulator, episodes, sampled)
 
     def _wants_a_batch(self, spec: str) -> bool:
         """The user's batched policy gets a leading axis even where only one network fits."""
@@ -195,12 +198,13 @@ class Evaluator:
             which = f"episode {episodes[0]}" if len(episodes) == 1 else f"episodes {episodes[0]} to {episodes[-1]}"
             raise InputError(f"Policy {spec!r}, {which}: {error}") from None
 
-    def _seed_shared_generators(self, env: ParallelEnv, episode: int) -> None:
+    def _seed_shared_generators(self, env: Any, episode: int) -> None:
         """Make a user's policy that draws from these repeat itself, whichever worker plays the episode."""
-        seeds = episode_rng(self.seed, episode, POLICY).integers(2**32, size=2 + len(env.possible_agents)).tolist()
+        agents = [] if isinstance(env, Simulator) else env.possible_agents
+        seeds = episode_rng(self.seed, episode, POLICY).integers(2**32, size=2 + len(agents)).tolist()
         if torch := sys.modules.get("torch"):
             torch.default_generator.manual_seed(seeds[-1])
         random.seed(seeds.pop())
         np.random.seed(seeds.pop())  # noqa: NPY002
-        for agent in env.possible_agents:
+        for agent in agents:
             env.action_space(agent).seed(seeds.pop())

@@ -15,6 +15,7 @@ import joblib
 
 from d2d_env import InputError
 from d2d_env._accel.threads import available_cores
+from d2d_train.allocator import keep_freed_memory
 from d2d_train.lost_terminal import forgiving_output
 from d2d_train.terminal import note
 from d2d_train.user_code import import_last_from
@@ -43,6 +44,7 @@ def _end_with(parent: int) -> None:
 def _call(parent: int, folder: str, index: int, function: bytes, item: bytes) -> tuple[int, Any]:
     """Runs in a worker. The job comes pickled, since it may name modules that are only found in `folder`."""
     _end_with(parent)
+    keep_freed_memory()
     with suppress(OSError):  # A cluster's node may lack the folder, and need nothing from it.
         os.chdir(folder)
     import_last_from(folder)

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 import typer
 
+from d2d_train.allocator import keep_freed_memory
 from d2d_train.cli.bench import bench
 from d2d_train.cli.evaluate import evaluate
 from d2d_train.cli.inspect import inspect
@@ -47,6 +48,7 @@ def _fail(message: str, status: int) -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit. Bad input ends it with one line on standard error."""
     import_last_from()
+    keep_freed_memory()
     os.environ["PYTHONSAFEPATH"] = "1"  # Worker processes would otherwise search the current folder first.
     arguments = sys.argv[1:] if arguments is None else arguments
     try:

@@ -8,6 +8,7 @@ import typer
 
 from d2d_train.cli import arguments
 from d2d_train.cli.output import print_json, prints_to_stderr
+from d2d_train.lost_terminal import outliving_the_terminal
 from d2d_train.reproduce import PAPERS
 
 
@@ -36,9 +37,9 @@ def reproduce(
     if (study.out / NAME).exists():
         raise InputError(f"{study.out} holds an evaluation, whose results would be lost: use another --out.")
     study.out.mkdir(parents=True, exist_ok=True)
-    with prints_to_stderr():
+    with prints_to_stderr(), outliving_the_terminal():
         importlib.import_module(f"d2d_train.reproduce.{paper.replace('-', '_')}").reproduce(study)
-    verdicts.save_verdicts(paper, study)
+        verdicts.save_verdicts(paper, study)
     if as_json:
         print_json(verdicts.document(paper, study))
     else:

@@ -16,8 +16,8 @@ from d2d_train.evaluation.journal import Key
 from d2d_train.scenario import Scenario
 from d2d_train.workers import Workers, affordable_workers
 
-_TRIAL_S = 1.0
-_WORTH_WORKERS_S = 12.0
+_TRIAL_S = 0.3
+_WORTH_WORKERS_S = 8.0
 """Starting workers takes a few seconds, so shorter work stays in this process."""
 
 

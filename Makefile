@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 DEMO = runs/demo
 
-.PHONY: docs pictures run test test-heavy bench pretrained leaderboard sweeps
+.PHONY: docs pictures run test test-heavy bench pretrained leaderboard
 
 run: $(VENV)/.train
 	$(BIN)/d2d train Multicell-v0 --out $(DEMO)/agent --resume
@@ -55,17 +55,6 @@ leaderboard: $(VENV)/.train
 		$(BIN)/d2d train $$task --algo $$algo --resume --out runs/$$task/$$algo || exit 1; done; done
 	$(BIN)/d2d leaderboard --episodes 100 --readme README.md --runs $(call stock,Multicell-v0) \
 		--runs $(call seeds,LinkScheduling-v0) --runs $(call stock,Traffic-v0)
-
-# The figures of docs/agents.md. pdftoppm is part of Poppler.
-, := ,
-sweep = $(BIN)/d2d evaluate $(1) --sweep $(2)=$(3) --episodes $(4) --policy pretrained --policy neighbour-rule \
-		--policy central --reference local-rule --jobs -1 --out runs/sweeps/$(5) \
-	&& pdftoppm -png -singlefile -r 110 runs/sweeps/$(5)/figures/sweep-differences.pdf docs/pictures/$(5)
-sweeps: $(VENV)/.train
-	$(call sweep,LinkScheduling-v0,num_links,12$(,)50$(,)150$(,)500,20,links)
-	$(call sweep,Traffic-v0,num_cells,1$(,)3$(,)10$(,)30,6,cells)
-	$(call sweep,Multicell-v0,measurement_error_db,0$(,)1$(,)2$(,)4,30,multicell-error)
-	$(call sweep,Traffic-v0,measurement_error_db,0$(,)2$(,)4$(,)8,10,traffic-error)
 
 $(VENV)/.train: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -48,14 +48,11 @@ nav:
   - Learning:
       - trainers.md
       - training.md
-      - steering.md
       - agents.md
       - graphs.md
   - Comparing:
       - evaluation.md
       - controls.md
-      - neighbours.md
-      - signalling.md
       - algorithms.md
       - leaderboard.md
   - Papers:
@@ -67,6 +64,7 @@ nav:
       - papers/cui.md
       - papers/liang.md
   - Reference:
+      - graphs-reference.md
       - api.md
       - speed.md
       - architecture.md

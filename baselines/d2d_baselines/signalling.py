@@ -1,4 +1,4 @@
-"""What a policy's decisions cost in control traffic. docs/neighbours.md states the method."""
+"""What a policy's decisions cost in control traffic. docs/controls.md states the method."""
 
 from dataclasses import dataclass
 

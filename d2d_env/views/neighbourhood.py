@@ -1,4 +1,4 @@
-"""Messages between links that disturb each other, and their count. docs/neighbours.md is the guide."""
+"""Messages between links that disturb each other, and their count. docs/graphs.md is the guide."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""`neighbour-rule`: links agree on RBs and powers by interference pricing. docs/neighbours.md is the guide.
+"""`neighbour-rule`: links agree on RBs and powers by interference pricing. docs/controls.md is the guide.
 
 Nothing here knows a task. A problem joins with a subclass of `Pricing` and the decorator `neighbour_rule`.
 """

@@ -1,4 +1,4 @@
-"""Every expected count is worked out by hand from docs/neighbours.md."""
+"""Every expected count is worked out by hand from docs/controls.md."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""An episode's messages and soundings, for any kind of policy. docs/neighbours.md states the method."""
+"""An episode's messages and soundings, for any kind of policy. docs/controls.md states the method."""
 
 from typing import Any
 

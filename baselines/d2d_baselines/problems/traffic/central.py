@@ -64,9 +64,6 @@ def packet_utilities(batch: Batch, state: dict[str, Array], packet_rate: float) 
     return cumulative.reshape(*expected_service.shape, -1)
 
 
-packet_worths = packet_utilities
-
-
 @scheduler(
     "central",
     problems=("traffic",),

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from d2d_baselines.params import Params, Tunable
 from d2d_baselines.pricing import Demand, Pricing, Utility, neighbour_rule
-from d2d_baselines.problems.traffic.central import packet_worths
+from d2d_baselines.problems.traffic.central import packet_utilities
 from d2d_baselines.stepwise import Seen
 from d2d_env.base.arrays import Array
 from d2d_env.sim.simulator import Simulator
@@ -71,7 +71,7 @@ class PacketPricing(Pricing):
         """
         task: Any = simulator.task
         state = simulator.task_state
-        cumulative = packet_worths(simulator.upcoming_batch, state, task.packet_rate)
+        cumulative = packet_utilities(simulator.upcoming_batch, state, task.packet_rate)
         served = np.arange(_MOST_PACKETS * _KNOTS_PER_PACKET) / _KNOTS_PER_PACKET
         sent = np.minimum(state["sent"][..., None] + served, state["queued"][..., None])
         whole = sent.astype(np.int64)

@@ -22,6 +22,7 @@ from d2d_env.world.episodes import Episodes
 from d2d_env.world.sources import own_snr_db
 
 _FAINTEST_PLAIN_GAIN = 1e-3
+_EPISODES_DESCRIBED = 9
 
 
 class _ChannelOnly(Multicell):
@@ -99,10 +100,20 @@ def _presence(sources: Sequence[Network | Deployment], num_links: int) -> str:
     return f" ({there.min()} to {there.max()} there at a time, typically {np.median(there):.0f}, the rest away)"
 
 
+def _typical_snr(episodes: Episodes, first: Network) -> str:
+    """A trace often starts with a few devices that have just arrived, so a recording is sampled along its length."""
+    source = episodes.own[0]
+    count = len(episodes.own) if isinstance(source, Deployment) and source.trace is not None else 1
+    sampled = np.unique(np.linspace(0, count - 1, _EPISODES_DESCRIBED).astype(int)).tolist()
+    snr_db = np.concatenate([own_snr_db(episodes.network(0, episode) if episode else first) for episode in sampled])
+    return "unknown" if np.isnan(snr_db).all() else f"{np.nanmedian(snr_db):.0f} dB"
+
+
 def describe_network(task: Task, own: Any) -> str:
     """One line that says what `task` makes of `own`, which is anything that `network=` takes.
 
-    The own SNR is the median over the first drop's links: each alone, with its whole budget on one RB.
+    A link's own SNR is that alone, with its whole budget on one RB. The typical one is the median over the first
+    drop's links, or over episodes from all parts of a recording.
     """
     episodes = Episodes(task, own)
     check_memory(task, episodes.size(), 1)
@@ -121,10 +132,8 @@ def describe_network(task: Task, own: Any) -> str:
             is_set = task.model_fields_set & {"d2d_power_w", "cellular_power_w"}
             budgets_from = "partly " * (not unstated.all()) + ("the task's option" if is_set else "the task's default")
     links = _counted(network.num_links, "link") + _presence(episodes.own, network.num_links)
-    snr_db = own_snr_db(network)
-    typical = "unknown" if np.isnan(snr_db).all() else f"{np.nanmedian(snr_db):.0f} dB"
     return (
         f"Read {drops}: {links}, {_counted(network.num_receivers, 'receiver')}, {rbs}; "
-        f"{units}; typical own SNR {typical}; "
+        f"{units}; typical own SNR {_typical_snr(episodes, network)}; "
         f"noise {_levels(network.noise_w)} ({noise_from}); budgets {_levels(network.max_power_w)} ({budgets_from})."
     )

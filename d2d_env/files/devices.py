@@ -20,6 +20,10 @@ from d2d_env.model.units import from_dbm
 MAX_DEVICES = 10_000
 FARTHEST_M = 1e8
 STATE_LENGTHS = f"If they are km, {how_to_set('units', 'km')}; for longitude and latitude, state units=degrees."
+PAIRED_UNASKED = (
+    "The file does not say who sends to whom, so each device is paired with the nearest one when it arrives. "
+    f"To confirm, {how_to_set('pairs', 'nearest')}; or add a column called pair."
+)
 _LEAST_USUAL_M = 3.0
 _ONE_MAST_M = 10.0
 """eNBs as close as this are likely to be sectors on one roof."""
@@ -141,17 +145,24 @@ def _fields(senders: list[Device]) -> dict[str, Array]:
     }
 
 
-def with_tracks(deployment: Deployment, unattached: list[Device], options: FileOptions) -> Deployment:
-    """With the recording's plain devices, if nothing that the user has stated ties them to its links."""
-    trace, paired_per_episode = deployment.trace, options.pairs == "per-episode"
+def with_tracks(
+    deployment: Deployment, unattached: list[Device], options: FileOptions, doubts: list[str]
+) -> Deployment:
+    """With the recording's plain devices, if nothing that the user has stated ties them to its links.
+
+    A task may then link them in its own way, so their pairs are questioned only once a task plays them.
+    """
+    trace = deployment.trace
     is_open = sum(device.kind == "d2d_tx" for device in unattached) == len(deployment.layout.receiver)
     is_uniform = all(np.unique(each).size == 1 for each in (options.noise_w, options.max_power_w) if each is not None)
     if trace is None or not (is_open and is_uniform):
-        if paired_per_episode:
+        if options.pairs == "per-episode":
             raise InputError(
                 "pairs=per-episode needs a recording of plain devices and eNBs, with no stated link and no option "
                 "that has a value per link or receiver."
             )
+        if unattached and options.pairs is None:
+            doubts.append(PAIRED_UNASKED)
         return deployment
     _check_positions(unattached, units_are_stated=True)
     position_m = _tracks_m(unattached)
@@ -166,7 +177,7 @@ def with_tracks(deployment: Deployment, unattached: list[Device], options: FileO
         is_person=np.array([device.is_person for device in unattached]),
         max_power_w=max_power_w,
         fields=_fields(unattached),
-        paired_per_episode=paired_per_episode,
+        pairing=options.pairs,
     )
     return replace(deployment, trace=replace(trace, tracks=tracks))
 

@@ -34,6 +34,7 @@ Contents = tuple[Sequence[Network | Deployment], bool]
 _ARRAYS, _WORKBOOKS = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf"), (".xlsx", ".xlsm")
 _TEXTS = (".csv", ".tsv", ".txt", ".dat", ".json", ".xml", ".tcl")
 _FCD_MARK = "<fcd-export"
+_SHORTEN_FCD = " SUMO writes less with --fcd-output.attributes x,y, --device.fcd.begin, --device.fcd.period and --end."
 _START = 20_000
 """How much of a file is searched for the marks of a trace."""
 _PACKED = (".zip", ".gz", ".bz2", ".xz", ".7z", ".tar")
@@ -137,7 +138,8 @@ def read_file(given: str | os.PathLike[str], options: FileOptions) -> Contents:
         raise InputError(f"A network file is given by its path, not by this {type(given).__name__}.")
     path, doubts = Path(os.path.expanduser(given)), list[str]()
     suffix = path.suffix.lower()
-    check_file(path, MAX_TEXT_BYTES if suffix in _TEXTS + _WORKBOOKS else MAX_FILE_BYTES)
+    max_bytes = MAX_TEXT_BYTES if suffix in _TEXTS + _WORKBOOKS else MAX_FILE_BYTES
+    check_file(path, max_bytes, advice=_SHORTEN_FCD if suffix == ".xml" else "")
     is_text = suffix in _TEXTS or (suffix not in _ARRAYS + _WORKBOOKS + _PACKED and _is_trace(path))
     if is_text:
         text = read_text(path, options.encoding, advice=f", or {how_to_set('encoding', 'cp1252')} or the like")

@@ -20,8 +20,8 @@ _MARKS = {
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
-def check_file(path: str | os.PathLike[str], max_bytes: int) -> None:
-    """Refuse what is missing, unreadable, no plain file, empty or too large, without reading it."""
+def check_file(path: str | os.PathLike[str], max_bytes: int, advice: str = "") -> None:
+    """Refuse what is missing, unreadable, no plain file or empty, or with `advice` too large, without reading it."""
     try:
         status = os.stat(path)
         if stat.S_ISREG(status.st_mode):
@@ -33,7 +33,7 @@ def check_file(path: str | os.PathLike[str], max_bytes: int) -> None:
     if status.st_size == 0:
         raise InputError(f"{path} is empty.")
     if status.st_size > max_bytes:
-        raise InputError(f"{path} has {status.st_size:,} bytes, over the limit of {max_bytes / 1e6:g} MB.")
+        raise InputError(f"{path} has {status.st_size:,} bytes, over the limit of {max_bytes / 1e6:g} MB.{advice}")
 
 
 def _marked_encoding(data: bytes) -> str | None:

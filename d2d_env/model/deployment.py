@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -37,8 +37,8 @@ class Tracks(Immutable):
     """[device]; NaN leaves a device at the task's value."""
     fields: Mapping[str, Array] = field(default_factory=dict)
     """[device] each: of the link on which the device sends, as in `Deployment.fields`."""
-    paired_per_episode: bool = False
-    """The user has asked for new pairs in each episode."""
+    pairing: Literal["nearest", "per-episode"] | None = None
+    """The file option `pairs`. Unless it is "per-episode", a device keeps the partner that it got on arrival."""
 
     def part(self, start: int, stop: int) -> "Tracks":
         samples = slice(start, stop)

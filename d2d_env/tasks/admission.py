@@ -139,6 +139,8 @@ class Admission(Task):
         signal_w = np.diagonal(received_w, axis1=-2, axis2=-1)
         limit_w = np.full((*signal_w.shape[:-1], *network.noise_w.shape), np.inf)
         limit_w[..., enb, rbs] = np.maximum(signal_w / np.maximum(network.target_sinr[users], 1e-200) - floor_w, 0)
+        if network.present is not None:  # A user who is away needs no protection.
+            limit_w[..., enb, rbs] = np.where(network.present[..., users], limit_w[..., enb, rbs], np.inf)
         return limit_w
 
     def score(self, outcome: Outcome) -> Array:

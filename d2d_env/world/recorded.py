@@ -19,7 +19,7 @@ from d2d_env.world.channel import Channel
 from d2d_env.world.tracks import lasting_pair_doubts, paired_per_episode, trace_of, tracks_of
 
 AWAY = 1e-30
-"""The factor on the gains of a link that is away. Zero would make water-filling and power control divide by it."""
+"""The factor on all gains from and to a link that is away. Water-filling and power control would divide by zero."""
 _FASTEST_MPS = 150.0
 
 
@@ -98,7 +98,7 @@ def episodes_of(task: Task, recordings: Sequence[Deployment]) -> list[Deployment
         for first, last in _windows(trace, task.step_s, task.max_cycles if task.moves else 0):
             episodes.append(_episode(whole, trace.part(first, last + 1)))
     episodes = task.arrange(episodes)
-    if episodes and all((tracks := tracks_of(each)) and tracks.paired_per_episode for each in episodes):
+    if episodes and all((tracks := tracks_of(each)) and tracks.pairing == "per-episode" for each in episodes):
         episodes = paired_per_episode(episodes)
     episodes = [each for each in episodes if _is_played(trace_of(each).present)]
     if not episodes:
@@ -145,8 +145,11 @@ class Recorded(Channel):
         for own, (trace, before, after, _) in zip(present, self._places(), strict=True):
             if trace.present is not None:
                 own[:] = trace.present[before] & trace.present[after]
-        factor = np.where(present, 1.0, AWAY)
-        return mean_gain * factor[..., None], gain * factor[..., None, None]
+        is_pair = ~self.layout.is_cellular
+        listens = np.ones((len(present), self.layout.is_enb.size), bool)
+        listens[:, self.layout.receiver[is_pair]] = present[:, is_pair]
+        factor = np.where(present[:, :, None] & listens[:, None, :], 1.0, AWAY)
+        return mean_gain * factor, gain * factor[..., None]
 
     def move(self) -> None:
         self._step += 1

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from d2d_env.base.arrays import Array
-from d2d_env.files.devices import placed
+from d2d_env.files.devices import PAIRED_UNASKED, placed
 from d2d_env.files.file_options import how_to_set
 from d2d_env.model.courses import link_lengths_m, nearest_other, nearest_pairs
 from d2d_env.model.deployment import Deployment, Trace, Tracks
@@ -132,13 +132,15 @@ def lasting_pair_doubts(episodes: Sequence[Deployment]) -> Iterator[str]:
         points_m = as_points(tracks.position_m[0, tracks.present[0]])
         nearest_m += np.abs(points_m - points_m[nearest_other(points_m)]).tolist() if len(points_m) > 1 else []
         lengths_m += link_lengths_m(layout)[slice(None) if trace.present is None else trace.present[0]].tolist()
+    layout, tracks = episodes[0].layout, tracks_of(episodes[0])
+    assert tracks is not None
     if lengths_m and np.median(lengths_m) > _MOST_DRIFT * np.median(nearest_m):
         yield (
             f"Devices keep the partner that they got on arrival, so a typical link is {np.median(lengths_m):.0f} m "
             f"long while the nearest device is {np.median(nearest_m):.0f} m away. {remedy}"
         )
-    layout, tracks = episodes[0].layout, tracks_of(episodes[0])
-    assert tracks is not None
+    elif tracks.pairing is None:
+        yield f"{PAIRED_UNASKED} For new pairs in each episode, state pairs=per-episode."
     paired = {*(layout.link_names or ()), *(layout.receiver_names or ())}
     if single := [name for name in tracks.names if name not in paired]:
         yield f"These devices have no partner, and are left out: {listed(single)}."

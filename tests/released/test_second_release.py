@@ -20,6 +20,21 @@ from released.second import cases
 from released.second.cases import FIRST, HERE
 
 ABSOLUTE = {"observations": 2e-5, "feature_means": 2e-5, "states": 2e-5, "rewards": 1e-9}
+WITH_A_LINK_AWAY = {
+    **{
+        (f"{task}/recorded-positions", name): lambda features: np.isin(features, (0, -3))
+        for task in ("Mobility", "Traffic")
+        for name in ("observations", "states")
+    },
+    ("Mobility/recorded-positions", "feature_means"): lambda means: np.isin(range(means.size), (1, 3)),
+    ("Traffic/recorded-positions", "feature_means"): lambda means: np.isin(range(means.size), (1, 3, 8, 9, 10, 11)),
+    **{("Traffic/recorded-positions", name): lambda _: True for name in ("rewards", "scores", "last_score")},
+}
+"""Corrected wrong results, each with the entries that may differ. One link of drive.csv is away for part of the time.
+
+The release let it send and hear while away, and in Traffic gave it packets that counted against each step's score.
+Its features now read "nothing", which is 0 or -3. tests/env/world/test_presence.py has the right values.
+"""
 LESS_WORK = {
     "docs/tutorial.md": {"learn(500_000)": "learn(1)", "episodes=50": "episodes=2, controls=False"},
     "docs/controls.md": {"num_envs=64": "num_envs=2"},
@@ -79,6 +94,8 @@ def test_dynamics(case, released_dynamics):
     assert "last_episode_score" in names
     for name in names:
         expected = released_dynamics[f"{case}/{name}"]
+        if (case, name) in WITH_A_LINK_AWAY:
+            expected = np.where(WITH_A_LINK_AWAY[case, name](np.asarray(played[name])), played[name], expected)
         np.testing.assert_allclose(played[name], expected, rtol=1e-5, atol=ABSOLUTE.get(name, 0), err_msg=name)
 
 

@@ -38,7 +38,8 @@ def _check(network: Network) -> None:
     if not network.target_sinr[~fixed].all():
         raise InputError(f"Admission needs a positive target_sinr for every D2D pair: {_REMEDY}.")
     if network.fixed_power_w is not None:
-        users, rbs = np.nonzero(network.fixed_power_w * network.target_sinr[:, None])
+        target_sinr = network.target_sinr if network.present is None else network.target_sinr * network.present
+        users, rbs = np.nonzero(network.fixed_power_w * target_sinr[:, None])
         if np.isinf(network.limit_w[network.receiver[users], rbs]).any():
             raise InputError(f"Admission needs limit_w on the RB of every cellular user: {_REMEDY}.")
 

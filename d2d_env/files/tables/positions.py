@@ -147,7 +147,7 @@ def _deployment(table: Table, rows: list[Row], options: FileOptions, doubts: lis
             f"Only positions may change in time, so each device keeps its first {', '.join(sorted(changing))}."
         )
     read_as = f"positions in {units}" + (f" from {table.sheet.origin}" if table.sheet.origin else "")
-    return with_tracks(deployment_of(devices, options, doubts, read_as, timing), unattached, options)
+    return with_tracks(deployment_of(devices, options, doubts, read_as, timing), unattached, options, doubts)
 
 
 def _read(table: Table, options: FileOptions) -> tuple[list[Deployment], list[str]]:

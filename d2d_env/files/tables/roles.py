@@ -137,15 +137,10 @@ def _settle_roles(entries: list[Entry], by_distance: bool, is_recording: bool, d
             entry.role = "cellular" if other.role == "enb" else "d2d_tx"
     users_pair = not any(entry.role == "enb" for entry in entries)
     single = [entry for entry in entries if entry.role == "peer" or (entry.role == "user" and users_pair)]
-    if single and not by_distance:
-        if not is_recording:
-            raise InputError(
-                f"{single[0].device.where}: it is unclear whom this device sends to. Make it a d2d_tx, a d2d_rx or an "
-                f"eNB's cellular user in a column called type, or add a column called pair. {PAIR_BY_DISTANCE}"
-            )
-        doubts.append(
-            "The file does not say who sends to whom, so each device is paired with the nearest one. "
-            f"To confirm, {how_to_set('pairs', 'nearest')}; or add a column called pair."
+    if single and not (by_distance or is_recording):
+        raise InputError(
+            f"{single[0].device.where}: it is unclear whom this device sends to. Make it a d2d_tx, a d2d_rx or an "
+            f"eNB's cellular user in a column called type, or add a column called pair. {PAIR_BY_DISTANCE}"
         )
     _pair_single(single, doubts)
     is_trace = is_recording and all(entry.device.is_unattached or entry.role == "enb" for entry in entries)

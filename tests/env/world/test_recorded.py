@@ -108,8 +108,7 @@ def test_fading_changes_at_the_recorded_speed_unless_one_is_set(tmp_path, option
 
 @pytest.mark.parametrize("suffix", [".xml", ".csv"])
 def test_a_link_counts_only_while_both_its_vehicles_are_there(tmp_path, suffix):
-    with pytest.warns(UserWarning, match="paired with the nearest|not read: 'vehicle_speed'"):
-        own = read_network_file(sumo(tmp_path, suffix))
+    own = read_network_file(sumo(tmp_path, suffix), pairs="nearest")
     assert (own[0].layout.link_names, own[0].layout.receiver_names) == (("a", "c"), ("b", "d"))
     options = {"step_s": 0.5, "max_cycles": 10, "num_rbs": 1, **PLAIN}
     env = d2d_env.parallel_env("Mobility-v0", network=own, **options)

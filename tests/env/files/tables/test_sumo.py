@@ -95,3 +95,10 @@ def test_a_csv_that_is_cut_short_is_refused(tmp_path):
     (tmp_path / "fcd.csv").write_text(as_own_csv("timestep_time", "vehicle_")[:-20])
     with pytest.raises(InputError, match="cut short"):
         read_network_file(tmp_path / "fcd.csv")
+
+
+def test_a_trace_that_is_too_large_is_refused_with_sumos_remedies(tmp_path):
+    with open(tmp_path / "fcd.xml", "wb") as file:
+        file.truncate(20_000_000)
+    with pytest.raises(InputError, match=r"limit of 10 MB.*--device\.fcd\.period"):
+        read_network_file(tmp_path / "fcd.xml")

@@ -158,3 +158,16 @@ def test_the_picture_has_streets_and_each_links_progress():
     assert [text.get_text() for text in bars.texts[:4]] == [f"{car}: {int(each)}%" for car, each in enumerate(percent)]
     assert len(streets.patches) == 1 + 9 + 4
     assert "V2I rate" in axes.get_title()
+
+
+@pytest.mark.parametrize(("options", "rb_hz"), [({}, 1e6), ({"rb_hz": 2e5}, 2e5)])
+def test_payload_v2i_rate_and_energy_efficiency_use_one_rb_width(options, rb_hz):
+    """Each link has an SINR of 3 on an RB of its own, and so 2 bit/s/Hz. Each draws 0.2 W and 0.05 W for circuits."""
+    network = Network.from_gains(np.eye(2)[..., None].repeat(2, axis=2) * 1.5e-12, 1e-13, 0.2, is_enb=[True, False])
+    options |= {"objective": "energy-efficiency", "amplifier_efficiency": 1, "circuit_power_w": 0.05}
+    env = d2d_env.parallel_env("V2X-v0", network=network, payload_bytes=1000, max_cycles=1, **options)
+    env.reset(seed=0)
+    observations, *_ = env.step({"d2d_0": np.array([[-1, 1]], np.float32)})
+    assert env.score == pytest.approx(4 * rb_hz / 0.5)
+    assert env.metrics["v2i_mbps"] == pytest.approx(2 * rb_hz / 1e6)
+    assert observations["d2d_0"][0, 0, -1] == pytest.approx(1 - 2 * rb_hz * 0.001 / 8000)

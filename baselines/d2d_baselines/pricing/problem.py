@@ -1,7 +1,7 @@
 """What a problem tells `neighbour-rule`: its constants, and what rate is worth to each link."""
 
 from abc import abstractmethod
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -59,6 +59,9 @@ class Pricing(BaseModel):
     """A problem's part of `neighbour-rule`. The fields, and any that a subclass adds, are the rule's options."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    bonus_metrics: ClassVar[tuple[str, ...]] = ()
+    """The metrics whose `bonus` its `training_utility` follows."""
 
     neighbours: Neighbours = 16
     """How many of its strongest interferers a link exchanges messages with."""

@@ -157,7 +157,7 @@ def test_a_run_goes_on_from_its_checkpoint(tmp_path, name):
         ("Overlay-v0", {}, {}, "use evolve"),
         ("Multicell-v0", {"objective": "interference"}, {}, "use evolve"),
         ("Traffic-v0", {"interface": "compact"}, {}, "drop your own interface"),
-        ("Traffic-v0", {}, {"bonus": {"d2d_share": 1}}, "only for v2i_mbps"),
+        ("Traffic-v0", {}, {"bonus": {"d2d_share": 1}}, "cannot follow a bonus for d2d_share"),
         ("HetNet-v0", {}, {"vary": [{}, {"power": "agent"}]}, "power"),
         ("Traffic-v0", {}, {"rounds": 0}, "rounds"),
         ("Traffic-v0", {}, {"width": 1024, "rounds": 100, "networks": 200}, "Lower train.networks, train.rounds"),

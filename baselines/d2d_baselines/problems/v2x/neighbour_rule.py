@@ -1,7 +1,7 @@
 """`neighbour-rule` for V2X."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _MOST_RATE = 100.0
 @neighbour_rule("v2x", Params(Path(__file__).with_suffix(".toml"), "neighbour-rule"))
 class PayloadPricing(Pricing):
     """The added options are those of `Outlook`."""
+
+    bonus_metrics: ClassVar[tuple[str, ...]] = ("v2i_mbps",)
 
     optimism: Annotated[Positive, Tunable(0.5, 2, log=True)] = 1.1
     surplus_tail: Annotated[Positive, Tunable(0.1, 20, log=True)] = 0.53

@@ -39,7 +39,7 @@ from d2d_env.sim.simulator import Simulator
 from d2d_train.algos import checkpoint, variants
 from d2d_train.algos.negotiate.contributions import contributions, drawn
 from d2d_train.algos.negotiate.memory import check_ascent_memory
-from d2d_train.algos.negotiate.objectives import check_negotiable, step_utility
+from d2d_train.algos.negotiate.objectives import check_bonus, check_negotiable, step_utility
 from d2d_train.algos.negotiate.settings import NegotiateSettings
 
 _MEMORY = 6
@@ -80,6 +80,7 @@ class Ascent:
         steps = min(task.max_cycles, settings.episode_steps)
         staggered = settings.model_copy(update={"vary": settings.vary or ({},) * _PHASES})
         self.simulators = variants.simulators(task, network, staggered, stream is None, max_cycles=steps)
+        check_bonus(pricing, settings.bonus)
         check_ascent_memory(self.simulators, settings, pricing)
         features = self.simulators[0].features
         self._own = Negotiating(

@@ -25,6 +25,12 @@ def check_negotiable(task: Task) -> None:
         raise InputError(f"negotiate steers neighbour-rule, which was not made for {change}: use evolve.")
 
 
+def check_bonus(pricing: Pricing, bonus: dict[str, float]) -> None:
+    for name in bonus:
+        if name not in pricing.bonus_metrics:
+            raise InputError(f"negotiate cannot follow a bonus for {name} in this task: use evolve.")
+
+
 def step_utility(pricing: Pricing, simulator: Simulator, memory: dict[str, Any], bonus: dict[str, float]) -> Utility:
     """The problem's own `training_utility`, or else the task's objective. Call once per step."""
     own = pricing.training_utility(simulator, memory, bonus)

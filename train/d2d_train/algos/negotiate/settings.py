@@ -1,11 +1,6 @@
 """The settings of `--algo negotiate`."""
 
-from typing import Self
-
-from pydantic import model_validator
-
 from d2d_baselines.pricing.problem import Neighbours, Positive, Rounds
-from d2d_env import InputError
 from d2d_env.options import NonNegative
 from d2d_train.algos.base import Depth, EntropyWeight, LearningRate, UpToAMillion
 from d2d_train.algos.variants import SteeringSettings
@@ -23,9 +18,3 @@ class NegotiateSettings(SteeringSettings):
     rounds: Rounds | None = None
     heat: Positive | None = None
     """The `exploration_noise` with which the trained agent plays. It learns with the rule's."""
-
-    @model_validator(mode="after")
-    def _bonus_is_known(self) -> Self:
-        if self.bonus.keys() - {"v2i_mbps"}:
-            raise InputError("negotiate takes a bonus only for v2i_mbps. For another metric, use evolve.")
-        return self

@@ -33,13 +33,17 @@ class LearnedPolicy:
         self.provenance = provenance or Provenance()
         self.neighbours = agent.description.habits.neighbours if isinstance(agent, NegotiatingAgent) else 0
         """How many interferers each link exchanges messages with."""
+        self._task: Task | None = None
         self._env: Any = None
         self._player: Any = None
 
     @property
     def batched(self) -> bool:
-        """Each network of a batch is played just as it would be alone."""
-        return getattr(self.agent, "batched", False)
+        """Each network of a batch is played just as it would be alone. Ask after `check` or `reset`."""
+        rule = getattr(self.agent.description, "rule", None)
+        if rule is None or self._task is None:
+            return self.agent.batched
+        return self.agent.batched and rule.stage(self._task).algorithm.batched
 
     @property
     def training_decisions(self) -> int | None:
@@ -74,6 +78,7 @@ class LearnedPolicy:
             raise InputError(
                 'A trained agent plays through continuous actions, whatever it learned on: drop actions="discrete".'
             )
+        self._task = task
 
     def player(self, simulator: Simulator) -> Callable[[Array], Array]:
         """Start on episodes that have just been reset, without a view: `simulator.step(player(observations))`."""

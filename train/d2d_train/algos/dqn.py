@@ -23,7 +23,7 @@ class DQNSettings(OffPolicySettings):
 class DQNLearner(OffPolicyLearner[DQNSettings]):
     def make_env(self) -> HeadEnv:
         links = self.make_links(actions="discrete")
-        return HeadEnv(links, Head.of(links.simulator, "discrete"))
+        return HeadEnv(links, Head.of(links.simulator, "discrete"), normalize_rewards=self.settings.normalize_rewards)
 
     def make_model(self) -> LinkDQN:
         return LinkDQN(

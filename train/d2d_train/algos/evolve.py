@@ -18,6 +18,10 @@ from pydantic import Field
 from d2d_agents.network import Weights
 from d2d_agents.steering.inputs import possible_inputs
 from d2d_agents.steering.local import ASKED, Release, Steer, Steering, SteeringAgent, steerable
+from d2d_agents.storage import DESCRIPTION_FILE, read_record
+from d2d_baselines.generic.fitting import needs_fit
+from d2d_baselines.generic.rule import GENERAL_RULE
+from d2d_baselines.pinning import PinnedRule
 from d2d_env import InputError, Task
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import unknown
@@ -76,6 +80,15 @@ def _whitening(moments: Array) -> tuple[Array, Array]:
     return np.append(0, kept), whitening
 
 
+def _rule_to_steer(tasks: list[Task], drops: Any) -> PinnedRule:
+    """The `local-rule` of the first task, with the constants that it has now."""
+    if needs_fit(tasks[0]):
+        fit = variants.fitted_rule(tasks[0], drops).fit
+        if not fit.values["inherited"]:
+            return PinnedRule.installed(tasks, GENERAL_RULE, fit)
+    return PinnedRule.installed(tasks)
+
+
 class Evolution:
     """Generations take turns among the task's variants. `base.Learner` documents the public members."""
 
@@ -95,6 +108,7 @@ class Evolution:
             inputs=possible_inputs(features),
             steer=self._steered(task, features),
             release=settings.release,
+            rule=_rule_to_steer(settings.variants(task), network),
         )
         self.state = self._initial_state()
 
@@ -191,6 +205,9 @@ class Evolution:
         with checkpoint.reading(folder) as (tensors, self.steps, self.next_episode):
             self.state = {name: tensors[name].numpy() for name in self.state}
             self.agent()  # It fails if the state does not fit the settings.
+        if (folder / DESCRIPTION_FILE).exists():  # The rule may have been fitted anew since the run began.
+            stored = Steering(**read_record(folder)["agent"])
+            self._with_all_inputs = self._with_all_inputs.model_copy(update={"rule": stored.rule})
 
     def _gradient(self, simulator: Simulator) -> Array:
         """`sum(d * e) / rms(d)`, from one generation."""

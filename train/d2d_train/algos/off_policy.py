@@ -16,6 +16,7 @@ class OffPolicySettings(Sb3Settings):
     learning_rate: LearningRate = 0.002
     move_probability: Annotated[float, Field(gt=0, le=1)] = 0.3
 
+    normalize_rewards: bool = False
     gamma: Share = 0.0
     batch_size: BatchSize = 256
     replays: Annotated[float, Field(gt=0, le=1000)] = 2.0

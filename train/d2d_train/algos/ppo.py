@@ -35,6 +35,7 @@ class PPOSettings(Sb3Settings):
     offsets_db: Offsets = (0, -6, -12, -18, -24, -30)
     slack_db: Spread = 0.0
 
+    normalize_rewards: bool = False
     gamma: Share = 0.5
     gae_lambda: Share = 0.7
     batch_size: BatchSize = 512
@@ -77,7 +78,7 @@ class PPOLearner(Sb3Learner[PPOSettings]):
         links = self.make_links(actions="continuous")
         kind: Kind = "spread" if links.simulator.actions.several_rbs else "pick"
         head = Head.of(links.simulator, kind, settings.reference, settings.offsets_db, settings.slack_db)
-        return HeadEnv(links, head, settings.central_critic)
+        return HeadEnv(links, head, settings.central_critic, settings.normalize_rewards)
 
     def make_model(self) -> LinkPPO:
         settings = self.settings

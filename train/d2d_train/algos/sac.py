@@ -18,7 +18,7 @@ class SACSettings(OffPolicySettings):
 class SACLearner(OffPolicyLearner[SACSettings]):
     def make_env(self) -> HeadEnv:
         links = self.make_links(actions="continuous")
-        return HeadEnv(links, Head.of(links.simulator, "continuous"))
+        return HeadEnv(links, Head.of(links.simulator, "continuous"), normalize_rewards=self.settings.normalize_rewards)
 
     def make_model(self) -> SAC:
         return SAC(EquivariantSoftActorCritic, ent_coef=self.settings.entropy, **self.model_arguments())

@@ -4,12 +4,16 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+import d2d_baselines
+from d2d_baselines.generic.fitting import fitted
+from d2d_baselines.tuning import Tuned
 from d2d_env import InputError, Task
 from d2d_env.base.errors import unknown
 from d2d_env.problem import metric_names_of
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_train.algos.base import Settings
+from d2d_train.terminal import shown_progress
 
 LEAST_SPREAD = 1e-3
 """An input whose standard deviation over all variants is less is left out."""
@@ -27,15 +31,32 @@ class SteeringSettings(Settings):
         return [make_task(task, **options) for options in self.vary] or [task]
 
 
-def is_steerable(task: Task) -> bool:
+def _is_steerable(task: Task) -> bool:
     """A rule reads the standard observations, and steering it ignores rewards."""
     return task.interface == "standard" and task.observation is None and not callable(task.reward)
+
+
+def has_rule_to_steer(task: Task) -> bool:
+    """Whether the task's `local-rule` is a rule on observations, which `evolve` can shift."""
+    if not _is_steerable(task):
+        return False
+    try:
+        rule = d2d_baselines.make("local-rule", make_task(task, actions="continuous"))
+    except InputError:
+        return False
+    return rule.stages[0].algorithm.kind == "rule"
+
+
+def fitted_rule(task: Task, drops: Any) -> Tuned:
+    """The general `local-rule` of a task, from the cache if it was fitted before."""
+    with shown_progress("Fitting local-rule to this task") as progress:
+        return fitted(task, drops, progress)
 
 
 def simulators(task: Task, network: Any, settings: SteeringSettings, training: bool, **options: Any) -> list[Simulator]:
     """One for each variant, with `options` on top."""
     tasks = settings.variants(task)
-    if not all(map(is_steerable, tasks)):
+    if not all(map(_is_steerable, tasks)):
         raise InputError(
             f"{settings.algo} steers a rule to the task's score: drop your own interface, observation or reward."
         )

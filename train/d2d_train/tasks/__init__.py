@@ -1,4 +1,4 @@
-"""One TOML file per task, with its training settings and its leaderboard rows. docs/training.md gives the format."""
+"""One TOML file per task, with its training settings and its leaderboard rows. See docs/training-reference.md."""
 
 import tomllib
 from pathlib import Path
@@ -7,11 +7,13 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from d2d_agents.task_files import find_task_path
+from d2d_agents.trained_objective import ObjectiveRecord
 from d2d_env import InputError, Task
 from d2d_env.base.errors import invalid
 from d2d_env.files.text import read_text
 
 SHIPPED = Path(__file__).parent
+GENERAL = SHIPPED / "general.toml"
 
 
 class TrainTable(BaseModel):
@@ -61,3 +63,13 @@ def task_file(task: Task) -> TaskFile:
     """The file of the task's class, or of the nearest class that it extends. Without one, it is empty."""
     found = find_task_path(task, "settings_file", SHIPPED, ".toml")
     return read_task_file(found.path) if found else TaskFile()
+
+
+def train_table(task: Task) -> TrainTable:
+    """The task's own settings while it has the objective that they were tuned for, and otherwise the general ones."""
+    found = find_task_path(task, "settings_file", SHIPPED, ".toml")
+    if found and ObjectiveRecord.of(found.owner.model_construct()).difference(task) is None:
+        file = read_task_file(found.path)
+        if "train" in file.model_fields_set:
+            return file.train
+    return read_task_file(GENERAL).train

@@ -9,6 +9,7 @@ from d2d_agents.storage import DESCRIPTION_FILE, WEIGHTS_FILE
 from d2d_env import InputError
 from d2d_train.algos import checkpoint
 from d2d_train.scenario import Scenario
+from d2d_train.terminal import note
 from d2d_train.training.curve_figure import FIGURE_FILE, save_figure
 from d2d_train.training.curves import CSV_FILE, read_curve, write_curve
 from d2d_train.training.recipes import (
@@ -22,7 +23,7 @@ from d2d_train.training.recipes import (
     watching_own_code,
 )
 from d2d_train.training.run import TrainingRun
-from d2d_train.training.settings import algorithm_name
+from d2d_train.training.settings import FALLBACK, algorithm_name
 from d2d_train.workers import Workers
 
 SETTING_PREFIX = "train."
@@ -107,8 +108,20 @@ def plan(scenario: Scenario, seeds: list[int], out: Path | None, resume: bool) -
     scenario, given = split_settings(scenario)
     with watching_own_code(scenario, {}):  # Here its modules are imported.
         algo = algorithm_name(scenario.make_task(), given)
-    folders = _folders(out or default_folder(scenario, algo), seeds, resume)
-    return [Job(_recipe(folder, scenario, given, seed, resume), folder) for folder, seed in folders.items()]
+    if out is None:
+        out = default_folder(scenario, algo)
+        earlier = default_folder(scenario, FALLBACK)  # The default for every task before format version 4.
+        if resume and "algo" not in given and not started_runs(out) and started_runs(earlier):
+            out = earlier
+    folders = _folders(out, seeds, resume)
+    jobs = [Job(_recipe(folder, scenario, given, seed, resume), folder) for folder, seed in folders.items()]
+    settings = jobs[0].recipe.settings
+    if "algo" not in given and not settings.learns_from_rewards:
+        note(
+            f"Training with {settings.algo}: the agent starts as a tuned rule, and learns a correction to it. "
+            f"To learn from nothing, add --algo {FALLBACK}."
+        )
+    return jobs
 
 
 def launch(

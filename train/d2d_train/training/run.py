@@ -55,6 +55,7 @@ class TrainingRun:
         if self.read:
             note(self.read)
         train, validation = _parts(task, network, recipe.hold_out)
+        self._train = train
         self.trained_on = TrainedOn.of(settings.variants(task), train, validation)
         # `training=True` would split a stack's parts again. Seeds that no evaluation uses keep their episodes apart.
         is_stack = bool(validation) or can_split(train)
@@ -71,7 +72,8 @@ class TrainingRun:
         key += self.settings.model_dump_json(include={"controls", "validation_networks"})
         if key not in _control_scores:
             with warnings.catch_warnings(action="ignore", category=HeldOutWarning):
-                _control_scores[key] = {spec: self.validation.control_score(spec) for spec in self._control_specs}
+                scores = {spec: self.validation.control_score(spec, self._train) for spec in self._control_specs}
+            _control_scores[key] = scores
         return _control_scores[key]
 
     def train(self, folder: Path) -> None:

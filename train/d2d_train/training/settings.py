@@ -9,25 +9,37 @@ from d2d_env import InputError, Task
 from d2d_env.base.errors import invalid, unknown
 from d2d_train.algos import ALGORITHMS, algorithm_named
 from d2d_train.algos.base import Settings
-from d2d_train.tasks import task_file
+from d2d_train.algos.variants import has_rule_to_steer
+from d2d_train.tasks import task_file, train_table
 
 PRETRAINED = "pretrained"
 """As an algorithm's name: the one that made the task's pretrained agent."""
+FALLBACK = "ppo"
 SETTING_NAMES = sorted({name for each in ALGORITHMS.values() for name in each.settings.model_fields})
 _DEFAULT_OPTIONS = {"reward": "difference"}
 _CHANGES_THE_METHOD = ("warm_start", "vary", "steer", "release", "neighbours", "rounds", "heat")
 """Given to an algorithm that lacks them, these are refused. Any other setting that it lacks gets a warning."""
 
 
+def _can_be_default(algo: str, task: Task, given: dict[str, Any]) -> bool:
+    """False if it would ignore or refuse something of the user's that the fallback takes."""
+    own = algorithm_named(algo).settings
+    if given.keys() & ALGORITHMS[FALLBACK].settings.model_fields.keys() - own.model_fields.keys():
+        return False
+    return own.learns_from_rewards or ("reward" not in task.model_fields_set and has_rule_to_steer(task))
+
+
 def algorithm_name(task: Task, given: dict[str, Any]) -> str:
     """The algorithm that the user's settings ask for, or else the task's default."""
-    file = task_file(task)
-    name = given.get("algo", file.train.algo)
-    if name != PRETRAINED:
-        return name
-    if file.pretrained_algo is None:
+    if "algo" not in given:
+        default = train_table(task).algo
+        return default if _can_be_default(default, task, given) else FALLBACK
+    if given["algo"] != PRETRAINED:
+        return given["algo"]
+    name = task_file(task).pretrained_algo
+    if name is None:
         raise InputError("This task's file names no pretrained_algo, so choose an algorithm.")
-    return file.pretrained_algo
+    return name
 
 
 def _without_foreign(algo: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -63,12 +75,12 @@ def stored_settings(values: dict[str, Any]) -> Settings:
 
 def training_options(task: Task) -> dict[str, Any]:
     """The task options with which an algorithm learns from rewards, unless the user gives others."""
-    return _DEFAULT_OPTIONS | task_file(task).train.options
+    return _DEFAULT_OPTIONS | train_table(task).options
 
 
 def tuned_for(task: Task, given: dict[str, Any]) -> tuple[Settings, dict[str, Any]]:
     """The settings for a task with the user's on top, and the task options that training uses by default."""
-    tables = task_file(task).train.by_algorithm
+    tables = train_table(task).by_algorithm
     for name in tables:
         if name not in ALGORITHMS:
             raise unknown("algorithm in the task's file", name, ALGORITHMS)

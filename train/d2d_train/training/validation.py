@@ -6,13 +6,22 @@ from typing import Any
 import d2d_baselines
 from d2d_agents.agent import episode_scores
 from d2d_agents.storage import AnyAgent
+from d2d_baselines.generic.fitting import needs_fit, pin
 from d2d_env import InputError, Task
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.world.split import draws_channels
+from d2d_train.algos.variants import fitted_rule
+from d2d_train.evaluation.selection import controls_of
 
 VALIDATION_SEED = 2**40
 """Above every training seed: neither learning nor evaluation meets these networks."""
+
+
+def _with_defaults(task: Task, name: str) -> Task:
+    """The task as if that option had not been given."""
+    given = task.model_fields_set - {name}
+    return type(task).model_validate({key: getattr(task, key) for key in given}, context=given)
 
 
 class Validation:
@@ -21,8 +30,8 @@ class Validation:
     def __init__(self, task: Task, network: Any, count: int, training: bool) -> None:
         if network and not draws_channels(task, network[0]):
             count = min(count, len(network))
-        task = make_task(task, reward="paper", actions="continuous", update_probability=1.0)
-        self._task_of_controls = make_task(task, observation=None)
+        task = make_task(_with_defaults(task, "update_probability"), reward="paper", actions="continuous")
+        self._task_of_controls = _with_defaults(task, "observation")
         self.network = network
         self.simulator = Simulator(task, count, network, threads=1, training=training)
 
@@ -30,21 +39,27 @@ class Validation:
         return float(episode_scores(agent, self.simulator, VALIDATION_SEED).mean())
 
     def controls(self, specs: Sequence[str] | None) -> list[str]:
-        """`specs`, checked. Without them, the usual controls that fit the task's options."""
+        """`specs`, checked. Without them, the usual controls that fit the task's options.
+
+        For another objective, the reference policy says little, and the general search may cost more than training.
+        """
         task = self._task_of_controls
         if specs is None:
-            usual = dict.fromkeys(("random", task.reference_policy, "local-rule", "central"))
-            return [spec for spec in usual if _fits(spec, task)]
+            usual = ["local-rule"] if needs_fit(task) else [task.reference_policy, *controls_of(task)]
+            return [spec for spec in dict.fromkeys(["random", *usual]) if _fits(spec, task)]
         for spec in specs:
             if d2d_baselines.make(spec, task).is_bound:
                 raise InputError(f"train.controls takes policies that can be played, and {spec!r} is a bound.")
         return list(specs)
 
-    def control_score(self, spec: str) -> float:
+    def control_score(self, spec: str, train: Any) -> float:
+        """If `local-rule` must be fitted to the task, that is done on the drops of `train`."""
         policy = d2d_baselines.make(spec, self._task_of_controls)
         count = self.simulator.num_networks
         batch_size = count if policy.batched else 1
         simulator = Simulator(self._task_of_controls, batch_size, self.network, 1, self.simulator.training)
+        if spec.partition(":")[0] in ("local-rule", "central") and needs_fit(self._task_of_controls):
+            pin(simulator, fitted_rule(self._task_of_controls, train))
         total = 0.0
         for episode in range(0, count, batch_size):
             observations = simulator.reset(VALIDATION_SEED, episode)

@@ -40,6 +40,7 @@ def learners(
 
     require_train_extra("d2d learners")
 
+    from d2d_train.lost_terminal import outliving_the_terminal
     from d2d_train.terminal import note
     from d2d_train.training.comparison import TABLE_FILE, Comparison
     from d2d_train.training.curve_figure import FIGURE_FILE
@@ -52,7 +53,8 @@ def learners(
     algos = list(dict.fromkeys(algo or _ALGOS))
     discounts = list(dict.fromkeys(gamma or _DISCOUNTS))
     seeds = list(dict.fromkeys(seed or _SEEDS))
-    results = Comparison(scenario, algos, steps, discounts, seeds, out).run(Workers(jobs, ray))
+    with outliving_the_terminal():
+        results = Comparison(scenario, algos, steps, discounts, seeds, out).run(Workers(jobs, ray))
     for name, learned in results.items():
         print(f"{name}: gamma {learned.discount:g}, validation score {learned.curve.intervals[-1]}")
     note(f"Saved {out / TABLE_FILE} and {out / FIGURE_FILE}.")

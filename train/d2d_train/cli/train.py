@@ -17,7 +17,11 @@ def train(
     task: TaskName = None,
     algo: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="ppo, mappo, dqn, sac, pathwise, evolve or negotiate. [default: ppo]"),
+        typer.Option(
+            metavar="NAME",
+            help="ppo, mappo, dqn, sac, pathwise, evolve, negotiate, or pretrained for that of the shipped agent. "
+            "[default: ppo; for your own objective, evolve]",
+        ),
     ] = None,
     steps: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Decisions to learn from. Each link makes one per step.")
@@ -41,6 +45,7 @@ def train(
 
     require_train_extra("d2d train")
 
+    from d2d_train.lost_terminal import outliving_the_terminal
     from d2d_train.terminal import note
     from d2d_train.training.launch import launch, save_curves, started_task
     from d2d_train.training.recipes import evaluate_command
@@ -51,8 +56,10 @@ def train(
     flags = {"train.algo": algo, "train.steps": steps, "train.warm_start": warm_start}
     scenario = scenario_from(task, config, settings, network)
     scenario = scenario.with_settings({key: value for key, value in flags.items() if value is not None})
-    folders = launch(scenario, seed or [], out, resume, Workers(jobs, ray))
-    if figure := save_curves(folders):
+    with outliving_the_terminal():
+        folders = launch(scenario, seed or [], out, resume, Workers(jobs, ray))
+        figure = save_curves(folders)
+    if figure:
         note(f"Drew the learning curve in {figure}.")
     for folder in folders:
         note(f"Saved {folder}. Compare it with: {evaluate_command(folder, scenario.options)}")

@@ -83,7 +83,7 @@ class Agent:
         head = self.description.head
         play = self.description.play
         if play.assign:  # The assignment settles who gets an RB, so each link scores it as if it were free.
-            readings.raw("busy")[:] = 0
+            readings["busy"][:] = 0
         per_rb, per_link = self._outputs(readings.inputs(), simulator.num_networks)
         if head.kind == "continuous":
             return np.tanh(np.concatenate([per_rb[..., 0], per_link[:, :1]], axis=1))
@@ -93,7 +93,7 @@ class Agent:
         if head.kind != "spread":
             by_mode = per_rb.reshape(*per_rb.shape[:2], head.modes, head.levels).swapaxes(1, 2)
             scores = np.concatenate([by_mode.reshape(len(per_rb), -1), per_link], axis=1)
-        temperature = play.temperature * (1 - readings.raw("time").max() / play.settle)
+        temperature = play.temperature * (1 - readings["time"].max() / play.settle)
         if temperature > 0:  # With Gumbel noise, the best score is a draw from softmax(scores / temperature).
             gumbel = -np.log(rng.standard_exponential(scores.shape, np.float32) + 1e-30)
             scores = scores + temperature * gumbel
@@ -126,7 +126,7 @@ class Agent:
         request = own.head.request(self.choose(readings, simulator, rng), readings, simulator)
         if own.play.move_probability < 1 and simulator.time > 0:
             stays = rng.random((len(observations), len(roster.agents))) >= own.play.move_probability
-            via_enb = readings.raw("via_enb")[:, 0] > 0 if own.head.modes > 1 else np.zeros(len(request), bool)
+            via_enb = readings["via_enb"][:, 0] > 0 if own.head.modes > 1 else np.zeros(len(request), bool)
             present = as_request(present_share(readings), via_enb, simulator)
             request = np.where(stays[:, roster.agent_of_row].reshape(-1, 1), present, request)
         return request.reshape(*observations.shape[:2], -1)

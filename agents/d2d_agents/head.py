@@ -145,7 +145,7 @@ def _span(simulator: Simulation) -> Array:
 
 def present_share(readings: Readings) -> Array:
     """[link, rb]: the observed powers as shares of the budget."""
-    return readings.on * from_db(readings.db("power"))
+    return readings.sending * from_db(readings.db("power"))
 
 
 def as_request(share: Array, via_enb: Array, simulator: Simulation) -> Array:

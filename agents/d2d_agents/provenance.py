@@ -159,6 +159,6 @@ def _conditions(task: Task, drops: Sequence[Drop] | None) -> dict[str, float]:
 def _own_snr_db(task: Task, drops: Sequence[Drop] | None) -> np.ndarray:
     """Of the links that are present in a few networks, at full power."""
     episodes = Episodes(task, drops and list(drops[:_SAMPLED]))
-    sources: Sequence[Any] = episodes.own or [None] * _SAMPLED
-    snr_db = np.concatenate([own_snr_db(episodes.network(0, each), source) for each, source in enumerate(sources)])
+    count = len(episodes.own or range(_SAMPLED))
+    snr_db = np.concatenate([own_snr_db(episodes.network(0, episode)) for episode in range(count)])
     return snr_db[~np.isnan(snr_db)].clip(-150, 150)

@@ -15,9 +15,6 @@ class Readings(Decoder):
         by_feature = np.moveaxis(rows, -1, 0).copy()
         super().__init__(np.moveaxis(by_feature, 0, -1), features)
 
-    raw = Decoder.__getitem__
-    on = Decoder.sending
-
     def inputs(self) -> Array:
         """[link, rb, input] float32 from rows `[link, rb, feature]`. Each is of order one.
 

@@ -16,8 +16,3 @@ BUILT_IN: dict[str, type[Task]] = {
     f"{task.__name__}-v0": task
     for task in (Multicell, Overlay, Underlay, HetNet, ModeSelection, Admission, Mobility, LinkScheduling, V2X, Traffic)
 }
-
-
-def nearest_built_in(task: Task) -> str | None:
-    """The name of the built-in task that `task` is, or extends."""
-    return next((name for kind in type(task).__mro__ for name, each in BUILT_IN.items() if kind is each), None)

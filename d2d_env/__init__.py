@@ -26,6 +26,8 @@ from d2d_env.views.parallel import ParallelEnv
 from d2d_env.world.episodes import Episodes
 from d2d_env.world.split import stack_part
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Allocation",
     "Decoder",

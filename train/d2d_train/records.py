@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from d2d_env import __version__
 from d2d_env._accel.threads import available_cores
 from d2d_env.files.atomic import write_bytes
 from d2d_train.intervals import Interval
 
-_LIBRARIES = ("d2d-env", "numpy", "numba", "scipy", "gymnasium", "pettingzoo", "joblib", "torch", "stable-baselines3")
+_LIBRARIES = ("numpy", "numba", "scipy", "gymnasium", "pettingzoo", "joblib", "torch", "stable-baselines3")
 
 
 def plain(value: Any) -> Any:
@@ -46,8 +47,8 @@ def fingerprint(paths: Iterable[Path]) -> str:
 
 
 def versions() -> dict[str, str]:
-    """Of Python and of the installed libraries that results depend on."""
-    found = {"python": platform.python_version()}
+    """Of Python, this project and the installed libraries that results depend on."""
+    found = {"python": platform.python_version(), "d2d-env": __version__}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)

@@ -58,16 +58,21 @@ leaderboard: $(VENV)/.train
 
 $(VENV)/.train: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -c constraints.txt -e ".[train]"
+ifdef CPU
+	$(BIN)/pip install -c constraints.txt --no-deps torch --index-url https://download.pytorch.org/whl/cpu
+else
+	@echo "On Linux, torch brings about 6 GB of CUDA libraries. 'make run CPU=1' installs it without them."
+endif
+	$(BIN)/pip install -c constraints.txt -e ".[train]"
 	touch $@
 
 $(VENV)/.all: $(VENV)/.train
-	$(BIN)/pip install -q -c constraints.txt -e ".[train,ray,bench,dev]"
+	$(BIN)/pip install -c constraints.txt -e ".[train,ray,bench,dev]"
 	touch $@
 
 $(VENV)/.docs: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -c constraints.txt -e ".[docs]"
+	$(BIN)/pip install -c constraints.txt -e ".[docs]"
 	touch $@
 
 .venv-heavy/.installed: pyproject.toml constraints.txt examples/heavy/requirements.txt

@@ -19,14 +19,16 @@ _ROUNDS = 7
 
 # It uses only what the first release had.
 _WORKER = """
-import json, sys, tracemalloc
+import json, sys, time, tracemalloc
 from d2d_env.tasks import BUILT_IN
 from d2d_train.bench import timing
-timing._ROUNDS = 1
 for line in sys.stdin:
     task, num_envs, options, seconds = json.loads(line)
     if seconds:
-        answer = timing.rates({"": workload}, seconds)[""]
+        steps, started = 0, time.perf_counter()
+        while not steps or time.perf_counter() - started < seconds:
+            steps += workload()
+        answer = steps / (time.perf_counter() - started)
     elif task in BUILT_IN:
         timing.vector_episodes(task, num_envs, max_cycles=1)()
         tracemalloc.start()
@@ -34,6 +36,7 @@ for line in sys.stdin:
         answer = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         workload = timing.vector_episodes(task, num_envs, **options)
+        workload()
     else:
         answer = None
     print(json.dumps(answer), flush=True)
@@ -64,19 +67,25 @@ for line in sys.stdin:
 """
 
 
+def both_environments(folder: Path) -> tuple[dict[str, str], dict[str, str]]:
+    """The environment variables under which Python imports this code, and the other checkout's."""
+    if not (folder / "d2d_env" / "__init__.py").is_file():
+        raise InputError(f"--beside needs a checkout of this project, but {folder} has no d2d_env folder.")
+    folders = [str(folder.resolve() / part) for part in (".", "baselines", "agents", "train")]
+    path = os.pathsep.join(filter(None, [*folders, os.environ.get("PYTHONPATH")]))
+    return dict(os.environ), os.environ | {"PYTHONPATH": path}
+
+
 @contextmanager
 def _both(folder: Path, program: str, **variables: str) -> Iterator[list[subprocess.Popen[str]]]:
     """The program on this code, and on the other checkout's."""
-    if not (folder / "d2d_env" / "__init__.py").is_file():
-        raise InputError(f"--beside needs a checkout of this project, but {folder} has no d2d_env folder.")
-    path = os.pathsep.join(str(folder.resolve() / part) for part in (".", "baselines", "agents", "train"))
     command = [sys.executable, "-P", "-c", program]
     with ExitStack() as stack:
         yield [
             stack.enter_context(
                 subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=env | variables)
             )
-            for env in (dict(os.environ), os.environ | {"PYTHONPATH": path})
+            for env in both_environments(folder)
         ]
 
 

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from functools import partial, update_wrapper
 from pathlib import Path
 
+from d2d_env import InputError
 from d2d_env.base.errors import unknown
 from d2d_train.bench.beside import beside_checkout, training_beside
+from d2d_train.bench.commands_beside import cold_start_beside, evaluation_beside
 from d2d_train.bench.peer import beside_peer
 from d2d_train.bench.processes import growth, start_up
 from d2d_train.bench.throughput import baseline_speeds, fplinq_speed, iadrmp_speed, task_speeds, training_speed
@@ -24,6 +26,13 @@ SECTIONS: dict[str, Callable[[float], list[dict[str, object]]]] = {
     "growth": growth,
     "start-up": start_up,
 }
+COMPARISONS: dict[str, Callable[..., list[dict[str, object]]]] = {
+    "beside": beside_checkout,
+    "training beside": training_beside,
+    "evaluation beside": evaluation_beside,
+    "cold start beside": cold_start_beside,
+}
+"""The sections of `--beside`. It runs them all, unless `--only` names some."""
 
 
 def _cell(value: object) -> str:
@@ -33,13 +42,16 @@ def _cell(value: object) -> str:
 
 
 def run_and_print(only: list[str], seconds: float, as_json: bool, beside: Path | None = None) -> None:
-    for name in set(only) - SECTIONS.keys():
-        raise unknown("section", name, SECTIONS)
+    for name in only:
+        if name not in SECTIONS | COMPARISONS:
+            raise unknown("section", name, SECTIONS | COMPARISONS)
+        if name in COMPARISONS and beside is None:
+            raise InputError(f"The section {name!r} needs --beside DIR.")
     results = {}
-    sections = {name: SECTIONS[name] for name in (only if only or beside else SECTIONS)}
+    sections = {name: SECTIONS[name] for name in (only if only or beside else SECTIONS) if name in SECTIONS}
     if beside:
-        sections["beside"] = update_wrapper(partial(beside_checkout, folder=beside), beside_checkout)
-        sections["training beside"] = update_wrapper(partial(training_beside, folder=beside), training_beside)
+        for name in [name for name in only if name in COMPARISONS] or COMPARISONS:
+            sections[name] = update_wrapper(partial(COMPARISONS[name], folder=beside), COMPARISONS[name])
     for name, section in sections.items():
         note(f"Measuring: {name}")
         with prints_to_stderr():

@@ -11,7 +11,7 @@ import numpy as np
 
 import d2d_baselines
 from d2d_baselines import Solution
-from d2d_env import InputError, Network
+from d2d_env import InputError, Network, Task
 from d2d_env._accel.clock import working_seconds
 from d2d_env.base.arrays import Array
 from d2d_env.model.metrics import metrics
@@ -24,6 +24,8 @@ from d2d_train.evaluation.signalling import our_signalling, watched_signalling
 from d2d_train.evaluation.specs import is_bound
 
 _MOST_CURVE_POINTS = 512
+_AT_A_RECEIVER = ("sum_rate", "fairness", "interference_w", "sinr", "rate")
+"""Figures and samples that mean nothing unless `Task.has_rates`."""
 
 
 @dataclass(frozen=True)
@@ -224,7 +226,12 @@ def _metrics(simulator: Simulator, record: _Record) -> dict[str, Array]:
         common = {name: total / record.steps for name, total in record.totals.items()}
     else:
         common = metrics(simulator.measured)
-    return common | simulator.episode_metrics() | {"repairs": record.repairs / simulator.horizon}
+    repairs = {"repairs": record.repairs / simulator.horizon}
+    return _meaningful(common, simulator.task) | simulator.episode_metrics() | repairs
+
+
+def _meaningful(figures: dict[str, Any], task: Task) -> dict[str, Any]:
+    return {name: each for name, each in figures.items() if task.has_rates or name not in _AT_A_RECEIVER}
 
 
 def _digest(network: Network) -> str:
@@ -259,4 +266,5 @@ def _samples(simulator: Simulator, index: int, record: _Record, solution: Soluti
         "power_w": last.total_power_w[index],
         "cellular": simulator.networks[index].layout.is_cellular,
     }
+    arrays = _meaningful(arrays, simulator.task)
     return {name: [float(f"{value:.5g}") for value in np.asarray(each).tolist()] for name, each in arrays.items()}

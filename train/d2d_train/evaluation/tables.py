@@ -135,11 +135,11 @@ def score_table(results: Results, point: str | None = None, specs: Collection[st
 
 
 def metric_table(results: Results) -> Table:
-    rows = [
-        [printable(summary.name), *(metric_text(summary, name) for name in _METRICS)]
-        for summary in results.ranking().values()
-    ]
-    return Table(["policy", *(title for title, _ in _METRICS.values())], rows, range(1, 1 + len(_METRICS)))
+    """The common figures that any policy has."""
+    summaries = results.ranking().values()
+    names = [name for name in _METRICS if any(name in summary.metrics for summary in summaries)]
+    rows = [[printable(summary.name), *(metric_text(summary, name) for name in names)] for summary in summaries]
+    return Table(["policy", *(_METRICS[name][0] for name in names)], rows, range(1, 1 + len(names)))
 
 
 def signalling_table(results: Results) -> Table:

@@ -76,11 +76,6 @@ def _spread(results: Results, runs: list[str]) -> list[str]:
 def _section(results: Results, runs: list[str], command: str) -> str:
     scenario = results.scenario
     ranking = {spec: summary for spec, summary in results.ranking().items() if spec not in runs}
-    header, rows, numbers = tables.score_table(results, specs=ranking)
-    for row, summary in zip(rows, ranking.values(), strict=True):
-        row.insert(numbers.stop, tables.metric_text(summary, "decision_s"))
-    header.insert(numbers.stop, "time (ms)")
-    table = tables.Table(header, rows, range(numbers.start, numbers.stop + 1))
     listed = {
         "Slow, and so played on the first networks only": [
             f"{each.name} on {each.episodes}" for each in ranking.values() if each.episodes < scenario.episodes
@@ -100,7 +95,7 @@ def _section(results: Results, runs: list[str], command: str) -> str:
     parts = [
         f"## {escape(scenario.task)}",
         escape(f"Score: {notes.heading(results).partition(': ')[2]}."),
-        _markdown(table),
+        _markdown(tables.score_table(results, specs=ranking)),
         escape(" ".join(comparisons(results))),
         *map(escape, filter(None, [*remarks, *notes.cautions(results)])),
         *(_spread(results, runs) if runs else []),

@@ -49,6 +49,7 @@ def write_report(results: Results, out: Path) -> None:
     page = templates.get_template("page.html").render(
         parts=foldable_parts,
         task=results.scenario.task,
+        has_rates=results.task.has_rates,
         heading=notes.heading(results),
         point=next(iter(results.episodes)),
         sweep=tables.sweep_table(results) if results.scenario.sweep else None,

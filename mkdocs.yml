@@ -65,6 +65,7 @@ nav:
       - papers/liang.md
   - Reference:
       - graphs-reference.md
+      - results-reference.md
       - api.md
       - speed.md
       - architecture.md

@@ -23,6 +23,7 @@ from d2d_env.views.batched import BatchedEnv
 from d2d_env.views.decoder import Decoder
 from d2d_env.views.neighbourhood import Neighbourhood
 from d2d_env.views.parallel import ParallelEnv
+from d2d_env.views.policy_rng import policy_rng
 from d2d_env.world.episodes import Episodes
 from d2d_env.world.split import stack_part
 
@@ -45,6 +46,7 @@ __all__ = [
     "env",
     "load_network",
     "parallel_env",
+    "policy_rng",
     "register",
     "save_network",
     "stack_part",

@@ -33,6 +33,7 @@ pictures: $(VENV)/.train
 		$(BIN)/d2d render $$(sed -n '1s/^# //p' docs/tasks/$$page.md) --policy local-rule \
 			--out docs/pictures/$$page.png || exit 1; done
 	$(BIN)/d2d render Multicell-v0 --policy local-rule --set max_cycles=24 --out docs/pictures/episode.gif
+	$(BIN)/d2d inspect examples/positions.csv Multicell-v0 --out docs/pictures/inspect.png
 
 bench: $(VENV)/.all
 	$(BIN)/d2d bench

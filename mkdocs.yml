@@ -66,6 +66,7 @@ nav:
   - Reference:
       - graphs-reference.md
       - results-reference.md
+      - file-formats.md
       - api.md
       - speed.md
       - architecture.md

@@ -24,47 +24,57 @@ plugins:
           options: { heading_level: 3, show_root_heading: true, show_source: false, members_order: source }
 nav:
   - Home: index.md
-  - Start:
-      - tutorial.md
+  - Get started:
+      - Tutorial: tutorial.md
       - tasks/index.md
       - glossary.md
-  - The environment:
+  - Train an agent:
       - environment.md
       - compact.md
-      - channels.md
-      - own-data.md
-      - extending.md
-  - Tasks:
-      - tasks/multicell.md
-      - tasks/overlay.md
-      - tasks/underlay.md
-      - tasks/hetnet.md
-      - tasks/mode-selection.md
-      - tasks/admission.md
-      - tasks/mobility.md
-      - tasks/link-scheduling.md
-      - tasks/v2x.md
-      - tasks/traffic.md
-  - Learning:
       - trainers.md
       - training.md
-      - agents.md
       - graphs.md
-  - Comparing:
+      - agents.md
+  - Bring your own problem or data:
+      - own-problem.md
+      - tuning.md
+      - own-data.md
+      - extending.md
+  - Compare and publish:
       - evaluation.md
       - controls.md
-      - algorithms.md
       - leaderboard.md
-  - Papers:
-      - papers/katsinis.md
-      - papers/abrardo.md
-      - papers/della-penda.md
-      - papers/belleschi.md
-      - papers/kilic.md
-      - papers/cui.md
-      - papers/liang.md
   - Reference:
+      - Tasks:
+          - tasks/multicell.md
+          - tasks/overlay.md
+          - tasks/underlay.md
+          - tasks/mobility.md
+          - tasks/hetnet.md
+          - tasks/mode-selection.md
+          - tasks/admission.md
+          - tasks/link-scheduling.md
+          - tasks/v2x.md
+          - tasks/traffic.md
+          - tasks/sidelink.md
+      - Papers:
+          - papers/katsinis.md
+          - papers/abrardo.md
+          - papers/della-penda.md
+          - papers/belleschi.md
+          - papers/kilic.md
+          - papers/cui.md
+          - papers/liang.md
+          - papers/gonzalez-martin.md
+      - options.md
+      - channels.md
+      - link-layer.md
+      - compact-reference.md
+      - training-reference.md
       - graphs-reference.md
+      - file-formats.md
+      - task-reference.md
+      - algorithms.md
       - results-reference.md
       - file-formats.md
       - api.md

@@ -1,8 +1,10 @@
+import importlib
 import re
 from pathlib import Path
 
 import pytest
 
+import d2d_env
 from d2d_baselines.catalog import algorithms
 from d2d_env.options import Options
 from d2d_env.tasks import BUILT_IN
@@ -32,12 +34,34 @@ def test_a_pages_links_lead_somewhere(page):
     ("page", "names"),
     [
         ("docs/algorithms.md", list(algorithms())),
-        ("docs/environment.md", list(Options.model_fields)),
-        ("docs/training.md", list(SETTING_NAMES)),
+        ("docs/options.md", list(Options.model_fields)),
+        ("docs/training-reference.md", list(SETTING_NAMES)),
     ],
 )
 def test_a_reference_page_leaves_nothing_out(page, names):
     assert [name for name in names if f"`{name}`" not in PAGES[page]] == []
+
+
+@pytest.mark.parametrize(
+    "package", ["d2d_env", "d2d_baselines", "d2d_baselines.pricing", "d2d_agents", "d2d_train.evaluation"]
+)
+def test_the_api_page_lists_every_public_name(package):
+    listed = re.findall(r"^::: (.*)", PAGES["docs/api.md"], re.MULTILINE)
+    assert [name for name in importlib.import_module(package).__all__ if f"{package}.{name}" not in listed] == []
+
+
+def test_every_page_is_in_the_navigation_once():
+    listed = re.findall(r"[\w/-]+\.md$", (ROOT / "mkdocs.yml").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(page.replace("README", "index").removeprefix("docs/") for page in PAGES)
+
+
+def test_every_task_and_its_problem_are_listed():
+    assert [name for name in BUILT_IN if f"[{name}]" not in PAGES["docs/tasks/index.md"]] == []
+    assert [task for task in BUILT_IN.values() if f'`"{task.problem}"`' not in PAGES["docs/task-reference.md"]] == []
+
+
+def test_the_citation_has_the_packages_version():
+    assert f"\nversion: {d2d_env.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 @pytest.mark.parametrize("task", BUILT_IN.values())

@@ -299,7 +299,9 @@ class Options(BaseModel):
     def _compact_reward(self) -> str:
         """The task's choice goes with its own objective."""
         replaced = is_common_option(type(self), "objective") and self.objective not in (None, *self.own_objectives)
-        return "difference" if replaced else self.compact.reward
+        nearest = next(vars(each) for each in type(self).__mro__ if vars(each).keys() & {"score", "compact"})
+        inherits_the_menu = "compact" not in nearest and self.menu != "task"
+        return "difference" if replaced or inherits_the_menu else self.compact.reward
 
     @model_validator(mode="after")
     def _reward_suits_the_interface(self) -> Self:

@@ -3,7 +3,7 @@
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -38,6 +38,14 @@ def stackable(method: Method) -> Method:
 
 def takes_stacks(method: Callable[..., Any]) -> bool:
     return hasattr(method, "takes_stacks")
+
+
+class Curve(NamedTuple):
+    """A figure of a task's own for reports: `Task.episode_curve` against `x`."""
+
+    x_label: str
+    y_label: str
+    x: tuple[float, ...]
 
 
 class Task(Options):
@@ -87,6 +95,7 @@ class Task(Options):
     """False if a link measures interference only where it sends."""
     metric_names: ClassVar[dict[str, str]] = {}
     """The keys of `outcome_metrics` and `episode_metrics`, each with its heading in tables."""
+    curve: ClassVar[Curve | None] = None
     channel_class: ClassVar[Any] = None
     """A subclass of `d2d_env.world.channel.Channel`, if the task moves or fades in a way of its own."""
     picture: ClassVar[str | None] = None
@@ -194,3 +203,7 @@ class Task(Options):
     def episode_metrics(self, state: dict[str, Array]) -> dict[str, Array]:
         """[network] each: figures of `metric_names` that come from the state, for the episode so far."""
         return {}
+
+    def episode_curve(self, state: dict[str, Array]) -> Array:
+        """[network, point]: the values of `curve` for the episode so far, with NaN for a point that has none."""
+        raise NotImplementedError("A task that declares a curve must define episode_curve.")

@@ -6,6 +6,7 @@ from d2d_env.tasks import BUILT_IN
 OWN_SIZES = {
     "LinkScheduling-v0": lambda links, rbs: {"num_links": links},
     "V2X-v0": lambda links, rbs: {"num_vehicles": max(links // 2, 2), "num_rbs": rbs},
+    "Sidelink-v0": lambda links, rbs: {"road_m": max(links, 2) * 1000 / 60, "slots": rbs, "subchannels": 1},
 }
 """For each task that is not sized by cells, pairs and RBs: its options for about so many links and RBs."""
 CELLULAR = list(BUILT_IN)[:7]

@@ -31,6 +31,8 @@ class Outcome:
     batch: Batch
     state: dict[str, Array] = field(default_factory=dict, kw_only=True)
     """The task's state in time. Its arrays have the same leading axes as the others here."""
+    threads: int = field(default=1, kw_only=True)
+    """How many a compiled score may use."""
 
     @property
     def is_cellular(self) -> Array:

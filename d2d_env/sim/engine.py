@@ -198,7 +198,8 @@ class Engine:
         weight = self.task_state["weight"].copy() if "weight" in self.task_state else batch.stacked("weight")
         outcome = rate, sinr, total_power_w, rb, batch.stacked("target_sinr"), weight, batch
         detail = sensed_w, caused_w, state.power_w, state.receiver, state.interference_w
-        return Measurements(*outcome, *detail, state=self.task_state), rows, totals, sinr_by_rb
+        measured = Measurements(*outcome, *detail, state=self.task_state, threads=self.threads)
+        return measured, rows, totals, sinr_by_rb
 
     def without_each(self, starts: Array, measured: Measurements) -> Outcome:
         """[network, group, link]: the last outcome with each group of rows silent in turn."""
@@ -214,7 +215,8 @@ class Engine:
             rate = np.where(total_power_w > 0, self._rates_at(raised_sinr, measured), 0.0)
         state = {name: array[:, None] for name, array in measured.state.items()}
         target_sinr = measured.target_sinr[:, None]
-        return Outcome(rate, sinr, total_power_w, rb, target_sinr, measured.weight[:, None], self.batch, state=state)
+        outcome = rate, sinr, total_power_w, rb, target_sinr, measured.weight[:, None], self.batch
+        return Outcome(*outcome, state=state, threads=self.threads)
 
     def _rates_at(self, raised_sinr: Array, measured: Measurements) -> Array:
         """[network, group, link]: the last step's rates, with the SINRs that are not zero in place of its own."""

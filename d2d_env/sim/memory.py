@@ -8,8 +8,11 @@ from d2d_env.problem import rate_model_of
 from d2d_env.task import Task
 
 
-def estimate_bytes(task: Task, size: tuple[int, int, int, int], num_networks: int) -> int:
-    """About the most that a simulator holds at once, for `size` as `Episodes.size` gives it."""
+def estimate_bytes(task: Task, size: tuple[int, int, int, int], num_networks: int, state_bytes: int = 0) -> int:
+    """About the most that a simulator holds at once, for `size` as `Episodes.size` gives it.
+
+    `state_bytes` is one network's task state. It counts where it outgrows the allowance for the task's features.
+    """
     links, receivers, rbs, stored_rbs = size
     gain_tables = 1 if num_networks == 1 else 2  # Each network's own, and their stack.
     if task.moves:
@@ -21,13 +24,13 @@ def estimate_bytes(task: Task, size: tuple[int, int, int, int], num_networks: in
         per_network += 64 * links * links
         if not isinstance(rate_model_of(task), Shannon):
             per_network += 32 * links * links * (1 if task.one_rb_each else rbs)
-    if task.extra_features:
-        per_network += 40 * links * rbs * (task.num_cells + len(task.extra_features))
+    allowance = 40 * links * rbs * (task.num_cells + len(task.extra_features)) if task.extra_features else 0
+    per_network += max(allowance, state_bytes)
     return num_networks * (per_network + 4096) + 40 * links * receivers
 
 
-def check_memory(task: Task, size: tuple[int, int, int, int], num_networks: int) -> None:
-    needed_gb = min(estimate_bytes(task, size, num_networks), 10**300) / 1e9
+def check_memory(task: Task, size: tuple[int, int, int, int], num_networks: int, state_bytes: int = 0) -> None:
+    needed_gb = min(estimate_bytes(task, size, num_networks, state_bytes), 10**300) / 1e9
     if needed_gb > task.memory_limit_gb:
         raise InputError(
             f"{num_networks} x {size[0]} links, {size[1]} receivers and {size[2]} RBs need about {needed_gb:.3g} GB, "

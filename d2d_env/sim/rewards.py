@@ -28,7 +28,7 @@ def rewards_of(
         rewards = score / (objective.reward_scale(num_links) * roster.rows.size)
     elif callable(task.reward):
         rewards = checked_reward(task.reward(measured), (len(score), len(roster.agents)))
-    elif objective.is_own:
+    elif objective.is_own and type(task).paper_reward is not Task.paper_reward:
         rewards = task.paper_reward(measured)
     else:
         rewards = score

@@ -85,6 +85,7 @@ class Simulator(Sealed):
         self.rules = self.actions.rules
         first_state = task.start_state(Batch([sample], self.roster), Streams(0, range(1), STATE))
         self.has_state = bool(first_state)
+        check_memory(task, size, self.num_networks, sum(np.asarray(each).nbytes for each in first_state.values()))
         check_objective(task, sample, first_state)
         self._scoreboard = Scoreboard(task, self.averaged)
         self.objective = self._scoreboard.objective

@@ -8,11 +8,24 @@ from d2d_env.tasks.mobility import Mobility
 from d2d_env.tasks.mode_selection import ModeSelection
 from d2d_env.tasks.multicell import Multicell
 from d2d_env.tasks.overlay import Overlay
+from d2d_env.tasks.sidelink import Sidelink
 from d2d_env.tasks.traffic import Traffic
 from d2d_env.tasks.underlay import Underlay
 from d2d_env.tasks.v2x import V2X
 
 BUILT_IN: dict[str, type[Task]] = {
     f"{task.__name__}-v0": task
-    for task in (Multicell, Overlay, Underlay, HetNet, ModeSelection, Admission, Mobility, LinkScheduling, V2X, Traffic)
+    for task in (
+        Multicell,
+        Overlay,
+        Underlay,
+        HetNet,
+        ModeSelection,
+        Admission,
+        Mobility,
+        LinkScheduling,
+        V2X,
+        Traffic,
+        Sidelink,
+    )
 }

@@ -1,0 +1,1 @@
+"""Broadcasting by sensing, as in Sidelink: the standard scheduler, and the controls."""

@@ -1,0 +1,100 @@
+"""Gonzalez-Martín et al.: Mode 4's packet delivery against distance, beside the authors' simulation."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+import d2d_baselines
+from d2d_env.base.arrays import Array
+from d2d_env.model.units import from_dbm
+from d2d_env.sim.simulator import Simulator
+from d2d_env.tasks.sidelink import Sidelink
+from d2d_env.tasks.sidelink.counts import DISTANCES_M
+from d2d_train.reproduce.study import Study
+
+
+class Setup(NamedTuple):
+    vehicles_per_km: int
+    packets_per_s: int
+    power_dbm: int
+    subchannels: int
+
+    @property
+    def radio(self) -> str:
+        return f"{self.packets_per_s} packets/s, {self.power_dbm} dBm, {self.subchannels} subchannels"
+
+
+COMPARED_M = (25, 100, 200, 300, 400, 500)
+AUTHORS = {
+    Setup(100, 10, 20, 4): (0.988, 0.980, 0.968, 0.916, 0.715, 0.331),
+    Setup(200, 10, 20, 4): (0.976, 0.945, 0.906, 0.784, 0.558, 0.247),
+    Setup(300, 10, 20, 4): (0.969, 0.924, 0.844, 0.673, 0.451, 0.197),
+    Setup(100, 10, 23, 4): (0.988, 0.979, 0.970, 0.937, 0.856, 0.644),
+    Setup(200, 10, 23, 4): (0.977, 0.945, 0.910, 0.802, 0.663, 0.473),
+    Setup(300, 10, 23, 4): (0.976, 0.934, 0.875, 0.724, 0.550, 0.366),
+    Setup(100, 20, 20, 4): (0.978, 0.959, 0.925, 0.795, 0.571, 0.250),
+    Setup(200, 20, 20, 4): (0.969, 0.934, 0.826, 0.591, 0.349, 0.133),
+    Setup(300, 20, 20, 4): (0.961, 0.873, 0.639, 0.354, 0.164, 0.053),
+    Setup(100, 10, 20, 2): (0.984, 0.961, 0.933, 0.840, 0.614, 0.284),
+    Setup(200, 10, 20, 2): (0.975, 0.935, 0.850, 0.653, 0.419, 0.168),
+    Setup(300, 10, 20, 2): (0.970, 0.898, 0.734, 0.461, 0.244, 0.087),
+}
+"""The share delivered at `COMPARED_M` in the authors' simulation, from msepulcre/C-V2X at 71d4c25."""
+_TOLERANCE = 0.03
+_SLOT_S = 0.001
+_WARMUP_S = 4.0
+_COUNTED_S = 4.0
+
+
+def task_for(setup: Setup, road_m: float) -> Sidelink:
+    return Sidelink(
+        vehicles_per_km=setup.vehicles_per_km,
+        road_m=road_m,
+        step_s=1 / setup.packets_per_s,
+        slots=round(1 / setup.packets_per_s / _SLOT_S),
+        subchannels=setup.subchannels,
+        d2d_power_w=from_dbm(setup.power_dbm),
+        warmup_steps=round(_WARMUP_S * setup.packets_per_s),
+        max_cycles=round((_WARMUP_S + _COUNTED_S) * setup.packets_per_s),
+    )
+
+
+def delivery(seed: int, road_m: float, setup: Setup) -> Array:
+    """The share delivered at each of `DISTANCES_M`, on one road."""
+    task = task_for(setup, road_m)
+    simulator = Simulator(task, threads=1)
+    observations = simulator.reset(seed)
+    player = d2d_baselines.make("sps:mode=4,keep=0").player(simulator)
+    for _ in range(simulator.horizon):
+        observations = simulator.step(player(observations)).observations
+    return task.episode_curve(simulator.task_state)[0]
+
+
+def _plot(study: Study, curves: dict[Setup, Array]) -> None:
+    radios = list(dict.fromkeys(setup.radio for setup in curves))
+    title = "Mode 4: this package (lines) and the authors' simulation (circles)"
+    with study.figure("delivery", title, 2, 2) as panels:
+        for setup, curve in curves.items():
+            axes = panels.flat[radios.index(setup.radio)]
+            (line,) = axes.plot(DISTANCES_M, curve, label=f"{setup.vehicles_per_km} cars per km")
+            axes.plot(COMPARED_M, AUTHORS[setup], "o", color=line.get_color(), fillstyle="none")
+            axes.set(title=setup.radio, xlabel="distance (m)", ylabel="share delivered", ylim=(0, 1.02))
+            axes.legend(loc="lower left")
+
+
+def reproduce(study: Study) -> None:
+    study.source = "authors' simulation"
+    road_m = study.size(4000, 2000)
+    curves = dict(zip(AUTHORS, study.map(partial(delivery, study.seed, road_m), AUTHORS), strict=True))
+    compared = [DISTANCES_M.index(distance_m) for distance_m in COMPARED_M]
+    errors = []
+    for setup, curve in curves.items():
+        where = f"{setup.vehicles_per_km} cars per km, {setup.radio}"
+        error = float(np.abs(curve[compared] - AUTHORS[setup]).mean())
+        study.claim(where, "mean delivery", round(np.mean(AUTHORS[setup]), 3), float(curve[compared].mean()), None)
+        study.claim(where, "mean absolute error", "", error, None)
+        errors.append(error)
+    mean_error = float(np.mean(errors))
+    study.claim("All set-ups", "mean absolute error", "", mean_error, mean_error <= _TOLERANCE, f"at most {_TOLERANCE}")
+    _plot(study, curves)

@@ -147,7 +147,7 @@ def network_doubts(task: Task, network: Network, source: Network | Deployment | 
     yield from signal_doubts(own_snr_db(network), names, source is not None and source.gain is not None)
     if isinstance(source, Deployment):
         yield from unused_field_doubts(task, network, source.fields)
-    if isinstance(source, Deployment) and source.gain is None and names is not None:
+    if isinstance(source, Deployment) and source.gain is None and names is not None and task.has_rates:
         is_there = True if network.present is None else network.present
         has_no_length = (link_lengths_m(network.layout) == 0) & ~network.layout.is_cellular & is_there
         if has_no_length.any():

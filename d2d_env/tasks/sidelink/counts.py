@@ -71,7 +71,9 @@ class Counts(NamedTuple):
 
 
 @inlined
-def _note_reservations(b: int, sender: int, road: Road, resource: int, sent_w: float, packet: Packet, out: Array) -> None:
+def _note_reservations(
+    b: int, sender: int, road: Road, resource: int, sent_w: float, packet: Packet, out: Array
+) -> None:
     """At most one packet on a resource has an SINR of 0 dB, so the largest entry of `out[car, resource]` is its SNR."""
     gains = road.gain[b, sender]
     noise_w = road.noise_w[b]

@@ -131,7 +131,7 @@ def _fill_disturbance(sender: int, gain: Array, noise_w: Array, resource: Array,
 
 @kernel
 def _fill_success(radio: Radio, sinr: Array, success: Array) -> None:
-    """1 - BLER, with the curve's points joined linearly in dB: each piece adds its drop, as far as the SINR covers it."""
+    """1 - BLER, with the curve linear in dB between its points: each piece adds what the SINR covers of its drop."""
     steps_per_unit = np.float32(DB_PER_UNIT / _STEP_DB)
     for receiver in range(success.size):
         success[receiver] = 0

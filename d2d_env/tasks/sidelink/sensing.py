@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from d2d_env._accel.jit import kernel
+from d2d_env._accel.intrinsics import store_together
+from d2d_env._accel.jit import inlined, kernel
 from d2d_env._accel.threads import next_network
 from d2d_env.base.arrays import Array
 from d2d_env.features import BOUND, FEATURES
@@ -14,8 +15,8 @@ SENSING_FEATURES = ("mean_interference", "reservation", "deaf", "own", "held")
 PERIODS_PER_UNIT = 50.0
 """The "held" feature is in periods, divided by this."""
 _FIRST = len(FEATURES)
-_INTERFERENCE = FEATURES.index("interference")
-_MEAN, _RESERVATION, _DEAF, _OWN, _HELD = range(_FIRST, _FIRST + len(SENSING_FEATURES))
+_DEAF = _FIRST + SENSING_FEATURES.index("deaf")
+_OWN = _FIRST + SENSING_FEATURES.index("own")
 
 
 class Sensed(NamedTuple):
@@ -25,6 +26,9 @@ class Sensed(NamedTuple):
     """[network, car, resource]: the level when the car last heard the resource."""
     window: Array
     """[network, period, car, resource]: the levels of the sensing window, as a ring. Zero where the car was deaf."""
+    window_sum: Array
+    window_heard: Array
+    """[network, car, resource]: their sum, in float64 where it is exact, and how many are not zero."""
     reservation: Array
     """[network, car, resource] float32: the SNR of the control message decoded in the last period, or zero."""
     sent_on: Array
@@ -39,6 +43,8 @@ class Sensed(NamedTuple):
         return cls(
             latest=np.ones((size, num_cars, num_resources), np.float32),
             window=np.zeros((size, window_periods, num_cars, num_resources), np.float32),
+            window_sum=np.zeros((size, num_cars, num_resources)),
+            window_heard=np.zeros((size, num_cars, num_resources), np.int16),
             reservation=np.zeros((size, num_cars, num_resources), np.float32),
             sent_on=np.full((size, num_cars), -1),
             own=np.full((size, num_cars), -1),
@@ -74,10 +80,10 @@ def listen(
     _, num_cars, num_resources = interference_w.shape
     b = next_network(work, thread, -1)
     while b >= 0:
-        newest = sensed.window[b, periods[b] % sensed.window.shape[1]]
+        oldest = sensed.window[b, periods[b] % sensed.window.shape[1]]
         for car in range(num_cars):
-            levels = newest[car]
-            latest = sensed.latest[b, car]
+            _count_in_window(-1, oldest[car], sensed.window_sum[b, car], sensed.window_heard[b, car])
+            levels = oldest[car]
             per_noise = 1 / noise_w[b, car] if present[b, car] else 0.0
             for resource in range(num_resources):
                 levels[resource] = 1 + interference_w[b, car, resource] * per_noise
@@ -85,55 +91,54 @@ def listen(
                 first = sensed.sent_on[b, car] // subchannels * subchannels
                 for resource in range(first, first + subchannels):
                     levels[resource] = 0
+            _count_in_window(1, levels, sensed.window_sum[b, car], sensed.window_heard[b, car])
+            latest = sensed.latest[b, car]
             for resource in range(num_resources):
                 latest[resource] = levels[resource] if levels[resource] > 0 else latest[resource]
         b = next_network(work, thread, b)
+
+
+@inlined
+def _count_in_window(sign: int, levels: Array, total: Array, heard: Array) -> None:
+    for resource in range(levels.size):
+        total[resource] += sign * np.float64(levels[resource])
+        heard[resource] += sign * (levels[resource] > 0)
 
 
 @kernel
 def write_features(
     thread: int, work: Array, planes: Array, subchannels: int, sensed: Sensed, rows: Array, out: Array
 ) -> None:
-    """Fill `out[network, car, resource, feature]` from the standard `rows`. `planes[4, car x resource]` is scratch.
+    """Fill `out[network, car, resource, feature]` from the standard `rows`. `planes[3, resource]` is scratch.
 
     The standard interference is replaced, since it would tell a car what was sent while it was deaf.
     """
-    _, num_cars, num_resources, _ = rows.shape
-    latest, mean, reservation, heard = planes[0], planes[1], planes[2], planes[3]
+    _, num_cars, num_resources, num_features = out.shape
+    latest, mean, reservation = planes[0], planes[1], planes[2]
+    zero = np.float32(0)
     b = next_network(work, thread, -1)
     while b >= 0:
-        true_latest = sensed.latest[b].reshape(latest.size)
-        true_reservation = sensed.reservation[b].reshape(latest.size)
-        for index in range(latest.size):
-            latest[index] = true_latest[index]
-            reservation[index] = true_reservation[index]
-            mean[index] = 0
-            heard[index] = 0
-        for period in range(sensed.window.shape[1]):
-            levels = sensed.window[b, period].reshape(latest.size)
-            for index in range(latest.size):
-                mean[index] += levels[index]
-                heard[index] += np.float32(levels[index] > 0)
-        for index in range(latest.size):
-            mean[index] = mean[index] / heard[index] if heard[index] > 0 else latest[index]
-        log_scale_in_place(planes[:3].reshape(3 * latest.size))
         for car in range(num_cars):
-            held = np.float32(min(sensed.held[b, car] / PERIODS_PER_UNIT, BOUND))
             for resource in range(num_resources):
-                index = np.uint64(car * num_resources + resource)
-                features = out[b, car, resource]
-                for feature in range(_FIRST):
-                    features[feature] = rows[b, car, resource, feature]
-                features[_INTERFERENCE] = latest[index]
-                features[_MEAN] = mean[index]
-                features[_RESERVATION] = reservation[index]
-                features[_DEAF] = 0
-                features[_OWN] = 0
-                features[_HELD] = held
+                latest[resource] = sensed.latest[b, car, resource]
+                reservation[resource] = sensed.reservation[b, car, resource]
+            total = sensed.window_sum[b, car]
+            heard = sensed.window_heard[b, car]
+            for resource in range(num_resources):
+                mean[resource] = total[resource] / heard[resource] if heard[resource] > 0 else latest[resource]
+            log_scale_in_place(planes.reshape(planes.size))
+
+            held = np.float32(min(sensed.held[b, car] / PERIODS_PER_UNIT, BOUND))
+            features = out[b, car]
+            for resource in range(num_resources):
+                row = rows[b, car, resource]
+                standard = row[0], latest[resource], row[2], row[3], row[4], row[5], row[6], row[7]
+                of_sensing = mean[resource], reservation[resource], zero, zero, held
+                store_together(features, resource * num_features, standard + of_sensing)
             if sensed.own[b, car] >= 0:
-                out[b, car, sensed.own[b, car], _OWN] = 1
+                features[sensed.own[b, car], _OWN] = 1
             if sensed.sent_on[b, car] >= 0:
                 first = sensed.sent_on[b, car] // subchannels * subchannels
                 for resource in range(first, first + subchannels):
-                    out[b, car, resource, _DEAF] = 1
+                    features[resource, _DEAF] = 1
         b = next_network(work, thread, b)

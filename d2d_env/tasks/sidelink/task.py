@@ -200,7 +200,7 @@ class Sidelink(Task):
     def observe(self, measured: Measurements, rows: Array) -> Array:
         size, num_cars, num_resources, num_standard = rows.shape
         out = np.empty((size, num_cars, num_resources, num_standard + len(SENSING_FEATURES)), np.float32)
-        scratch = [(np.empty((4, num_cars * num_resources), np.float32),) for _ in range(measured.threads)]
+        scratch = [(np.empty((3, num_resources), np.float32),) for _ in range(measured.threads)]
         run_shares(write_features, size, scratch, self.subchannels, Sensed.of(measured.state), rows, out)
         return out
 

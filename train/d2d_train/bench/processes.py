@@ -36,6 +36,7 @@ _LARGE = {"num_cells": 19, "num_rbs": 50, "max_cycles": 16}
 _SIZES: dict[str, list[dict[str, int]]] = {
     "Multicell-v0": [{}, {"num_cells": 30}, _LARGE | {"cellular_per_cell": 20, "d2d_per_cell": 33}],
     "Overlay-v0": [{}, {"num_cells": 10}, _LARGE | {"d2d_per_cell": 53}],
+    "Sidelink-v0": [{"max_cycles": 16}, {"max_cycles": 16, "road_m": 20_000}],
 }
 
 

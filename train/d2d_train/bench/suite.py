@@ -11,7 +11,14 @@ from d2d_train.bench.beside import beside_checkout, training_beside
 from d2d_train.bench.commands_beside import cold_start_beside, evaluation_beside
 from d2d_train.bench.peer import beside_peer
 from d2d_train.bench.processes import growth, start_up
-from d2d_train.bench.throughput import baseline_speeds, fplinq_speed, iadrmp_speed, task_speeds, training_speed
+from d2d_train.bench.throughput import (
+    baseline_speeds,
+    fplinq_speed,
+    iadrmp_speed,
+    sidelink_speed,
+    task_speeds,
+    training_speed,
+)
 from d2d_train.cli.output import print_json, prints_to_stderr
 from d2d_train.records import hardware, versions
 from d2d_train.terminal import note, show, show_table
@@ -22,6 +29,7 @@ SECTIONS: dict[str, Callable[[float], list[dict[str, object]]]] = {
     "baselines": baseline_speeds,
     "iadrmp": iadrmp_speed,
     "fplinq": fplinq_speed,
+    "sidelink": sidelink_speed,
     "training": training_speed,
     "growth": growth,
     "start-up": start_up,

@@ -4,14 +4,18 @@ import time
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import d2d_baselines
 import d2d_env
 from d2d_agents.extra import has_train_extra
 from d2d_baselines.catalog import algorithms
 from d2d_env.registry import DEFAULT_TASK, make_task
 from d2d_env.tasks import BUILT_IN
+from d2d_env.tasks.sidelink import Sidelink
 from d2d_train.bench.plain_fplinq import plain_fplinq
 from d2d_train.bench.plain_iadrmp import plain_iadrmp
+from d2d_train.bench.plain_sidelink import PlainSidelink
 from d2d_train.bench.timing import parallel_episode, rates, vector_episodes
 
 Rows = list[dict[str, object]]
@@ -72,6 +76,25 @@ def fplinq_speed(seconds: float) -> Rows:
     """FPLinQ on 50 links, compiled and in plain NumPy."""
     networks = [d2d_env.drop("LinkScheduling-v0", 0, episode) for episode in range(_NETWORKS)]
     return _beside_plain("fplinq", plain_fplinq, networks, seconds)
+
+
+def sidelink_speed(seconds: float) -> Rows:
+    """Sidelink's step at the default size: 32 environments in a vector, and one in plain NumPy."""
+    task = Sidelink(max_cycles=50)
+    rng = np.random.default_rng(0)
+    position_m = d2d_env.drop(task).layout.tx_position_m
+    assert position_m is not None
+    plain = PlainSidelink(task, position_m, rng)
+    actions = rng.uniform(-1, 1, (len(position_m), task.num_rbs))
+
+    def plain_step() -> int:
+        plain.step(actions)
+        return 1
+
+    speed = rates({"vector": vector_episodes("Sidelink-v0", 32, max_cycles=50), "plain NumPy": plain_step}, seconds)
+    return [
+        {"what": name, "steps/s": value, "x plain NumPy": value / speed["plain NumPy"]} for name, value in speed.items()
+    ]
 
 
 def training_speed(seconds: float) -> Rows:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from d2d_env.base.errors import unknown
 from d2d_train.algos.base import Learner, Settings
 from d2d_train.algos.dqn import DQNLearner, DQNSettings
+from d2d_train.algos.es import EsLearner, EsSettings
 from d2d_train.algos.evolve import Evolution, EvolveSettings
 from d2d_train.algos.negotiate.ascent import Ascent
 from d2d_train.algos.negotiate.settings import NegotiateSettings
@@ -27,6 +28,7 @@ ALGORITHMS = {
     "dqn": Algorithm(DQNSettings, DQNLearner),
     "sac": Algorithm(SACSettings, SACLearner),
     "pathwise": Algorithm(PathwiseSettings, PathwiseLearner),
+    "es": Algorithm(EsSettings, EsLearner),
     "evolve": Algorithm(EvolveSettings, Evolution),
     "negotiate": Algorithm(NegotiateSettings, Ascent),
 }

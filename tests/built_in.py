@@ -11,6 +11,8 @@ OWN_SIZES = {
 """For each task that is not sized by cells, pairs and RBs: its options for about so many links and RBs."""
 CELLULAR = list(BUILT_IN)[:7]
 """The five papers' tasks, which take all common options."""
+WITH_RATES = [name for name, task in BUILT_IN.items() if task.has_rates]
+"""All but broadcasts, in which nothing is known but what is sensed."""
 
 
 def sized(task, options):

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import d2d_env
+from built_in import WITH_RATES
 from d2d_env import InputError, Network, Shannon
 from d2d_env.model.objective import OBJECTIVES
 from d2d_env.problem import changed_objective, metric_names_of, objective_of, rate_model_of
@@ -113,8 +114,8 @@ def test_the_three_forms_of_shannons_rate_agree(sinr_db, gap, max_sinr):
 
 
 @pytest.mark.filterwarnings("ignore:Under objective")
-@pytest.mark.parametrize("task", BUILT_IN)
-def test_every_task_takes_every_objective(task):
+@pytest.mark.parametrize("task", WITH_RATES)
+def test_every_task_with_rates_takes_every_objective(task):
     for objective in OBJECTIVES:
         env = d2d_env.batched_env(task, 2, objective=objective, reward="difference", max_cycles=2)
         env.reset(seed=0)

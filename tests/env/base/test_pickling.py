@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import d2d_env
+from built_in import sized
 from d2d_env.sim.kernels.step import step_networks
 from d2d_env.tasks import BUILT_IN
 
@@ -20,7 +21,7 @@ def through_joblib(env, folder):
 
 @pytest.mark.parametrize("task", BUILT_IN)
 def test_a_running_environment_goes_on_the_same_after_joblib(task, tmp_path):
-    envs = gymnasium.make_vec(f"d2d/{task}", num_envs=2, max_cycles=3, measurement_error_db=1)
+    envs = gymnasium.make_vec(f"d2d/{task}", num_envs=2, max_cycles=3, **sized(task, {"measurement_error_db": 1}))
     envs.reset(seed=0)
     envs.action_space.seed(0)
     envs.step(envs.action_space.sample())
@@ -65,7 +66,7 @@ def test_copying_needs_no_pickle():
 @pytest.mark.parametrize("task", BUILT_IN)
 @pytest.mark.parametrize("options", [{}, {"measurement_error_db": 2}])
 def test_returned_arrays_are_the_callers(task, options):
-    spoilt, clean = (gymnasium.make_vec(f"d2d/{task}", num_envs=2, **options) for _ in range(2))
+    spoilt, clean = (gymnasium.make_vec(f"d2d/{task}", num_envs=2, **sized(task, options)) for _ in range(2))
     spoilt.reset(seed=0)[0][:] = clean.reset(seed=0)[0].flat[0] + 1
     clean.action_space.seed(0)
     for _ in range(3):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from built_in import WITH_RATES
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
-from d2d_env.tasks import BUILT_IN
 
 
 def played(task, steps=2, **options):
@@ -14,7 +14,7 @@ def played(task, steps=2, **options):
     return simulator, [simulator.step(rng.uniform(0.5, 1, shape)) for _ in range(steps)]
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", WITH_RATES)
 @pytest.mark.parametrize("options", [{"measurement_error_db": 3}, {"sounding": False}])
 def test_knowledge_changes_no_score_or_reward(task, options):
     exact, rough = played(task, measurement_error_db=0, sounding=True)[1], played(task, **options)[1]

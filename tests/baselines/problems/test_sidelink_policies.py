@@ -53,7 +53,7 @@ def test_the_threshold_rises_by_3_db_until_enough_resources_remain():
 
 
 def test_sps_has_two_modes():
-    with pytest.raises(InputError, match="mode=4"):
+    with pytest.raises(InputError, match="mode"):
         played("sps:mode=3")
 
 

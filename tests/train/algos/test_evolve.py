@@ -36,7 +36,7 @@ def test_a_short_run_beats_the_local_rule_on_unseen_networks(tmp_path):
 def test_every_tasks_tuned_settings_fit_it(name):
     task = make_task(name)
     settings = tuned_for(task, {"algo": "evolve", "networks": 2})[0]
-    assert any(each.measurement_error_db == 1 for each in settings.variants(task))
+    assert any(each.measurement_error_db == 1 for each in settings.variants(task)) == task.has_rates
     small = make_task(name, **sized(name, SMALL))
     learner = Evolution(small, None, settings.model_copy(update={"vary": (), "steps": 200}), 0, None)
     learner.learn(None, lambda: None)

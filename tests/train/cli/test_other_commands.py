@@ -77,7 +77,7 @@ def test_the_leaderboard_has_every_fitting_algorithm_once(name):
     assert not {"iaca", "iaca:rounds=7"} <= set(specs)
     table = leaderboard_table(task)
     assert all(table.limited(spec) in specs for spec in table.limits)
-    assert ("central:gains=measured" in short) == (name in ("Mobility-v0", "Traffic-v0"))
+    assert ("central:gains=measured" in short) == (name in ("Mobility-v0", "Traffic-v0", "Sidelink-v0"))
     assert table.options == ({"payload_bytes": 6360} if name == "V2X-v0" else {})
 
 

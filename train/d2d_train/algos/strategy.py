@@ -36,7 +36,7 @@ Shapes = dict[str, tuple[int, int]]
 """Of each layer's weights, in the order of the parameter vector."""
 
 
-class StrategySettings(variants.SteeringSettings):
+class StrategySettings(variants.ScoreSettings):
     steps: Decisions = 20_000_000
     networks: UpToAMillion = 32
     width: Width = 8

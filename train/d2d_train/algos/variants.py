@@ -1,4 +1,4 @@
-"""What the algorithms that steer a rule share: they train on several variants of the task, in turn."""
+"""What the algorithms that learn from the score share: they train on several variants of the task, in turn."""
 
 from typing import Annotated, Any, ClassVar
 
@@ -19,7 +19,7 @@ LEAST_SPREAD = 1e-3
 """An input whose standard deviation over all variants is less is left out."""
 
 
-class SteeringSettings(Settings):
+class ScoreSettings(Settings):
     learns_from_rewards: ClassVar[bool] = False
 
     bonus: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)]] = Field({})
@@ -53,12 +53,12 @@ def fitted_rule(task: Task, drops: Any) -> Tuned:
         return fitted(task, drops, progress)
 
 
-def simulators(task: Task, network: Any, settings: SteeringSettings, training: bool, **options: Any) -> list[Simulator]:
+def simulators(task: Task, network: Any, settings: ScoreSettings, training: bool, **options: Any) -> list[Simulator]:
     """One for each variant, with `options` on top."""
     tasks = settings.variants(task)
     if not all(map(_is_steerable, tasks)):
         raise InputError(
-            f"{settings.algo} steers a rule to the task's score: drop your own interface, observation or reward."
+            f"{settings.algo} learns from the task's score: drop your own interface, observation or reward."
         )
     for name in settings.bonus:
         if name not in metric_names_of(task):

@@ -9,7 +9,7 @@ from pydantic import Field
 from d2d_baselines.algorithm import Solution
 from d2d_baselines.params import Tunable
 from d2d_baselines.stepwise import Now, Seen, rule, scheduler
-from d2d_env import Decoder, InputError
+from d2d_env import Decoder
 from d2d_env.base.arrays import Array
 from d2d_env.model.units import to_db
 
@@ -19,6 +19,10 @@ _COUNTER_RANGE = (5, 15)
 _CANDIDATE_SHARE = 0.2
 _THRESHOLD_STEP_DB = 3.0
 _TIE_BREAK_DB = 1e-3
+
+Mode = Annotated[int, Field(ge=2, le=4, multiple_of=2)]
+KeepProbability = Annotated[float, Field(ge=0, le=0.8), Tunable(0, 0.8)]
+"""The standards allow at most 0.8."""
 
 
 def on_resources(seen: Seen, resource: Array) -> Array:
@@ -48,7 +52,7 @@ def _select(seen: Seen, selecting: Array, mode: int, draws: Array) -> Array:
 
 
 @rule("sps", problems=PROBLEMS, decides="rb", source="3GPP", batched=True, has_objective=False)
-def sps(seen: Seen, *, mode: int = 4, keep: Annotated[float, Field(ge=0, le=0.8), Tunable(0, 0.8)] = 0.0) -> Array:
+def sps(seen: Seen, *, mode: Mode = 4, keep: KeepProbability = 0.0) -> Array:
     """Semi-persistent scheduling: keep a resource for about a second, then sense for a new one.
 
     1. A counter is drawn from 5 to 15, and each packet takes one off.
@@ -59,8 +63,6 @@ def sps(seen: Seen, *, mode: int = 4, keep: Annotated[float, Field(ge=0, le=0.8)
 
     The first counters are drawn from 1 up, as if the cars had started at different times.
     """
-    if mode not in (2, 4):
-        raise InputError(f"sps takes mode=4 (LTE-V2X) or mode=2 (NR), not mode={mode}.")
     size, num_cars, num_resources, _ = seen.rows.shape
     lowest, highest = (round(each * max(0.1 / seen.task.step_s, 1)) for each in _COUNTER_RANGE)
     own = seen["own"]

@@ -3,10 +3,10 @@
 from d2d_baselines.pricing.problem import Neighbours, Positive, Rounds
 from d2d_env.options import NonNegative
 from d2d_train.algos.base import Depth, EntropyWeight, LearningRate, UpToAMillion
-from d2d_train.algos.variants import SteeringSettings
+from d2d_train.algos.variants import ScoreSettings
 
 
-class NegotiateSettings(SteeringSettings):
+class NegotiateSettings(ScoreSettings):
     algo: str = "negotiate"
     depth: Depth = 1
     learning_rate: LearningRate = 0.005

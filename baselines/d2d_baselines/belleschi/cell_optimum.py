@@ -93,7 +93,8 @@ def cell_optimum(network: Network, run: Run) -> Solution:
     layout, enb = network.layout, network.layout.serving_enb
     if network.is_fixed.any():
         raise InputError("cell-optimum chooses every link's RB, so the network may have no fixed_power_w.")
-    if (crowd := np.bincount(enb + 1).max()) > MOST_LINKS:
+    is_there = np.ones(network.num_links, bool) if network.present is None else network.present
+    if (crowd := np.bincount(enb[is_there] + 1).max(initial=0)) > MOST_LINKS:
         raise InputError(f"cell-optimum solves cells of at most {MOST_LINKS} links, and one here has {crowd}.")
     if network.rule_power_w is None and (run.task is None or run.task.power != "fixed"):
         network = dataclasses.replace(network, rule_power_w=open_loop_power_w(network, network.receiver))
@@ -102,8 +103,8 @@ def cell_optimum(network: Network, run: Run) -> Solution:
     may_use_enb = layout.is_cellular | ((enb >= 0) & (network.modes != "direct"))
     allowed = np.stack([~layout.is_cellular & (network.modes != "cellular"), may_use_enb])
     power_w, receiver, total = np.zeros(network.mask_w.shape), network.receiver.copy(), 0.0
-    for cell in np.unique(enb):
-        links = np.flatnonzero(enb == cell)
+    for cell in np.unique(enb[is_there]):
+        links = np.flatnonzero((enb == cell) & is_there)
         per_watt = network.gain[links][:, receivers[:, links]] / network.noise_w[receivers[:, links]]
         rb, mode, rate = _solve_cell(sent_w[:, links, None, None] * per_watt, np.ascontiguousarray(allowed[:, links]))
         power_w[links, rb], receiver[links], total = sent_w[mode, links, rb], receivers[mode, links], total + rate

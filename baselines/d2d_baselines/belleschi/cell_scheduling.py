@@ -50,14 +50,16 @@ def schedule_cells(network: Network, run: Run, reuse_cost: ReuseCost | None) -> 
     `network.modes` allows it. After that it sends directly on the RB of least `reuse_cost`. Ties are broken at random.
     Called again on a moving channel, it repeats its random draws, so that only a change of gains moves a link.
     With no `reuse_cost`, nobody tells the candidates which RBs are free: each sends directly on a random one.
+    Links that are away get no RB.
     """
     layout, receiver = network.layout, network.receiver.copy()
     check_modes(network)
     draws = run.rng.random((network.num_links, network.num_rbs)) if run.memory is None else run.memory
     fixed_w = np.zeros(draws.shape) if network.fixed_power_w is None else network.fixed_power_w
     used, via_enb, is_fixed, is_cellular = fixed_w > 0, _prefers_enb(network), network.is_fixed, layout.is_cellular
-    for enb in np.unique(layout.serving_enb):
-        links = np.flatnonzero(layout.serving_enb == enb)
+    is_there = np.ones(network.num_links, bool) if network.present is None else network.present
+    for enb in np.unique(layout.serving_enb[is_there]):
+        links = np.flatnonzero((layout.serving_enb == enb) & is_there)
         cell = Cell(links, used[links], receiver[links])
         for member in np.argsort(~is_cellular[links], kind="stable"):
             link = links[member]

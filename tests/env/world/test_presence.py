@@ -79,6 +79,17 @@ def test_the_rb_of_a_cellular_user_who_is_away_is_free(tmp_path, spec):
     assert played_by(spec, env).score == 1
 
 
+@pytest.mark.parametrize("spec", ["bra+utility-max", "mininterf+utility-max", "cell-optimum", "central"])
+def test_links_that_are_away_hold_no_rb_in_mode_selection(tmp_path, spec):
+    """Three links have three RBs to themselves, whoever else comes later."""
+    scores = []
+    for later in ({}, {2: LATE, 3: LATE}):
+        network = recording(tmp_path / "a.csv", {0: STAYING, 1: STAYING} | later)
+        env = d2d_env.parallel_env("ModeSelection-v0", network=network, num_rbs=3, shadowing_db=0)
+        scores.append(played_by(spec, env).score)
+    assert scores[1] == pytest.approx(scores[0], rel=1e-4)
+
+
 def convoys(folder, pairs):
     """a and b come together at far ends of the map. Then c and d join just behind each, and later only they stay."""
     rows = [f"{time},{name},{x + 10 * time},0" for time in range(6) for name, x in (("a", 0), ("b", 900))]

@@ -39,12 +39,12 @@ class _Problem(NamedTuple):
     choices: Array
     """[link, 2]: the receivers that it may send to."""
     is_free: Array
-    """[link] bool: it has no fixed power."""
+    """[link] bool: it has an RB, and no fixed power."""
     omega: float
 
 
 class _State(NamedTuple):
-    """The first three are [link]."""
+    """The first three are [link]. A link that is away has the RB -1."""
 
     rb: Array
     receiver: Array
@@ -145,7 +145,7 @@ def _anneal(problem: _Problem, state: _State, temperature: float, draws: Array) 
 
 def _score(network: Network, solution: Solution) -> float:
     rate = np.maximum(network.rate(solution.power_w, solution.receiver), _LEAST_RATE)
-    return float(np.log(rate).sum() - network.power_cost * solution.power_w.sum())
+    return float(np.log(rate[solution.power_w.any(axis=1)]).sum() - network.power_cost * solution.power_w.sum())
 
 
 def _problem_of(network: Network, grants: Grants) -> _Problem:
@@ -158,7 +158,7 @@ def _problem_of(network: Network, grants: Grants) -> _Problem:
         least_w=grants.least_w.max(axis=1),
         most_w=np.minimum(network.max_power_w[:, None], network.mask_w),
         choices=np.stack([first_choice, second_choice], axis=1),
-        is_free=~network.is_fixed,
+        is_free=~network.is_fixed & grants.most_w.any(axis=1),
         omega=float(network.power_cost),
     )
 
@@ -170,7 +170,8 @@ def annealed_modes(network: Network, run: Run, *, effort: Effort = 1.0) -> Solut
     grants = Grants.of(network, Run(run.rng, first))
     problem = _problem_of(network, grants)
     links = np.arange(network.num_links)
-    state = _State(first.power_w.argmax(axis=1), grants.receiver.copy(), first.power_w.max(axis=1), links.copy())
+    rb = np.where(first.power_w.any(axis=1), first.power_w.argmax(axis=1), -1)
+    state = _State(rb, grants.receiver.copy(), first.power_w.max(axis=1), links.copy())
 
     rounds = rounds_of(run, effort, _ROUNDS)
     moves = min(_MOST_MOVES, _MOVES_PER_LINK_AND_RB * network.num_links * network.num_rbs)

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from d2d_baselines.abrardo.climbs import best_climb
-from d2d_baselines.abrardo.game import Game, game_of, load_of, single_user_w, toll_of
+from d2d_baselines.abrardo.game import Game, game_of, load_of, penalty_of, single_user_w
 from d2d_baselines.abrardo.outcome import Tolerance, solution
 from d2d_baselines.algorithm import Rounds, Run, Solution, Starts, baseline
 from d2d_env import Network
@@ -32,12 +32,12 @@ class _DualFunction:
 
     def search(self, multipliers: Array, starts: int) -> tuple[int, float]:
         """`highest`, after climbing from the best known allocation and from random sets of silent links."""
-        game, toll = self.game, toll_of(self.game, multipliers.reshape(self.shape))
+        game, penalty = self.game, penalty_of(self.game, multipliers.reshape(self.shape))
         known_w = self.powers_w[self.highest(multipliers)[0]] if self.powers_w else self.alone_w
-        silent = self.rng.random((starts - 1, *toll.shape)) < self.rng.random((starts - 1, 1, 1))
+        silent = self.rng.random((starts - 1, *penalty.shape)) < self.rng.random((starts - 1, 1, 1))
         starts_w = known_w, *np.where(silent, game.fixed_w, self.alone_w)
-        best_w, best = best_climb(game, starts_w, toll, self.rng)
-        best_rate = best + np.vdot(toll, best_w)
+        best_w, best = best_climb(game, starts_w, penalty, self.rng)
+        best_rate = best + np.vdot(penalty, best_w)
         if len(self.powers_w) == len(self.planes):
             self.planes = np.concatenate([self.planes, self.planes])
         self.planes[len(self.powers_w)] = np.append(best_rate, 1 - load_of(game, best_w))
@@ -76,7 +76,7 @@ def dual_bound(
     """
     game = game_of(network)
     dual = _DualFunction(game, run.rng)
-    size, half = dual.planes.shape[1] - 1, float(game.worth.sum()) / 2
+    size, half = dual.planes.shape[1] - 1, float(game.weight_per_nat.sum()) / 2
     centre, axes = np.full(size, half), np.eye(size) * half * np.sqrt(size)
     visited, values, converged = [np.zeros(size)], [dual.search(np.zeros(size), starts)[1]], False
     while len(values) <= rounds and not converged:

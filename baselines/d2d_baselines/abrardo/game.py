@@ -25,7 +25,7 @@ class Game(NamedTuple):
     """[rb or 1, link, victim]: to the victim link's receiver; zero to the link's own."""
     noise_w: Array
     """[rb, link]"""
-    worth: Array
+    weight_per_nat: Array
     """[link]: the link's weight over ln 2."""
     budget_w: Array
     """[link]"""
@@ -68,7 +68,7 @@ def game_of(network: Network, smoothing: float = 0.0, slack_db: float = 0.0) -> 
         own_gain=gain[np.arange(network.num_links), receiver].T.copy(),
         cross_gain=_cross_gain(network.stored_gain, receiver),
         noise_w=network.noise_w[receiver].T.copy(),
-        worth=network.weight / LN2,
+        weight_per_nat=network.weight / LN2,
         budget_w=network.max_power_w.copy(),
         mask_w=np.where(mask_w > 1e-100, mask_w, 0.0),
         exposure=np.ascontiguousarray(exposure.transpose(1, 2, 0) * decides),
@@ -82,7 +82,7 @@ def load_of(game: Game, power_w: Array) -> Array:
     return np.einsum("erl,rl->er", game.exposure, power_w)
 
 
-def toll_of(game: Game, multipliers: Array) -> Array:
+def penalty_of(game: Game, multipliers: Array) -> Array:
     """[rb, link]: what the eNBs charge per watt (the last term of Eq. 14), given `multipliers[limited eNB, rb]`."""
     return np.einsum("erl,er->rl", game.exposure, multipliers, order="C")
 
@@ -110,7 +110,7 @@ def measure(game: Game, power_w: Array, sensed_w: Array) -> float:
         for link in range(num_links):
             if power_w[rb, link] > 0:
                 sinr = power_w[rb, link] * game.own_gain[rb, link] / sensed[link]
-                sum_rate += game.worth[link] * LN2 * capacity(sinr)
+                sum_rate += game.weight_per_nat[link] * LN2 * capacity(sinr)
     return sum_rate
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from d2d_baselines.abrardo.better_response import Damping, take_turns
-from d2d_baselines.abrardo.game import Game, SlackDb, Smoothing, game_of, load_of, toll_of
+from d2d_baselines.abrardo.game import Game, SlackDb, Smoothing, game_of, load_of, penalty_of
 from d2d_baselines.abrardo.outcome import PROBLEMS, Tolerance, solution
 from d2d_baselines.abrardo.runs import Order, Resume, first_w, resumed_w
 from d2d_baselines.algorithm import Rounds, Run, Solution, baseline
@@ -43,7 +43,7 @@ class Progress(NamedTuple):
     reads="sounding",
     problems=PROBLEMS,
     source="Abrardo, Algorithm 2",
-    summary="iadrmp with a toll that each eNB raises while its limit is exceeded",
+    summary="iadrmp with a penalty that each eNB raises while its limit is exceeded",
 )
 def iadrmpic(
     network: Network,
@@ -61,7 +61,7 @@ def iadrmpic(
     slack_db: SlackDb = 0.0,
     order: Order = "agents",
 ) -> Solution:
-    """IADRMP with a toll on interference (Eq. 14), which each eNB raises while its limit is exceeded (Eq. 20).
+    """IADRMP with a penalty on interference (Eq. 14), which each eNB raises while its limit is exceeded (Eq. 20).
 
     Multipliers are per unit of interference / Q, in bit/s/Hz times the mean weight, so that `step` has no unit. They
     move once a round gains less than `tolerance`, or else every `inner_rounds` rounds. Departures: a multiplier's step
@@ -75,9 +75,9 @@ def iadrmpic(
     power_w = resumed_w(network, power_w, resume) if run.memory else power_w
     converged, trace = False, list[float]()
     for _ in range(run.rounds(rounds)):
-        toll = toll_of(game, multipliers)
+        penalty = penalty_of(game, multipliers)
         turns = run.rng.permutation(players) if order == "random" else players
-        rates, calm = take_turns(game, power_w, toll, turns, pricing, damping, 1, tolerance)
+        rates, calm = take_turns(game, power_w, penalty, turns, pricing, damping, 1, tolerance)
         trace += rates[bool(trace) :].tolist()
         waited += 1
         if calm if inner_rounds is None else waited >= inner_rounds:

@@ -12,16 +12,16 @@ _NEGLIGIBLE = 1e-30
 
 
 @kernel
-def _respond(game: Game, power_w: Array, worth: Array, beacon: Array, quadratic: bool, scratch: Array) -> None:
+def _respond(game: Game, power_w: Array, weight: Array, beacon: Array, quadratic: bool, scratch: Array) -> None:
     num_rbs = power_w.shape[0]
-    own_worth, no_floor, price, best_w = scratch[0], scratch[1], scratch[2], scratch[3]
+    own_weight, no_floor, price, best_w = scratch[0], scratch[1], scratch[2], scratch[3]
     for link in game.players:
         for rb in range(num_rbs):
-            own_worth[rb] = worth[rb, link]
+            own_weight[rb] = weight[rb, link]
             price[rb] = sound(game, rb, link, beacon[rb])
             if quadratic:
                 price[rb] += game.own_gain[rb, link] * beacon[rb, link]
-        water_fill(own_worth, no_floor, price, game.mask_w[link], game.budget_w[link], quadratic, best_w)
+        water_fill(own_weight, no_floor, price, game.mask_w[link], game.budget_w[link], quadratic, best_w)
         for rb in range(num_rbs):
             power_w[rb, link] = max(best_w[rb], _NEGLIGIBLE * game.mask_w[link, rb])
 
@@ -36,7 +36,7 @@ def minorise(
     the quadratic transform if `quadratic`, otherwise the logarithmic bound. fp.py and scale.py give the updates.
     """
     num_rbs, num_links = power_w.shape
-    sensed_w, worth, beacon = np.empty(power_w.shape), np.empty(power_w.shape), np.empty(power_w.shape)
+    sensed_w, weight, beacon = np.empty(power_w.shape), np.empty(power_w.shape), np.empty(power_w.shape)
     scratch, trace = np.zeros((4, num_rbs)), np.empty(rounds + 1)
     trace[0] = measure(game, power_w, sensed_w)
     for turn in range(rounds):
@@ -47,13 +47,13 @@ def minorise(
                 if renew:
                     sinr[rb, link] = signal_w / sensed_w[rb, link]
                 if quadratic:
-                    lifted, received_w = game.worth[link] * (1 + sinr[rb, link]), sensed_w[rb, link] + signal_w
+                    lifted, received_w = game.weight_per_nat[link] * (1 + sinr[rb, link]), sensed_w[rb, link] + signal_w
                     beacon[rb, link] = lifted * signal_w / received_w**2
-                    worth[rb, link] = np.sqrt(beacon[rb, link] * lifted * game.own_gain[rb, link])
+                    weight[rb, link] = np.sqrt(beacon[rb, link] * lifted * game.own_gain[rb, link])
                 else:
-                    worth[rb, link] = game.worth[link] * sinr[rb, link] / (1 + sinr[rb, link])
-                    beacon[rb, link] = worth[rb, link] / sensed_w[rb, link]
-        _respond(game, power_w, worth, beacon, quadratic, scratch)
+                    weight[rb, link] = game.weight_per_nat[link] * sinr[rb, link] / (1 + sinr[rb, link])
+                    beacon[rb, link] = weight[rb, link] / sensed_w[rb, link]
+        _respond(game, power_w, weight, beacon, quadratic, scratch)
         trace[turn + 1] = measure(game, power_w, sensed_w)
         if renew and abs(trace[turn + 1] - trace[turn]) <= tolerance * trace[turn + 1]:
             return trace[: turn + 2], True

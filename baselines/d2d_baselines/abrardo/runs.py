@@ -56,15 +56,15 @@ def in_turns(
         powers_w = [first_w(game, run), *(game.fixed_w.copy() for _ in range(starts - 1))]
     else:
         orders, powers_w = run.memory[0], [resumed_w(network, each, resume) for each in run.memory[1]]
-    no_toll, rounds = np.zeros(game.fixed_w.shape), run.rounds(rounds)
+    no_penalty, rounds = np.zeros(game.fixed_w.shape), run.rounds(rounds)
 
     def play(power_w: Array, players: Array) -> tuple[Array, bool]:
         if order == "agents":
-            return take_turns(game, power_w, no_toll, players, pricing, damping, rounds, tolerance)
+            return take_turns(game, power_w, no_penalty, players, pricing, damping, rounds, tolerance)
         trace, calm = list[float](), False
         while not calm and len(trace) <= rounds:
             players = run.rng.permutation(players)
-            rates, calm = take_turns(game, power_w, no_toll, players, pricing, damping, 1, tolerance)
+            rates, calm = take_turns(game, power_w, no_penalty, players, pricing, damping, 1, tolerance)
             trace += rates[bool(trace) :].tolist()
         return np.array(trace), calm
 

@@ -51,17 +51,17 @@ def best_rbs(value: Array, quota: Array) -> Array:
     """
     num_links, num_rbs = value.shape
     chosen = np.zeros((num_links, num_rbs), np.bool_)
-    link_of, num_seats = np.empty(num_links * num_rbs, np.int64), 0
+    link_of, num_requests = np.empty(num_links * num_rbs, np.int64), 0
     for link in range(num_links):
         for _ in range(min(quota[link], num_rbs)):
-            link_of[num_seats] = link
-            num_seats += 1
-    by_seat = num_seats <= num_rbs
-    cost = np.empty((min(num_seats, num_rbs), max(num_seats, num_rbs)))
+            link_of[num_requests] = link
+            num_requests += 1
+    by_request = num_requests <= num_rbs
+    cost = np.empty((min(num_requests, num_rbs), max(num_requests, num_rbs)))
     for row in range(cost.shape[0]):
         for column in range(cost.shape[1]):
-            cost[row, column] = -max(value[link_of[row], column] if by_seat else value[link_of[column], row], 0.0)
+            cost[row, column] = -max(value[link_of[row], column] if by_request else value[link_of[column], row], 0.0)
     for row, column in enumerate(cheapest_assignment(cost)):
-        link, rb = (link_of[row], column) if by_seat else (link_of[column], row)
+        link, rb = (link_of[row], column) if by_request else (link_of[column], row)
         chosen[link, rb] = value[link, rb] > 0
     return chosen

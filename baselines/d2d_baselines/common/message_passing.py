@@ -28,12 +28,12 @@ def _squared(value: Array, quota: Array) -> tuple[Array, Array]:
     for link in range(num_links):
         demand += quota[link]
     weight = np.zeros((num_links + (demand < num_rbs), max(demand, num_rbs)))
-    seats = np.full(weight.shape[0], num_rbs - demand)
+    quotas = np.full(weight.shape[0], num_rbs - demand)
     for link in range(num_links):
-        seats[link] = quota[link]
+        quotas[link] = quota[link]
         for rb in range(num_rbs):
             weight[link, rb] = max(value[link, rb], 0.0) * (1 + _TIE_BREAK * _scatter(link, rb))
-    return weight, seats
+    return weight, quotas
 
 
 @compiled
@@ -51,14 +51,14 @@ def _rank(values: Array, count: int, top: Array) -> None:
 
 
 @compiled
-def _exchange(weight: Array, seats: Array, rho: float, up: Array, down: Array, line: Array, top: Array) -> None:
+def _exchange(weight: Array, quotas: Array, rho: float, up: Array, down: Array, line: Array, top: Array) -> None:
     """Eq. 17a gives the users' messages `up[user, rb]`; Eq. 17b gives the eNB's answers `down[user, rb]`."""
     num_users, num_rbs = weight.shape
     for user in range(num_users):
         for rb in range(num_rbs):
             line[rb] = weight[user, rb] + down[user, rb]
-        _rank(line, seats[user] + 1, top)
-        last_in, first_out = top[seats[user] - 1], top[seats[user]]
+        _rank(line, quotas[user] + 1, top)
+        last_in, first_out = top[quotas[user] - 1], top[quotas[user]]
         for rb in range(num_rbs):
             rival = first_out if line[rb] >= last_in else last_in
             up[user, rb] = weight[user, rb] - rho * rival - (1 - rho) * line[rb]
@@ -71,8 +71,8 @@ def _exchange(weight: Array, seats: Array, rho: float, up: Array, down: Array, l
 
 
 @compiled
-def _decide(weight: Array, seats: Array, up: Array, down: Array, chosen: Array) -> float:
-    """Give each user its RBs of positive marginal and weight, the `seats` best at most (forcing rule 1).
+def _decide(weight: Array, quotas: Array, up: Array, down: Array, chosen: Array) -> float:
+    """Give each user its RBs of positive marginal and weight, the `quotas` best at most (forcing rule 1).
 
     Returns their total weight. Only an RB's highest bidder has a positive marginal, which is rho times its lead.
     """
@@ -85,7 +85,7 @@ def _decide(weight: Array, seats: Array, up: Array, down: Array, chosen: Array) 
                 holder[rb] = link
     total = 0.0
     for link in range(num_links):
-        for _ in range(seats[link]):
+        for _ in range(quotas[link]):
             best, marginal = -1, 0.0
             for rb in range(num_rbs):
                 if holder[rb] == link and not chosen[link, rb] and up[link, rb] + down[link, rb] > marginal:
@@ -97,7 +97,7 @@ def _decide(weight: Array, seats: Array, up: Array, down: Array, chosen: Array) 
 
 
 @compiled
-def _dual_bound(weight: Array, seats: Array, up: Array, down: Array, line: Array, top: Array) -> float:
+def _dual_bound(weight: Array, quotas: Array, up: Array, down: Array, line: Array, top: Array) -> float:
     """No assignment is worth more: split each weight between its RB and its user, and let each take its best.
 
     The RB's part is (up - down) / 2, which makes the bound tight at a fixed point of Eq. 17.
@@ -112,8 +112,8 @@ def _dual_bound(weight: Array, seats: Array, up: Array, down: Array, line: Array
     for user in range(num_users):
         for rb in range(num_rbs):
             line[rb] = weight[user, rb] - (up[user, rb] - down[user, rb]) / 2
-        _rank(line, seats[user], top)
-        for place in range(seats[user]):
+        _rank(line, quotas[user], top)
+        for place in range(quotas[user]):
             bound += top[place]
     return bound
 
@@ -126,20 +126,20 @@ def pass_messages(value: Array, quota: Array, rho: float, iterations: int) -> tu
     stall it, as they stall an auction, and the cure is the same: when messages that should converge stall, the weights
     are shaken, and the shaking is halved after every `_PHASE` exchanges.
     """
-    weight, seats = _squared(value, quota)
+    weight, quotas = _squared(value, quota)
     shaken, up, down = weight.copy(), np.zeros(weight.shape), np.zeros(weight.shape)
     chosen, best = np.zeros(value.shape, np.bool_), np.zeros(value.shape, np.bool_)
     line, top = np.empty(weight.shape[1]), np.empty(weight.shape[1])
     exchanges, best_total, shake = 0, -1.0, 0.0
     while True:
-        _exchange(shaken, seats, rho, up, down, line, top)
+        _exchange(shaken, quotas, rho, up, down, line, top)
         exchanges += 1
         if exchanges < iterations:
             continue
-        total = _decide(weight, seats, up, down, chosen)
+        total = _decide(weight, quotas, up, down, chosen)
         if total > best_total:
             best_total, best, chosen = total, chosen, best
-        bound = _dual_bound(weight, seats, up, down, line, top)
+        bound = _dual_bound(weight, quotas, up, down, line, top)
         if iterations != TO_CONVERGENCE or bound <= best_total * (1 + _GAP):
             break
         if exchanges >= _PATIENCE and exchanges % _PHASE == 0:

@@ -8,25 +8,31 @@ from d2d_env.base.arrays import Array
 
 @kernel
 def water_fill(
-    worth: Array, floor_w: Array, price: Array, mask_w: Array, budget_w: float, squared: bool | np.bool_, power_w: Array
+    weight: Array,
+    floor_w: Array,
+    price: Array,
+    mask_w: Array,
+    budget_w: float,
+    squared: bool | np.bool_,
+    power_w: Array,
 ) -> None:
-    """Fill `power_w[rb]` with clip(worth / (mu + price) - floor, 0, mask), at the least mu >= 0 within the budget.
+    """Fill `power_w[rb]` with clip(weight / (mu + price) - floor, 0, mask), at the least mu >= 0 within the budget.
 
-    This maximises the sum of worth ln(floor + p) - price p (Abrardo, Eq. A.7-A.9). `squared` squares the fraction,
-    which with no floor maximises the sum of 2 worth sqrt(p) - price p instead. The mask must be finite.
+    This maximises the sum of weight ln(floor + p) - price p (Abrardo, Eq. A.7-A.9). `squared` squares the fraction,
+    which with no floor maximises the sum of 2 weight sqrt(p) - price p instead. The mask must be finite.
 
     mu comes from Newton's method on the reciprocal of the level, which is exact for equal prices, within a bracket.
     """
     mu, low, high = 0.0, 0.0, 0.0
-    for rb in range(worth.size):
-        high += worth[rb]
+    for rb in range(weight.size):
+        high += weight[rb]
     high /= np.sqrt(budget_w) if squared else budget_w
     total_w = 0.0
     for _ in range(200):
         total_w, free_w, slope = 0.0, 0.0, 0.0
-        for rb in range(worth.size):
+        for rb in range(weight.size):
             inverse = 1 / (mu + price[rb])
-            level_w = (worth[rb] * inverse) ** 2 if squared else worth[rb] * inverse
+            level_w = (weight[rb] * inverse) ** 2 if squared else weight[rb] * inverse
             if not level_w > floor_w[rb]:  # Also where the level is 0 / 0.
                 power_w[rb] = 0.0
             elif level_w - floor_w[rb] > mask_w[rb]:
@@ -45,5 +51,5 @@ def water_fill(
         if not low < mu < high:
             mu = (low + high) / 2
     if total_w > budget_w:
-        for rb in range(worth.size):
+        for rb in range(weight.size):
             power_w[rb] *= budget_w / total_w

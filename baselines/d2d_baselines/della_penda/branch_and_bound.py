@@ -29,8 +29,8 @@ def _sum_rate(game: Game) -> float:
 
 
 @compiled
-def _fill(game: Game, open_seats: Array, commit: np.bool_) -> float:
-    """Each player gives its open seats the RBs that suit it best, taking the present interference for noise.
+def _fill(game: Game, quota_left: Array, commit: np.bool_) -> float:
+    """Each player gives its open requests the RBs that suit it best, taking the present interference for noise.
 
     Without `commit`, the fixed rate plus their rates is the upper bound: it leaves out only further interference.
     With it, each player transmits before the next chooses, and the resulting rate is the lower bound.
@@ -38,10 +38,10 @@ def _fill(game: Game, open_seats: Array, commit: np.bool_) -> float:
     used, hoped = game.used, 0.0
     for player in range(game.starts.size - 1):
         links = game.links[game.starts[player] : game.starts[player + 1]]
-        seats, demand = np.empty(links.size, np.int64), 0
+        requests, demand = np.empty(links.size, np.int64), 0
         for row, link in enumerate(links):
-            seats[row] = open_seats[link]
-            demand += seats[row]
+            requests[row] = quota_left[link]
+            demand += requests[row]
         if demand == 0:
             continue
         value = rb_values(game, player, int(OWN_RATE))
@@ -50,7 +50,7 @@ def _fill(game: Game, open_seats: Array, commit: np.bool_) -> float:
                 if used[link, rb]:
                     for row in range(links.size):
                         value[row, rb] = 0.0
-        chosen = best_rbs(value, seats)
+        chosen = best_rbs(value, requests)
         for row, link in enumerate(links):
             for rb in range(used.shape[1]):
                 if chosen[row, rb] and commit:
@@ -62,17 +62,17 @@ def _fill(game: Game, open_seats: Array, commit: np.bool_) -> float:
 
 
 @compiled
-def _go_to(game: Game, seat_link: Array, seat_rb: Array, depth: int, open_seats: Array) -> None:
-    """Make the game hold the first `depth` seats' choices and nothing else."""
+def _go_to(game: Game, request_link: Array, request_rb: Array, depth: int, quota_left: Array) -> None:
+    """Make the game hold the first `depth` requests' choices and nothing else."""
     used = game.used
     for link in game.links:
-        open_seats[link] = game.quota[link]
+        quota_left[link] = game.quota[link]
         for rb in range(used.shape[1]):
             used[link, rb] = False
-    for seat in range(depth):
-        open_seats[seat_link[seat]] -= 1
-        if seat_rb[seat] != _NO_RB:
-            used[seat_link[seat], seat_rb[seat]] = True
+    for request in range(depth):
+        quota_left[request_link[request]] -= 1
+        if request_rb[request] != _NO_RB:
+            used[request_link[request], request_rb[request]] = True
     for rb in range(used.shape[1]):
         refresh(game, rb)
 
@@ -86,37 +86,39 @@ def _is_free(game: Game, link: int, rb: int) -> bool:
 
 
 @compiled
-def _search(game: Game, seat_link: Array, best_used: Array, best: float, most_nodes: int) -> tuple[float, float, int]:
+def _search(
+    game: Game, request_link: Array, best_used: Array, best: float, most_nodes: int
+) -> tuple[float, float, int]:
     """Depth first, the child of the highest bound first. Returns the incumbent's rate, a bound and the nodes.
 
-    A *seat* is one RB of a link's quota. A link's seats follow each other and take rising RBs, then none.
+    A *request* is one RB of a link's quota. A link's requests follow each other and take rising RBs, then none.
     """
-    used, num_rbs, room = game.used, game.used.shape[1], 1 + seat_link.size * (game.used.shape[1] + 1)
-    seat_rb, open_seats = np.full(seat_link.size + 1, _NO_RB), np.zeros(used.shape[0], np.int64)
+    used, num_rbs, room = game.used, game.used.shape[1], 1 + request_link.size * (game.used.shape[1] + 1)
+    request_rb, quota_left = np.full(request_link.size + 1, _NO_RB), np.zeros(used.shape[0], np.int64)
     depths, choices, bounds = np.zeros(room, np.int64), np.zeros(room, np.int64), np.empty(room)
-    _go_to(game, seat_link, seat_rb, depths[0], open_seats)
-    bounds[0], size, nodes = _fill(game, open_seats, np.bool_(False)), 1, 1
+    _go_to(game, request_link, request_rb, depths[0], quota_left)
+    bounds[0], size, nodes = _fill(game, quota_left, np.bool_(False)), 1, 1
     while size > 0 and nodes < most_nodes:
         size -= 1
         depth, bound, first_child = depths[size], bounds[size], size
         if bound <= best * _CLOSE:
             continue
-        seat_rb[depth - 1] = choices[size]  # The root writes to the spare last entry.
-        _go_to(game, seat_link, seat_rb, depth, open_seats)
-        if depth < seat_link.size:
-            link, lowest = seat_link[depth], 0
-            if depth > 0 and seat_link[depth - 1] == link:
-                lowest = num_rbs if seat_rb[depth - 1] == _NO_RB else seat_rb[depth - 1] + 1
+        request_rb[depth - 1] = choices[size]  # The root writes to the spare last entry.
+        _go_to(game, request_link, request_rb, depth, quota_left)
+        if depth < request_link.size:
+            link, lowest = request_link[depth], 0
+            if depth > 0 and request_link[depth - 1] == link:
+                lowest = num_rbs if request_rb[depth - 1] == _NO_RB else request_rb[depth - 1] + 1
             for rb in range(_NO_RB, num_rbs):
                 if rb != _NO_RB and (rb < lowest or not _is_free(game, link, rb)):
                     continue
-                seats = open_seats[link]
-                open_seats[link] = 0 if rb == _NO_RB else seats - 1
+                was_left = quota_left[link]
+                quota_left[link] = 0 if rb == _NO_RB else was_left - 1
                 if rb != _NO_RB:
                     used[link, rb] = True
                     refresh(game, rb)
-                child_bound, place = min(bound, _fill(game, open_seats, np.bool_(False))), size
-                open_seats[link] = seats
+                child_bound, place = min(bound, _fill(game, quota_left, np.bool_(False))), size
+                quota_left[link] = was_left
                 if rb != _NO_RB:
                     used[link, rb] = False
                     refresh(game, rb)
@@ -125,7 +127,7 @@ def _search(game: Game, seat_link: Array, best_used: Array, best: float, most_no
                     place -= 1
                 bounds[place], choices[place], depths[size] = child_bound, rb, depth + 1
                 size, nodes = size + 1, nodes + 1
-        feasible = _fill(game, open_seats, np.bool_(True))
+        feasible = _fill(game, quota_left, np.bool_(True))
         if feasible > best:
             best = feasible
             for link in game.links:

@@ -64,7 +64,7 @@ def strain(pairs: Pairs, rb: int, members: Array, power_w: Array) -> float:
 
 
 @compiled
-def _seat(pairs: Pairs, possible: Array, rb_of: Array, pair: int, rbs: Array) -> bool:
+def _assign(pairs: Pairs, possible: Array, rb_of: Array, pair: int, rbs: Array) -> bool:
     """Put the pair on that one of `rbs` where it fits with the least strain, if there is one."""
     members, power_w = np.empty(rb_of.size, np.int64), np.empty(rb_of.size)
     best, least = NO_RB, 1.0
@@ -86,14 +86,14 @@ def pack(pairs: Pairs, possible: Array, order: Array) -> Array:
     """[pair]: valid RBs. Pairs come in `order`; one that fits nowhere may take the place of one that can move."""
     rb_of, rbs = np.full(order.size, NO_RB), np.arange(len(possible))
     for pair in order:
-        if _seat(pairs, possible, rb_of, pair, rbs):
+        if _assign(pairs, possible, rb_of, pair, rbs):
             continue
         for other in order:
             rb = rb_of[other]
             if rb == NO_RB:
                 continue
             rb_of[other] = NO_RB
-            if _seat(pairs, possible, rb_of, pair, rbs[rb : rb + 1]) and _seat(pairs, possible, rb_of, other, rbs):
+            if _assign(pairs, possible, rb_of, pair, rbs[rb : rb + 1]) and _assign(pairs, possible, rb_of, other, rbs):
                 break
             rb_of[pair], rb_of[other] = NO_RB, rb
     return rb_of

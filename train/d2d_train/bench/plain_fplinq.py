@@ -13,8 +13,8 @@ def plain_fplinq(network: Network, rounds: int = 100) -> Array:
     np.fill_diagonal(cross, 0.0)
     for _ in range(rounds):
         signal, heard = snr * share, share @ cross + 1
-        worth = weight * (1 + signal / heard)
-        squares = worth * signal / (heard + signal) ** 2
+        lifted_weight = weight * (1 + signal / heard)
+        squares = lifted_weight * signal / (heard + signal) ** 2
         own = squares * snr
-        share = np.minimum(own * worth / (cross @ squares + own) ** 2, 1)
+        share = np.minimum(own * lifted_weight / (cross @ squares + own) ** 2, 1)
     return (network.max_power_w * (share > 0.25))[:, None]

@@ -10,11 +10,11 @@ from d2d_env import InputError, Network
 from d2d_env.base.arrays import Array
 
 
-def _water_fill(worth: float, floor_w: Array, price: Array, mask_w: Array, budget_w: float) -> Array:
+def _water_fill(weight: float, floor_w: Array, price: Array, mask_w: Array, budget_w: float) -> Array:
     """Abrardo Eq. A.7-A.9. The multiplier comes from Newton's method within a bracket."""
-    mu, low, high = 0.0, 0.0, worth * price.size / budget_w
+    mu, low, high = 0.0, 0.0, weight * price.size / budget_w
     for _ in range(200):
-        level_w = worth / (mu + price)
+        level_w = weight / (mu + price)
         power_w = np.fmin(np.fmax(level_w - floor_w, 0.0), mask_w)
         excess_w = power_w.sum() - budget_w
         if mu == 0 and excess_w <= 0:
@@ -24,7 +24,7 @@ def _water_fill(worth: float, floor_w: Array, price: Array, mask_w: Array, budge
         if abs(excess_w) <= 1e-14 * (budget_w + free_w):
             break
         low, high = (mu, high) if excess_w > 0 else (low, mu)
-        mu += worth * free_w / (free @ free) * excess_w / (free_w - excess_w)
+        mu += weight * free_w / (free @ free) * excess_w / (free_w - excess_w)
         if not low < mu < high:
             mu = (low + high) / 2
     return power_w
@@ -40,22 +40,22 @@ def plain_iadrmp(network: Network, rounds: int = 1000, tolerance: float = 1e-6) 
     own_gain = cross_gain[links, links]
     cross_gain[links, links] = 0.0
     noise_w, budget_w = network.noise_w[network.receiver], network.max_power_w
-    mask_w, worth = np.minimum(network.mask_w, budget_w[:, None]), network.weight / np.log(2)
-    worth_column, no_price, previous = worth[:, None], np.zeros(network.num_rbs), -np.inf
+    mask_w, weight = np.minimum(network.mask_w, budget_w[:, None]), network.weight / np.log(2)
+    weight_column, no_price, previous = weight[:, None], np.zeros(network.num_rbs), -np.inf
     with np.errstate(divide="ignore", invalid="ignore"):
         power_w = np.array(
             [_water_fill(1.0, noise_w[k] / own_gain[k], no_price, mask_w[k], budget_w[k]) for k in links]
         )
         for _ in range(rounds):
             sensed_w, signal_w = noise_w + np.einsum("kln,kn->ln", cross_gain, power_w), own_gain * power_w
-            sum_rate = (worth_column * np.log1p(signal_w / sensed_w)).sum()
+            sum_rate = (weight_column * np.log1p(signal_w / sensed_w)).sum()
             if abs(sum_rate - previous) <= tolerance * sum_rate:
                 break
             previous = sum_rate
             for k in range(network.num_links):
-                beacon = worth_column * signal_w / (sensed_w * (sensed_w + signal_w))
+                beacon = weight_column * signal_w / (sensed_w * (sensed_w + signal_w))
                 price = np.einsum("ln,ln->n", cross_gain[k], beacon)
-                best_w = _water_fill(worth[k], sensed_w[k] / own_gain[k], price, mask_w[k], budget_w[k])
+                best_w = _water_fill(weight[k], sensed_w[k] / own_gain[k], price, mask_w[k], budget_w[k])
                 sensed_w = np.maximum(sensed_w + cross_gain[k] * (best_w - power_w[k]), noise_w)
                 power_w[k], signal_w[k] = best_w, own_gain[k] * best_w
     return power_w

@@ -6,7 +6,7 @@ import numpy as np
 
 from d2d_baselines.abrardo.climbs import best_climb
 from d2d_baselines.abrardo.dual_bound import dual_bound
-from d2d_baselines.abrardo.game import Game, game_of, single_user_w, toll_of
+from d2d_baselines.abrardo.game import Game, game_of, penalty_of, single_user_w
 from d2d_baselines.abrardo.iadrmp_ms import iadrmp_ms
 from d2d_baselines.abrardo.iadrmpic import Progress, iadrmpic
 from d2d_baselines.abrardo.outcome import PROBLEMS
@@ -82,7 +82,7 @@ def iterated_search(network: Network, run: Run, *, effort: Effort = 1.0) -> Solu
     for _ in range(rounds_of(run, effort, _ROUNDS)):
         progress = best.memory
         starts_w = [progress.power_w, *_perturbed(game, progress.power_w, alone_w, run.rng)]
-        power_w, _ = best_climb(game, starts_w, toll_of(game, progress.multipliers), run.rng, _TOLERANCE)
+        power_w, _ = best_climb(game, starts_w, penalty_of(game, progress.multipliers), run.rng, _TOLERANCE)
         found = _settled(network, run, power_w, progress.multipliers, _STEP_SIZE, tolerance)
         value = score(found)
         if value > trace[-1]:

@@ -14,6 +14,7 @@ from d2d_env.sim.kernels.observe import log_scale_in_place
 SENSING_FEATURES = ("mean_interference", "reservation", "deaf", "own", "held")
 PERIODS_PER_UNIT = 50.0
 """The "held" feature is in periods, divided by this."""
+_FIRST_NOISE_SPREAD = 0.02
 _FIRST = len(FEATURES)
 _DEAF = _FIRST + SENSING_FEATURES.index("deaf")
 _OWN = _FIRST + SENSING_FEATURES.index("own")
@@ -39,9 +40,14 @@ class Sensed(NamedTuple):
     """[network, car]: the periods since it first sent there."""
 
     @classmethod
-    def empty(cls, size: int, num_cars: int, num_resources: int, window_periods: int) -> "Sensed":
+    def at_start(cls, draws: Array, window_periods: int) -> "Sensed":
+        """From uniform `draws[network, car, resource]`. Cars have heard only noise, each a little differently.
+
+        Otherwise every deterministic policy would start all cars on one resource, where none ever hears another.
+        """
+        size, num_cars, num_resources = draws.shape
         return cls(
-            latest=np.ones((size, num_cars, num_resources), np.float32),
+            latest=(1 + _FIRST_NOISE_SPREAD * draws).astype(np.float32),
             window=np.zeros((size, window_periods, num_cars, num_resources), np.float32),
             window_sum=np.zeros((size, num_cars, num_resources)),
             window_heard=np.zeros((size, num_cars, num_resources), np.int16),

@@ -55,8 +55,8 @@ class Sidelink(Task):
     own_objectives = ("reception", "age")
     controls_follow_objective = True
     paper = "gonzalez-martin"
-    reference_policy = "sps:mode=4,keep=0.8"
-    default_policies = ("random", "sps:mode=4,keep=0", reference_policy, "sps:mode=2,keep=0.8", "local-rule", "central")
+    reference_policy = "sps:mode=2,keep=0.8"
+    default_policies = ("random", "sps:mode=4,keep=0", "sps:mode=4,keep=0.8", reference_policy, "local-rule", "central")
     orthogonal = False
     has_cellular_links = False
     has_rates = False
@@ -157,7 +157,7 @@ class Sidelink(Task):
         """The fields of `Counts` and `Sensed`, the `"periods"` played, and each car's `"own_ratio"` in the last one."""
         size = len(batch)
         num_cars = batch.roster.home.size
-        sensed = Sensed.empty(size, num_cars, self.num_rbs, self.window_periods)
+        sensed = Sensed.at_start(streams.random((num_cars, self.num_rbs), np.float32), self.window_periods)
         own = {"periods": np.zeros(size, np.int64), "own_ratio": np.zeros((size, num_cars))}
         return Counts.empty(size, num_cars)._asdict() | sensed._asdict() | own
 

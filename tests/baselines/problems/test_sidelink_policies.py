@@ -72,6 +72,11 @@ def test_central_finds_the_best_resources_of_a_few_cars():
         assert step.score[0] >= task.score(outcome).max() - 0.01
 
 
+def test_a_deterministic_policy_spreads_the_cars_over_the_resources():
+    _, resources = played("compact-greedy", max_cycles=1)
+    assert np.unique(resources).size > 45
+
+
 def test_each_policy_is_well_above_the_one_before_at_the_default_load():
     specs = ("random", make_task("Sidelink-v0").reference_policy, "local-rule", "central")
     scores = [played(spec)[0].mean() for spec in specs]

@@ -145,6 +145,7 @@ def test_the_step_is_that_in_plain_numpy(seed, subchannels):
     simulator.reset(seed)
     rng = np.random.default_rng(seed)
     plain = PlainSidelink(task, simulator.networks[0].layout.tx_position_m, rng)
+    plain.latest = simulator.task_state["latest"][0].copy()
     resources = rng.integers(task.num_rbs, size=45)
     for _ in range(task.max_cycles):
         resources = np.where(rng.random(45) < 0.3, rng.integers(-1, task.num_rbs, size=45), resources)

@@ -29,7 +29,7 @@ docs: $(VENV)/.docs
 
 # The pictures of the README and the tasks' pages.
 pictures: $(VENV)/.train
-	for page in multicell overlay underlay hetnet mode-selection admission mobility link-scheduling v2x traffic; do \
+	for page in multicell overlay underlay hetnet mode-selection admission mobility link-scheduling v2x traffic sidelink; do \
 		$(BIN)/d2d render $$(sed -n '1s/^# //p' docs/tasks/$$page.md) --policy local-rule \
 			--out docs/pictures/$$page.png || exit 1; done
 	$(BIN)/d2d render Multicell-v0 --policy local-rule --set max_cycles=24 --out docs/pictures/episode.gif

@@ -24,7 +24,12 @@ def _menu(seen: Seen) -> Menu:
 
 
 def _table_for(task: Task) -> str:
-    """A still problem is scored on its last step, by which links should have settled. A changing one never settles."""
+    """A still problem is scored on its last step, by which links should have settled. A changing one never settles.
+
+    In a broadcast, neighbours sense alike and cannot hear their own resource, so all must move rarely.
+    """
+    if not task.has_rates:
+        return "broadcast"
     has_state = declaring_class(task, "start_state") is not Task
     if task.moves or has_state:
         return "changing"

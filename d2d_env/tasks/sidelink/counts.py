@@ -53,7 +53,8 @@ class Counts(NamedTuple):
             total[networks] = 0
 
     def reception_ratio(self) -> Array:
-        return self.received / np.maximum(self.pairs, 1)
+        """With no pair in range nothing is lost, as in the score of a step."""
+        return 1 - (self.pairs - self.received) / np.maximum(self.pairs, 1)
 
     def age_periods(self) -> Array:
         """The mean age of the newest packet that a car has of another. With no loss it is half a period."""

@@ -141,7 +141,10 @@ class Sidelink(Task):
 
     def arrange(self, given: list[Deployment]) -> list[Deployment]:
         """The vehicles of a trace become the cars."""
-        return broadcasting(given) if all(map(tracks_of, given)) else given
+        if not all(map(tracks_of, given)):
+            return given
+        warmup_s = self.warmup_steps * self.step_s if self.warmup_steps < self.max_cycles else 0.0
+        return broadcasting(given, warmup_s, self.range_m)
 
     @stackable
     def equip(self, network: Network) -> Network:

@@ -44,13 +44,27 @@ def _with_cars(episode: Deployment, tracks: Tracks, cars: Array) -> Deployment:
     )
 
 
-def broadcasting(episodes: Sequence[Deployment]) -> list[Deployment]:
-    """The episodes in which two vehicles meet, all with as many cars as the fullest."""
-    found = [(episode, tracks, _vehicles(tracks)) for episode in episodes if (tracks := tracks_of(episode))]
-    found = [
-        (episode, tracks, cars) for episode, tracks, cars in found if tracks.present[:, cars].sum(axis=1).max() > 1
-    ]
+def _cars_meet(episode: Deployment, tracks: Tracks, counted_from_s: float, range_m: float) -> bool:
+    """Whether two vehicles are in range at two samples in a row that count. Between the two, both are there."""
+    from scipy.spatial import KDTree  # It is slow to import.
+
+    is_there = tracks.present[:-1] & tracks.present[1:] & ~tracks.is_person
+    for sample in np.flatnonzero(trace_of(episode).time[1:] > counted_from_s):
+        course_m = tracks.position_m[sample : sample + 2, is_there[sample]]
+        first, second = (KDTree(position_m).query_pairs(range_m) for position_m in course_m)
+        if first & second:
+            return True
+    return False
+
+
+def broadcasting(episodes: Sequence[Deployment], counted_from_s: float, range_m: float) -> list[Deployment]:
+    """The episodes that have a packet to count, all with as many cars as the fullest."""
+    found = []
+    for episode in episodes:
+        tracks = tracks_of(episode)
+        if tracks and _cars_meet(episode, tracks, counted_from_s, range_m):
+            found.append((episode, tracks, _vehicles(tracks)))
     if not found:
-        raise InputError("No two vehicles are there at the same time in this recording.")
+        raise InputError(f"After the warm-up, no two vehicles of this recording are ever within range_m={range_m:g}.")
     most_cars = max(len(cars) for _, _, cars in found)
     return [_with_cars(episode, tracks, padded(cars, most_cars)) for episode, tracks, cars in found]

@@ -211,3 +211,18 @@ def test_cars_of_a_trace_count_only_while_they_are_there(tmp_path):
     assert scores[:5] == pytest.approx([0.999] * 5)  # The third car neither misses packets nor disturbs them.
     assert max(scores[5:]) < 4 / 6
     assert simulator.task_state["pairs"][0] == 5 * 2 + 5 * 6
+
+
+def test_an_episode_of_a_trace_with_no_packet_to_count_is_left_out(tmp_path):
+    def timestep(time):
+        far_m = 100 if time < 14 else 900  # The cars part during the second episode's warm-up.
+        cars = (f'<vehicle id="{name}" x="{x_m + time}" y="0" angle="90"/>' for name, x_m in (("a", 0), ("b", far_m)))
+        return f'<timestep time="{time}">{"".join(cars)}</timestep>'
+
+    trace = tmp_path / "fcd.xml"
+    trace.write_text(f"<fcd-export>{''.join(map(timestep, range(23)))}</fcd-export>")
+    options = {"step_s": 1, "max_cycles": 10, "network": trace}
+    assert len(d2d_env.parallel_env("Sidelink-v0", warmup_steps=0, **options).simulator.episodes.own) == 2
+    assert len(d2d_env.parallel_env("Sidelink-v0", warmup_steps=5, **options).simulator.episodes.own) == 1
+    with pytest.raises(InputError, match="no two vehicles"):
+        d2d_env.parallel_env("Sidelink-v0", range_m=50, **options)

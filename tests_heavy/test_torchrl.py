@@ -1,13 +1,11 @@
-import runpy
-from pathlib import Path
-
 import pytest
+import torchrl_ippo
 from torchrl.envs import PettingZooWrapper, check_env_specs
+from torchrl_links import BatchedLinks
 
 import d2d_env
 from d2d_env.tasks import BUILT_IN
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "heavy" / "torchrl_ippo.py"
 pytestmark = pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested")
 
 
@@ -26,10 +24,13 @@ def test_the_stock_wrapper_plays_through_the_ends_of_episodes():
     assert (steps["next", "d2d", "info", "score"] > 0).all()
 
 
+@pytest.mark.parametrize("continuous", [False, True])
+def test_the_batched_env_meets_its_specs(continuous):
+    check_env_specs(BatchedLinks("Admission-v0", 2, continuous=continuous))
+
+
 def test_a_few_updates_on_the_batched_env_raise_the_score_on_unseen_networks():
-    example = runpy.run_path(str(EXAMPLE))
-    check_env_specs(example["BatchedLinks"](2, training=True))
-    loss = example["make_loss"]()
-    before = example["mean_score"](loss, 5)
-    example["train"](loss, 3)
-    assert example["mean_score"](loss, 5) > max(before, 35)
+    loss = torchrl_ippo.make_loss()
+    before = torchrl_ippo.mean_score(loss, 5)
+    torchrl_ippo.train(loss, 3)
+    assert torchrl_ippo.mean_score(loss, 5) > max(before, 35)

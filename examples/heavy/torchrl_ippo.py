@@ -2,65 +2,24 @@
 
 import sys
 
-import numpy as np
 import torch
-from tensordict import TensorDict
 from tensordict.nn import TensorDictModule
-from torchrl.data import Categorical, Composite, Unbounded
-from torchrl.envs import EnvBase, ExplorationType, set_exploration_type
+from torchrl.envs import ExplorationType, set_exploration_type
 from torchrl.modules import MLP, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
+from torchrl_links import ACTION, GROUP, OBSERVATION, BatchedLinks
 
-import d2d_env
-
-TASK, GROUP = "Admission-v0", "agents"
-OBSERVATION, ACTION, LOGITS, VALUE = ((GROUP, name) for name in ("observation", "action", "logits", "state_value"))
-
-
-class BatchedLinks(EnvBase):
-    """`batched_env` with TorchRL's layout: the agents' values are tensors `[env, agent, ...]` in one group."""
-
-    def __init__(self, num_envs: int, training: bool, seed: int = 0) -> None:
-        super().__init__(batch_size=[num_envs])
-        self.envs = envs = d2d_env.batched_env(TASK, num_envs, interface="compact", training=training)
-        self.next_seed, first = seed, envs.possible_agents[0]
-        self.group_shape = shape = (num_envs, len(envs.possible_agents))
-
-        def grouped(**specs) -> Composite:
-            return Composite({GROUP: Composite(specs, shape=shape)}, shape=[num_envs])
-
-        self.observation_spec = grouped(observation=Unbounded((*shape, *envs.single_observation_space(first).shape)))
-        self.action_spec = grouped(action=Categorical(int(envs.single_action_space(first).n), shape))
-        self.reward_spec = grouped(reward=Unbounded((*shape, 1)))
-        flag = Categorical(2, (num_envs, 1), dtype=torch.bool)
-        self.done_spec = Composite(
-            {name: flag.clone() for name in ("done", "terminated", "truncated")}, shape=[num_envs]
-        )
-
-    def _set_seed(self, seed: int | None) -> None:
-        self.next_seed = seed
-
-    def _result(self, **by_name: dict[str, np.ndarray]) -> TensorDict:
-        arrays = {name: self.envs.join(by_agent).reshape(*self.group_shape, -1) for name, by_agent in by_name.items()}
-        group = TensorDict({name: torch.as_tensor(each).float() for name, each in arrays.items()}, self.group_shape)
-        ended = torch.full((*self.batch_size, 1), not self.envs.agents)
-        flags = {"done": ended, "truncated": ended.clone(), "terminated": torch.zeros_like(ended)}
-        return TensorDict({GROUP: group, **flags}, self.batch_size)
-
-    def _reset(self, given: TensorDict | None) -> TensorDict:
-        seed, self.next_seed = self.next_seed, None
-        return self._result(observation=self.envs.reset(seed=seed)[0])
-
-    def _step(self, given: TensorDict) -> TensorDict:
-        observations, rewards, *_ = self.envs.step(self.envs.split(given[ACTION].numpy()))
-        return self._result(observation=observations, reward=rewards)
+TASK = "Admission-v0"
+LOGITS = GROUP, "logits"
+VALUE = GROUP, "state_value"
 
 
 def make_loss(seed: int = 0) -> ClipPPOLoss:
     """It holds the actor and the critic."""
     torch.manual_seed(seed)
-    env = BatchedLinks(1, training=True)
-    inputs, choices = env.observation_spec[OBSERVATION].shape[-1], env.full_action_spec[ACTION].space.n
+    env = BatchedLinks(TASK, 1, training=True)
+    inputs = env.observation_spec[OBSERVATION].shape[-1]
+    choices = env.full_action_spec[ACTION].space.n
     actor = ProbabilisticActor(
         TensorDictModule(MLP(inputs, choices, num_cells=[64, 64]), [OBSERVATION], [LOGITS]),
         in_keys={"logits": LOGITS},
@@ -77,7 +36,8 @@ def make_loss(seed: int = 0) -> ClipPPOLoss:
 
 
 def train(loss: ClipPPOLoss, updates: int, seed: int = 0) -> None:
-    env, optimiser = BatchedLinks(4, training=True, seed=seed), torch.optim.Adam(loss.parameters(), lr=2e-3)
+    env = BatchedLinks(TASK, 4, seed, training=True)
+    optimiser = torch.optim.Adam(loss.parameters(), lr=2e-3)
     for _ in range(updates):
         with torch.no_grad(), set_exploration_type(ExplorationType.RANDOM):
             steps = env.rollout(env.envs.max_cycles, loss.actor_network)
@@ -94,7 +54,7 @@ def train(loss: ClipPPOLoss, updates: int, seed: int = 0) -> None:
 
 @torch.no_grad()
 def mean_score(loss: ClipPPOLoss, networks: int = 50) -> float:
-    env = BatchedLinks(networks, training=False)
+    env = BatchedLinks(TASK, networks, training=False)
     with set_exploration_type(ExplorationType.MODE):
         env.rollout(env.envs.max_cycles, loss.actor_network)
     return float(env.envs.score.mean())

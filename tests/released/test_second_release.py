@@ -20,15 +20,23 @@ from released.second import cases
 from released.second.cases import FIRST, HERE
 
 ABSOLUTE = {"observations": 2e-5, "feature_means": 2e-5, "states": 2e-5, "rewards": 1e-9}
+
+
+def entries(*flat_indices):
+    return lambda values: np.isin(range(values.size), flat_indices).reshape(values.shape)
+
+
 WITH_A_LINK_AWAY = {
     **{
         (f"{task}/recorded-positions", name): lambda features: np.isin(features, (0, -3))
         for task in ("Mobility", "Traffic")
         for name in ("observations", "states")
     },
-    ("Mobility/recorded-positions", "feature_means"): lambda means: np.isin(range(means.size), (1, 3)),
-    ("Traffic/recorded-positions", "feature_means"): lambda means: np.isin(range(means.size), (1, 3, 8, 9, 10, 11)),
-    **{("Traffic/recorded-positions", name): lambda _: True for name in ("rewards", "scores", "last_score")},
+    ("Mobility/recorded-positions", "feature_means"): entries(1, 3),
+    ("Traffic/recorded-positions", "feature_means"): entries(1, 3, 8, 9, 10, 11),
+    ("Traffic/recorded-positions", "rewards"): entries(0, 2, 7, 10),
+    ("Traffic/recorded-positions", "scores"): entries(0, 2, 7, 9, 10),
+    ("Traffic/recorded-positions", "last_score"): entries(1),
 }
 """Corrected wrong results, each with the entries that may differ. One link of drive.csv is away for part of the time.
 
@@ -247,7 +255,7 @@ def test_stored_evaluation_goes_on_and_keeps_its_results(d2d, tmp_path, monkeypa
     assert Path("out/episodes.jsonl").read_bytes().startswith((HERE / "evaluation/episodes.jsonl").read_bytes())
     released = read_json("evaluation/results.json")
     for option in ("shadowing_db", "gain_at_1m_db", "path_loss_exponent"):
-        del released["options"][option]  # The release listed the task's values, although channel="3gpp" replaced them.
+        released["options"][option] = None  # The release listed the task's values, which channel="3gpp" had replaced.
     assert_holds(read_json(tmp_path / "out/results.json"), released)
     columns, released_columns = (
         next(csv.reader((folder / "episodes.csv").read_text().splitlines()))

@@ -8,6 +8,7 @@ import numpy as np
 import d2d_baselines
 import d2d_env
 from d2d_env.base.arrays import Array
+from d2d_env.model.rate import CAPACITY
 from d2d_env.model.units import to_db
 from d2d_env.world.episodes import POLICY, episode_rng
 from d2d_train.reproduce.study import Study
@@ -66,7 +67,7 @@ class Sample:
     @property
     def total_rate(self) -> Array:
         """[network], in bit/s/Hz."""
-        return np.log2(1 + self.sinr).sum(axis=1)
+        return CAPACITY(self.sinr).sum(axis=1)
 
     @property
     def total_power_w(self) -> Array:
@@ -75,7 +76,7 @@ class Sample:
 
     def rb_utility(self, omega: float) -> Array:
         """[network, rb]: Eq. 7."""
-        each = np.log(np.log1p(self.sinr) / np.log(2)) - omega * self.power_w
+        each = np.log(CAPACITY(self.sinr)) - omega * self.power_w
         return (each[..., None] * (self.rb[..., None] == np.arange(self.rb.max() + 1))).sum(axis=1)
 
 

@@ -27,6 +27,8 @@ _CLOCK = re.compile(
 _WITHOUT_COLONS = re.compile(
     r"(\d{4}[-.]\d\d[-.]\d\d|20\d\d(?:0[1-9]|1[0-2])[0-3]\d)[T_ -]?([0-2]\d)[-.]?([0-5]\d)[-.]?([0-5]\d)(?!\d)"
 )
+_YEAR_LAST = re.compile(r"^[a-z]{3} ([a-z]{3} \d\d?) ([\d:.]+(?: utc| gmt)?) (\d{4})$", re.IGNORECASE)
+"""As C's ctime and Unix's date write it: Sun Mar 31 14:05:00 2024."""
 _DATE_ALONE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}")
 _DAYS = re.compile(r"(\d{1,6}) days?")
 """As pandas and Python write a duration."""
@@ -51,7 +53,7 @@ def _unreadable(row: Row) -> InputError:
 
 
 def _reading(row: Row) -> _Reading:
-    text = " ".join(row["time"][:80].split())
+    text = _YEAR_LAST.sub(r"\1 \3 \2", " ".join(row["time"][:80].split()))
     if _DATE_ALONE.fullmatch(text):
         text += " 00:00:00"
     elif _WITHOUT_COLONS.match(text):

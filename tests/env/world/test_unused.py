@@ -39,3 +39,11 @@ def test_a_limit_that_is_not_enforced_is_named(tmp_path):
     np.savez(tmp_path / "g.npz", gain=gain, receiver=[1, 2], limit_w=[[1e-12], [np.inf], [np.inf]])
     assert "limit_w, which this task does not enforce" in warnings_of(tmp_path / "g.npz", "Overlay-v0")
     assert "limit_w" not in warnings_of(tmp_path / "g.npz", "Underlay-v0")
+
+
+def test_a_power_rule_that_silences_gains_relative_to_the_noise_is_named():
+    """OFPC sends (10 x 2.5e-15 W / 100)^0.8 x (1 W)^0.2 = 3.3e-13 W, which is an SNR of -105 dB."""
+    network = d2d_env.Network.from_gains([[[100.0], [1.0]], [[1.0], [100.0]]])
+    with pytest.warns(UserWarning, match='an SNR of -105 dB.*power="fixed"'):
+        d2d_env.parallel_env("HetNet-v0", network=network).reset(seed=0)
+    d2d_env.parallel_env("HetNet-v0", network=network, power="fixed").reset(seed=0)

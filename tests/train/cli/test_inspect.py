@@ -34,6 +34,12 @@ def test_the_picture_has_the_map_the_lengths_the_snrs_and_presence(folder):
     assert presence.lines[0].get_ydata().tolist() == [2, 2, 3, 3, 3]
 
 
+def test_a_broadcast_is_shown_to_the_nearest_listeners(d2d, folder):
+    words = " ".join(d2d("inspect", write_trace(folder), "Sidelink-v0", "--set", "max_cycles=20").out.split())
+    assert "D2D links: length (m) 30.0 30.0 100.0" in words
+    assert "$c^$ a D2D 100.0" in words
+
+
 def test_gains_are_shown_with_their_own_paths(d2d, folder):
     np.save("g.npy", np.tile(1e-11 + np.diag([1e-6, 1e-7]), (3, 1, 1)))
     done = d2d("inspect g.npy Overlay-v0 --set network.axes=time,link,receiver --set noise_w=1e-13 --out to/g.svg")

@@ -58,6 +58,7 @@ def _draw_map(axes: Axes, survey: Survey) -> None:
     axes.set(title=f"Episode {survey.episode} (dots are transmitters)", xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.autoscale_view()
+    axes.xaxis.set_major_locator(MaxNLocator(5))  # Map coordinates have six digits or more.
     _legend(axes)
 
 

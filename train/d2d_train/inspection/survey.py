@@ -1,13 +1,14 @@
 """What a task makes of a network file, measured on a sample of its episodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from d2d_env.base.arrays import Array
 from d2d_env.loading import describe_network
-from d2d_env.model.courses import link_lengths_m
+from d2d_env.model.courses import link_lengths_m, nearest_other
 from d2d_env.model.deployment import Deployment, Trace
+from d2d_env.model.geometry import as_points
 from d2d_env.model.network import Network
 from d2d_env.world.episodes import Episodes
 from d2d_env.world.sources import own_snr_db, stated_rbs
@@ -24,6 +25,8 @@ class Survey:
 
     title: str
     summary: str
+    is_broadcast: bool
+    """Links then have no receiver of their own, and each is shown as if it ended at the nearest listener."""
     num_sampled: int
     is_cellular: Array
     snr_db: Array
@@ -44,6 +47,16 @@ def links_there(network: Network) -> Array:
 
 def has_positions(network: Network) -> bool:
     return network.layout.tx_position_m is not None and network.layout.rx_position_m is not None
+
+
+def _to_nearest_listeners(network: Network) -> Network:
+    layout, there = network.layout, links_there(network)
+    assert layout.tx_position_m is not None
+    if len(there) < 2:
+        return replace(network, present=np.zeros(network.num_links, bool))
+    receiver = layout.receiver.copy()
+    receiver[there] = layout.receiver[there[nearest_other(as_points(layout.tx_position_m[there]))]]
+    return replace(network, layout=replace(layout, receiver=receiver))
 
 
 def survey_of(scenario: Scenario, chooses_rbs: bool) -> Survey:
@@ -67,6 +80,8 @@ def survey_of(scenario: Scenario, chooses_rbs: bool) -> Survey:
     busiest: tuple[int, Network] | None = None
     for episode in sampled:
         network = episodes.network(scenario.seed, episode)
+        if not task.has_rates and has_positions(network):
+            network = _to_nearest_listeners(network)
         there = links_there(network)
         is_cellular.append(network.layout.is_cellular[there])
         snr_db.append(own_snr_db(network)[there])
@@ -78,6 +93,7 @@ def survey_of(scenario: Scenario, chooses_rbs: bool) -> Survey:
     return Survey(
         title=f"{scenario.network.name}, as {scenario.task} plays it",
         summary=summary,
+        is_broadcast=not task.has_rates and has_positions(busiest[1]),
         num_sampled=count,
         is_cellular=np.concatenate(is_cellular),
         snr_db=np.concatenate(snr_db),

@@ -65,6 +65,8 @@ def show_survey(survey: Survey) -> None:
     show(survey.summary)
     if survey.trace is not None:
         show(_recording(survey.trace))
+    if survey.is_broadcast:
+        show("Every device broadcasts. The lengths and SNRs below are those to its nearest listener.")
     show()
     episodes = "1 episode" if survey.num_sampled == 1 else f"{survey.num_sampled} episodes"
     show_table([f"At the start of {episodes}", "Least", "Median", "Most"], _ranges(survey), (1, 2, 3))

@@ -14,7 +14,7 @@ from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks.overlay import Overlay
 from d2d_train.algos import variants
 from d2d_train.scenario import Scenario
-from d2d_train.training.launch import launch
+from d2d_train.training.launch import launch, plan
 from d2d_train.training.settings import tuned_for
 
 SMALL = {"num_cells": 1, "num_rbs": 3, "cellular_per_cell": 2, "d2d_per_cell": 4, "max_cycles": 8}
@@ -99,6 +99,12 @@ def test_the_agent_starts_as_the_fitted_rule_and_keeps_it_through_a_refit(tmp_pa
     train(tmp_path, resume=True, steps=2000)
     assert read_record(folder)["agent"]["rule"] == record["agent"]["rule"]
     assert read_record(folder)["training"]["steps"] >= 2000
+
+
+def test_a_default_that_learns_from_nothing_is_not_called_a_correction(tmp_path, capfd):
+    [job] = plan(Scenario(task="Sidelink-v0"), [], tmp_path, resume=False)
+    assert job.recipe.settings.algo == "es"
+    assert "correction" not in capfd.readouterr().err
 
 
 def test_a_run_from_when_ppo_was_the_default_resumes_in_its_folder(tmp_path, monkeypatch):

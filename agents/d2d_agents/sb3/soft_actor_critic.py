@@ -33,8 +33,10 @@ class _Critic(ContinuousCritic):
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
         num_rbs = obs.shape[1]
-        wishes, mode = actions[:, :num_rbs, None], actions[:, None, num_rbs:].expand(-1, num_rbs, -1)
-        inputs = torch.cat([obs, 3 * wishes, 3 * (wishes - wishes.amax(dim=1, keepdim=True)), mode], dim=2)
+        per_rb = actions[:, :num_rbs, None]
+        below_the_best = per_rb - per_rb.amax(dim=1, keepdim=True)
+        mode = actions[:, None, num_rbs:].expand(-1, num_rbs, -1)
+        inputs = torch.cat([obs, 3 * per_rb, 3 * below_the_best, mode], dim=2)
         return tuple(network(inputs)[1] for network in self.networks)
 
 

@@ -36,6 +36,8 @@ class Settings(BaseModel):
 
     learns_from_rewards: ClassVar[bool] = True
     """False if it learns from the score alone, and so plays the task without the options of `[train.options]`."""
+    is_residual: ClassVar[bool] = False
+    """True if the agent starts as a rule, and learns a correction to it."""
 
     algo: str
     steps: Decisions = 2_000_000

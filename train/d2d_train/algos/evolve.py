@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -21,6 +21,8 @@ from d2d_train.algos.strategy import Shapes, Strategy, StrategySettings, hidden_
 
 
 class EvolveSettings(StrategySettings):
+    is_residual: ClassVar[bool] = True
+
     algo: str = "evolve"
 
     steer: Steer = Field({"interference": 1.0})

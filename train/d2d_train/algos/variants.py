@@ -31,15 +31,13 @@ class ScoreSettings(Settings):
         return [make_task(task, **options) for options in self.vary] or [task]
 
 
-def _is_steerable(task: Task) -> bool:
-    """A rule reads the standard observations, and steering it ignores rewards."""
+def learns_from_score(task: Task) -> bool:
+    """Whether these algorithms suit the task: they read the standard observations, and ignore rewards."""
     return task.interface == "standard" and task.observation is None and not callable(task.reward)
 
 
 def has_rule_to_steer(task: Task) -> bool:
     """Whether the task's `local-rule` is a rule on observations, which `evolve` can shift."""
-    if not _is_steerable(task):
-        return False
     try:
         rule = d2d_baselines.make("local-rule", make_task(task, actions="continuous"))
     except InputError:
@@ -56,7 +54,7 @@ def fitted_rule(task: Task, drops: Any) -> Tuned:
 def simulators(task: Task, network: Any, settings: ScoreSettings, training: bool, **options: Any) -> list[Simulator]:
     """One for each variant, with `options` on top."""
     tasks = settings.variants(task)
-    if not all(map(_is_steerable, tasks)):
+    if not all(map(learns_from_score, tasks)):
         raise InputError(
             f"{settings.algo} learns from the task's score: drop your own interface, observation or reward."
         )

@@ -19,8 +19,8 @@ def train(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="ppo, mappo, dqn, sac, pathwise, evolve, negotiate, or pretrained for that of the shipped agent. "
-            "[default: ppo; for your own objective, evolve]",
+            help="ppo, mappo, dqn, sac, es, pathwise, evolve, negotiate, or pretrained for the shipped agent's. "
+            "[default: the task's, mostly ppo; for your own objective, evolve]",
         ),
     ] = None,
     steps: Annotated[

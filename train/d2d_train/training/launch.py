@@ -116,7 +116,7 @@ def plan(scenario: Scenario, seeds: list[int], out: Path | None, resume: bool) -
     folders = _folders(out, seeds, resume)
     jobs = [Job(_recipe(folder, scenario, given, seed, resume), folder) for folder, seed in folders.items()]
     settings = jobs[0].recipe.settings
-    if "algo" not in given and not settings.learns_from_rewards:
+    if "algo" not in given and settings.is_residual:
         note(
             f"Training with {settings.algo}: the agent starts as a tuned rule, and learns a correction to it. "
             f"To learn from nothing, add --algo {FALLBACK}."

@@ -9,7 +9,7 @@ from d2d_env import InputError, Task
 from d2d_env.base.errors import invalid, unknown
 from d2d_train.algos import ALGORITHMS, algorithm_named
 from d2d_train.algos.base import Settings
-from d2d_train.algos.variants import has_rule_to_steer
+from d2d_train.algos.variants import has_rule_to_steer, learns_from_score
 from d2d_train.tasks import task_file, train_table
 
 PRETRAINED = "pretrained"
@@ -26,7 +26,11 @@ def _can_be_default(algo: str, task: Task, given: dict[str, Any]) -> bool:
     own = algorithm_named(algo).settings
     if given.keys() & ALGORITHMS[FALLBACK].settings.model_fields.keys() - own.model_fields.keys():
         return False
-    return own.learns_from_rewards or ("reward" not in task.model_fields_set and has_rule_to_steer(task))
+    if own.learns_from_rewards:
+        return True
+    if "reward" in task.model_fields_set or not learns_from_score(task):
+        return False
+    return has_rule_to_steer(task) if own.is_residual else True
 
 
 def algorithm_name(task: Task, given: dict[str, Any]) -> str:

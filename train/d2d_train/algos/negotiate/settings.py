@@ -1,5 +1,7 @@
 """The settings of `--algo negotiate`."""
 
+from typing import ClassVar
+
 from d2d_baselines.pricing.problem import Neighbours, Positive, Rounds
 from d2d_env.options import NonNegative
 from d2d_train.algos.base import Depth, EntropyWeight, LearningRate, UpToAMillion
@@ -7,6 +9,8 @@ from d2d_train.algos.variants import ScoreSettings
 
 
 class NegotiateSettings(ScoreSettings):
+    is_residual: ClassVar[bool] = True
+
     algo: str = "negotiate"
     depth: Depth = 1
     learning_rate: LearningRate = 0.005

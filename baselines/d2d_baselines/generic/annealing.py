@@ -15,7 +15,7 @@ from d2d_env.base.arrays import Array
 from d2d_env.model.radio import sinr_of
 from d2d_env.sim.lookahead import Lookahead
 
-_FIRST_HEAT, _LAST_HEAT = 0.1, 0.001
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.1, 0.001
 """The temperature over the median loss, at the start and the end of the warm rounds."""
 _WARM_SHARE = 0.8
 """After this share of the rounds, the search goes back to the best allocation and only climbs."""
@@ -176,8 +176,8 @@ def anneal(lookahead: Lookahead, starts: Sequence[Allocation], rounds: int, rng:
             median = losses[losses.size // 2]
             typical_loss = _LOSS_MEMORY * (typical_loss or median) + (1 - _LOSS_MEMORY) * median
         if index < warm_rounds:
-            heat = _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** (index / warm_rounds)
-            gains = gains + heat * typical_loss * rng.gumbel(size=gains.size)
+            temperature = _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** (index / warm_rounds)
+            gains = gains + temperature * typical_loss * rng.gumbel(size=gains.size)
         ranked = np.argsort(-gains, kind="stable")[:most_merged]
         num_better = np.count_nonzero(gains[ranked] > max(gains[0], 0))
         candidates.adopt(ranked[: max(num_better, 1)])

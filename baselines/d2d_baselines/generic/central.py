@@ -15,7 +15,7 @@ from d2d_baselines.common.effort import Effort
 from d2d_baselines.common.random import random_rbs
 from d2d_baselines.generic.annealing import anneal
 from d2d_baselines.generic.fitting import fit_for, needs_fit
-from d2d_baselines.players import Allocator, OnlineSolver, Scheduler
+from d2d_baselines.players import Allocator, Knowledge, OnlineSolver, Scheduler
 from d2d_baselines.policy import Policy
 from d2d_baselines.stepwise import Now, OneNetwork, scheduler
 from d2d_env import Allocation, InputError, Network, Task
@@ -29,7 +29,9 @@ _SUMMARY = "Simulated annealing on the task's real score"
 _FEWEST_CANDIDATES, _MOST_CANDIDATES = 16, 64
 _GAINS_PER_ROUND = 1_500_000
 """Each candidate holds a copy of the gains, so large networks have fewer candidates."""
-_ROUNDS_PER_ENTRY, _MOST_ROUNDS = 25, 1000
+_ROUNDS_PER_ENTRY = 25
+_FEWEST_ROUNDS, _MOST_ROUNDS = 300, 1000
+"""Even four links need the fewest, where floors leave only a narrow way to the best allocation."""
 _SHARE_PER_STEP = 1 / 25
 """Of the rounds, for a search that goes on from the last step's allocation."""
 _POWER_LEVELS = (1.0, 1e-2, 1e-4)
@@ -43,7 +45,8 @@ def _lookahead(task: Task, network: Network, state: Mapping[str, Array] | None =
 
 def _rounds(network: Network, effort: float) -> int:
     most_entries = int(np.minimum(network.quota, network.num_rbs)[~network.is_fixed].sum())
-    return max(round(effort * min(_ROUNDS_PER_ENTRY * most_entries, _MOST_ROUNDS)), 1)
+    rounds = min(max(_ROUNDS_PER_ENTRY * most_entries, _FEWEST_ROUNDS), _MOST_ROUNDS)
+    return max(round(effort * rounds), 1)
 
 
 def _blind_starts(network: Network, rng: np.random.Generator) -> list[Allocation]:
@@ -151,7 +154,7 @@ class _Advisers:
         self._central: Allocator | None = None
         if (central := _inherited_central(now.simulator.task)) is not None:
             kind = Scheduler if central.stages[0].algorithm.kind == "scheduler" else OnlineSolver
-            self._central = kind(central.stages, now.simulator, now.rng.spawn(1)[0], True)
+            self._central = kind(central.stages, now.simulator, now.rng.spawn(1)[0], Knowledge.TRUE)
 
     def allocations(self, lookahead: Lookahead) -> list[Allocation]:
         advice: list[Allocation] = []

@@ -54,15 +54,18 @@ def _replay_key(tuned: Tuned, task: Task, drops: Any) -> str:
     return str(state_key(Episodes(task, drops, _REPLAYED_NETWORKS, validation=True).play(policy.player)))
 
 
-def _stored(key: str, task: Task, drops: Any) -> Tuned | None:
-    kept = [_by_key[name] for name in _by_key if name.startswith(key)]
-    names = [name for name in _by_key if name.startswith(key)]
+def _kept(key: str) -> dict[str, Tuned]:
+    """The fits whose names start with the key, from this process and from the cache folder."""
+    kept = {name: tuned for name, tuned in _by_key.items() if name.startswith(key)}
     with suppress(OSError):
         for path in sorted(cache_folder().glob(f"{key}-*.json")):
             with suppress(InputError):  # A damaged file is fitted again.
-                kept.append(Tuned.load(path))
-                names.append(path.stem)
-    for name, tuned in zip(names, kept, strict=True):
+                kept[path.stem] = Tuned.load(path)
+    return kept
+
+
+def _stored(key: str, task: Task, drops: Any) -> Tuned | None:
+    for name, tuned in _kept(key).items():
         with suppress(InputError):
             if name == f"{key}-{_replay_key(tuned, task, drops)}":
                 return tuned

@@ -27,7 +27,7 @@ GENERAL_RULE = "general-rule"
 _NEPERS_PER_DB = np.float32(np.log(10) / 10)
 _MODE_FEATURES = ("enb_gain", "enb_interference", "enb_busy", "via_enb", "budget_cost")
 _ANY_RB = 1000.0
-"""Added to the value of every RB that is worth using, so that an eNB serves as many of its users as it can."""
+"""Added to the value of every RB of positive utility, so that an eNB serves as many of its users as it can."""
 _LEAST_NOISE = 1e-3
 """In nats. It breaks ties between RBs that look alike."""
 _FLOOR_MARGIN_DB = 1.0
@@ -63,9 +63,9 @@ class Power(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """worth = ln(1 + SINR) - harm x ln(1 + k x price x p) - threshold + bonuses + noise, in nats.
+    """utility = ln(1 + SINR) - harm x ln(1 + k x price x p) - threshold + bonuses + noise, in nats.
 
-    A link uses only RBs of positive worth. Among those it prefers the most worth - thrift x ln(p).
+    A link uses only RBs of positive utility. Among those it prefers the most utility - thrift x ln(p).
     """
 
     harm: Annotated[_Real, Tunable(0.05, 50, log=True)] = 1.0
@@ -98,7 +98,7 @@ class _Plan(NamedTuple):
     """[network, row, rb] each"""
 
     power_db: Array
-    worth: Array
+    utility: Array
 
 
 def _linear(db: Any) -> Array:
@@ -156,11 +156,13 @@ def _plan(seen: Seen, power: Power, choice: Choice, full_sinr_db: Array, price: 
 def _choose_mode(seen: Seen, direct: _Plan, relayed: _Plan, bonus: Any, moving: Array) -> tuple[_Plan, Array]:
     """The plan of each link's mode, and `via_enb[network, row]`."""
     via_enb = seen["via_enb"][..., :1] > 0
-    relayed_worth = np.where(seen["enb_busy"] > 0, np.float32(-_ANY_RB), relayed.worth + bonus)
-    if seen.width > direct.worth.shape[2]:
-        is_better = relayed_worth.max(axis=2, keepdims=True) > direct.worth.max(axis=2, keepdims=True)
+    relayed_utility = np.where(seen["enb_busy"] > 0, np.float32(-_ANY_RB), relayed.utility + bonus)
+    if seen.width > direct.utility.shape[2]:
+        is_better = relayed_utility.max(axis=2, keepdims=True) > direct.utility.max(axis=2, keepdims=True)
         via_enb = np.where(moving[..., None], is_better & ~_is_cellular(seen), via_enb)
-    plan = _Plan(np.where(via_enb, relayed.power_db, direct.power_db), np.where(via_enb, relayed_worth, direct.worth))
+    plan = _Plan(
+        np.where(via_enb, relayed.power_db, direct.power_db), np.where(via_enb, relayed_utility, direct.utility)
+    )
     return plan, via_enb[..., 0]
 
 
@@ -203,13 +205,13 @@ def _choose_rbs(seen: Seen, choice: Choice, plan: _Plan, fade: Any, moving: Arra
     """[network, row, rb] bool"""
     held = seen.sending
     noise = seen.rng.random(held.shape, np.float32) - np.float32(0.5)
-    worth = plan.worth + noise * (choice.noise * fade + _LEAST_NOISE) + held * np.float32(choice.stay)
-    worth += np.where(_is_cellular(seen), choice.cellular, 0) - choice.threshold
+    utility = plan.utility + noise * (choice.noise * fade + _LEAST_NOISE) + held * np.float32(choice.stay)
+    utility += np.where(_is_cellular(seen), choice.cellular, 0) - choice.threshold
     for name, weight in zip(_own_features(seen.task), (choice.first_feature, choice.second_feature), strict=False):
-        worth += weight * seen[name]
-    value = (worth - choice.thrift * _NEPERS_PER_DB * plan.power_db).astype(np.float64) + 2 * _ANY_RB
+        utility += weight * seen[name]
+    value = (utility - choice.thrift * _NEPERS_PER_DB * plan.power_db).astype(np.float64) + 2 * _ANY_RB
     if seen.task.may_be_silent:
-        value[worth <= 0] = 0
+        value[utility <= 0] = 0
     if "quota" not in seen.memory:
         seen.memory["quota"] = np.array(_quota(seen, choice.spread), order="C")
     chosen = np.array(held, order="C")
@@ -274,7 +276,7 @@ def _unused(simulator: Simulator) -> Collection[str]:
 )
 @Hints(takes_arrays=True, origins=_origins, unused=_unused, step=0.15)
 def general_rule(seen: Seen, *, power: Power, choice: Choice, timing: Timing, inherited: bool = False) -> Array:
-    """Each link plans a power for every RB, and now and then moves to the RBs that are worth most at those powers.
+    """Each link plans a power for every RB, and now and then moves to the RBs of most utility at those powers.
 
     `inherited` plays the rule of the task's `problem` instead, which a fit chooses if that scores more.
     """

@@ -1,4 +1,4 @@
-"""`d2d tune`: from a scenario to a file of constants, and from that file to a policy."""
+"""`d2d tune`: from a scenario to a file of constants."""
 
 from pathlib import Path
 from typing import Any
@@ -7,9 +7,8 @@ import d2d_baselines
 from d2d_baselines.catalog import algorithms
 from d2d_baselines.params import write_fit
 from d2d_baselines.tuning import Tuned, tune
-from d2d_baselines.tuning.record import is_tuned_file
 from d2d_baselines.tuning.subjects import as_baselines_play, registered_name
-from d2d_env import InputError, Task
+from d2d_env import InputError
 from d2d_env.options import import_object
 from d2d_env.problem import changed_objective
 from d2d_env.sim.simulator import Simulator
@@ -37,7 +36,7 @@ def tune_scenario(scenario: Scenario, spec: str, command: str, **settings: Any) 
     drops = scenario.read_whole_file()
     if drops and (doubt := nothing_held_out(task, checked_sources(task, drops))):
         note(f"Warning: {doubt}")
-    if is_tuned(spec):
+    if specs.is_tuned(spec):
         earlier = Tuned.load(spec)
         spec, settings["start"] = earlier.policy, earlier.fit
     policy = specs.as_module_path(spec) if _is_own_code(spec) else spec
@@ -49,7 +48,7 @@ def tune_scenario(scenario: Scenario, spec: str, command: str, **settings: Any) 
 def installed_table(scenario: Scenario, spec: str) -> tuple[Path, str]:
     """The file and the table from which the policy reads its constants in this task."""
     task = as_baselines_play(scenario.make_task())
-    spec = Tuned.load(spec).policy if is_tuned(spec) else spec
+    spec = Tuned.load(spec).policy if specs.is_tuned(spec) else spec
     if _is_own_code(spec):
         spec = registered_name(import_object(specs.as_module_path(spec))) or spec
     if spec.partition(":")[0] not in algorithms():
@@ -72,28 +71,3 @@ def install(tuned: Tuned, path: Path, table: str) -> bool:
         return False
     write_fit(path, table, tuned.fit)
     return True
-
-
-def is_tuned(spec: str) -> bool:
-    """Whether a SPEC is a file that `d2d tune` wrote."""
-    return spec.endswith(".json") and is_tuned_file(spec)
-
-
-def load_tuned(spec: str, task: Task) -> Any:
-    """The policy of such a file, with its record as `.tuned`."""
-    tuned = Tuned.load(spec)
-    name: str | None = tuned.policy
-    if _is_own_code(tuned.policy):
-        found = import_object(specs.as_module_path(tuned.policy))
-        name = registered_name(found)
-    if name is not None:
-        policy: Any = d2d_baselines.make(name, task, tuned.fit)
-    else:
-        try:
-            policy = found(**tuned.constants)
-        except TypeError as error:
-            raise InputError(f"The constants in {spec} do not fit {tuned.policy} ({error}).") from None
-        if hasattr(policy, "check"):
-            policy.check(task)
-    policy.tuned = tuned
-    return policy

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from d2d_baselines.algorithm import ALGORITHMS, VARIANTS
 from d2d_baselines.generic import fitting
 from d2d_baselines.params import read_fit
 
@@ -25,7 +26,8 @@ class Level:
         self.env = env
 
     def act(self, observations):
-        return {agent: np.full(self.env.action_space(agent).shape, np.clip(self.action, -1, 1)) for agent in observations}
+        action = np.clip(self.action, -1, 1)
+        return {agent: np.full(self.env.action_space(agent).shape, action) for agent in observations}
 
 
 @rule("own-share", problems=None, batched=True, params=Params(Path(__file__).with_name("params.toml"), "share"))
@@ -45,8 +47,6 @@ class Counting(Overlay):
 @pytest.fixture
 def rules(folder, monkeypatch):
     """The user's rules. What they register is forgotten afterwards."""
-    from d2d_baselines.algorithm import ALGORITHMS, VARIANTS
-
     (folder / "rules.py").write_text(RULES)
     (folder / "params.toml").write_text("version = 1\n[share.values]\nshare = 1e-5\n")
     monkeypatch.setenv("D2D_CACHE", str(folder / "cache"))

@@ -14,6 +14,7 @@ from d2d_baselines import Policy
 from d2d_baselines.catalog import algorithms
 from d2d_baselines.identity import is_own
 from d2d_baselines.tuning.record import Tuned, is_tuned_file
+from d2d_baselines.tuning.subjects import registered_name
 from d2d_env import InputError, Task
 from d2d_env.options import import_object
 from d2d_train.dependencies import imported_names
@@ -76,11 +77,16 @@ def is_archive(spec: str) -> bool:
     return spec.lower().endswith(".zip")
 
 
+def is_tuned(spec: str) -> bool:
+    """Whether it is a file that `d2d tune` wrote."""
+    return spec.endswith(".json") and is_tuned_file(spec)
+
+
 def kind_of(spec: str) -> Literal["baseline", "learned", "tuned", "own"]:
     """A baseline's name wins over a folder's: write ./random for the folder."""
     if _is_baseline(spec):
         return "baseline"
-    if spec.endswith(".json") and is_tuned_file(spec):
+    if is_tuned(spec):
         return "tuned"
     if spec.endswith(".py") and not Path(spec).is_dir():
         raise InputError(f"Say which object of {spec} is the policy, as in {spec}:MyPolicy.")
@@ -109,14 +115,32 @@ def make_policy(spec: str, task: Task) -> Any:
     if kind == "learned":
         return loading.load_policy(spec, task)
     if kind == "tuned":
-        from d2d_train.tuning import load_tuned  # It imports this module.
-
-        return load_tuned(spec, task)
+        return _tuned_policy(spec, task)
     policy = d2d_baselines.make(spec) if kind == "baseline" else _own_policy(spec)
     if hasattr(policy, "check"):
         policy.check(task)
     if is_bound(policy) and task.moves:
         raise InputError(f"{spec!r} bounds the score of one still network, but this channel moves.")
+    return policy
+
+
+def _tuned_policy(spec: str, task: Task) -> Any:
+    """The policy of a file of `d2d tune`, with its record as `.tuned`."""
+    tuned = Tuned.load(spec)
+    name: str | None = tuned.policy
+    if kind_of(tuned.policy) == "own":
+        found = import_object(as_module_path(tuned.policy))
+        name = registered_name(found)
+    if name is not None:
+        policy: Any = d2d_baselines.make(name, task, tuned.fit)
+    else:
+        try:
+            policy = found(**tuned.constants)
+        except TypeError as error:
+            raise InputError(f"The constants in {spec} do not fit {tuned.policy} ({error}).") from None
+        if hasattr(policy, "check"):
+            policy.check(task)
+    policy.tuned = tuned
     return policy
 
 

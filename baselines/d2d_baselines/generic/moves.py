@@ -119,7 +119,7 @@ def _hold_sinrs(space: Space, variant: Variant, rb: int) -> None:
 
 @compiled
 def _balance_sinrs(space: Space, variant: Variant, rb: int) -> None:
-    """Towards the highest SINR that all on the RB can have: p <- p x common / SINR, scaled until one link is at its most.
+    """Towards the highest SINR that all on the RB can have: p <- p x common / SINR, scaled to fit the budgets.
 
     This is Zander's SIR balancing, one link at a time. `common` is the geometric mean of the present SINRs.
     """
@@ -215,7 +215,7 @@ def _switch_on(space: Space, variant: Variant, link: int, rb: int, rng: np.rando
 
 @compiled
 def _change_mode(space: Space, variant: Variant, link: int, rb: int, rng: np.random.Generator) -> int:
-    """Between sending directly and to the eNB, on a random RB. If a rival has that RB, a guest among them goes direct."""
+    """Between sending directly and to the eNB, on a random RB. A pair that is its rival there goes direct."""
     is_direct = variant.receiver[link] == space.home[link]
     variant.receiver[link] = space.serving_enb[link] if is_direct else space.home[link]
     new_rb = _below(rng, variant.power_w.shape[1])

@@ -13,7 +13,6 @@ from d2d_baselines.stepwise import Seen, rule
 from d2d_env import Task
 from d2d_env.base.arrays import Array
 from d2d_env.problem import declaring_class
-from d2d_env.views.compact.choice import compact_of
 from d2d_env.views.compact.menu import Menu
 
 
@@ -24,16 +23,15 @@ def _menu(seen: Seen) -> Menu:
 
 
 def _table_for(task: Task) -> str:
-    """A still problem is scored on its last step, by which links should have settled. A changing one never settles.
+    """A still problem is scored on its last step, by which links should have settled. The others never settle.
 
     In a broadcast, neighbours sense alike and cannot hear their own resource, so all must move rarely.
     """
     if not task.has_rates:
         return "broadcast"
-    has_state = declaring_class(task, "start_state") is not Task
-    if task.moves or has_state:
-        return "changing"
-    return "still-targets" if compact_of(task).reference == "needed" else "still-rates"
+    if declaring_class(task, "start_state") is not Task:
+        return "with-state"
+    return "moving" if task.moves else "still"
 
 
 @rule(
@@ -55,7 +53,7 @@ def random_choices(seen: Seen) -> Array:
     problems=None,
     decides="rb",
     summary="The best candidate of the compact interface",
-    params=Params(Path(__file__).with_name("compact_greedy.toml"), "still-rates", _table_for),
+    params=Params(Path(__file__).with_name("compact_greedy.toml"), "still", _table_for),
     batched=True,
 )
 def best_candidates(

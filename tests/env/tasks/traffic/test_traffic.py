@@ -11,7 +11,7 @@ from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks.traffic import Traffic
 
 SMALL = {"num_cells": 3, "num_rbs": 2, "cellular_per_cell": 3, "d2d_per_cell": 2, "max_cycles": 20}
-POSITIONS = Path(__file__).parents[3] / "examples" / "positions.csv"
+POSITIONS = Path(__file__).parents[4] / "examples" / "positions.csv"
 
 
 def actions(simulator, seed):

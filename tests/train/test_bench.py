@@ -1,11 +1,13 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from d2d_env import InputError
 from d2d_env.tasks import BUILT_IN
-from d2d_train.bench import beside, peer, timing
+from d2d_train.bench import beside, commands_beside, peer, timing
 from d2d_train.bench.suite import run_and_print
 
 
@@ -45,3 +47,34 @@ def test_beside_itself_the_project_needs_the_same_memory(monkeypatch):
     assert row["x memory"] == pytest.approx(1, rel=0.3)  # A late thread may hold one more step.
     with pytest.raises(InputError, match="no d2d_env folder"):
         beside.beside_checkout(0.001, Path(__file__).parent)
+
+
+STAND_IN = """
+import json, os, sys
+with open(os.environ["CALLS"], "a") as calls:
+    cache = os.environ.get("NUMBA_CACHE_DIR")
+    print(json.dumps([sys.argv[1:], cache and os.listdir(cache)]), file=calls)
+print(json.dumps({"policies": {"iwf": {}, "central": {}}}))
+"""
+
+
+def test_both_checkouts_play_the_same_policies_and_start_from_an_empty_cache(tmp_path, monkeypatch):
+    (tmp_path / "d2d_train.py").write_text(STAND_IN)
+    environment = {"PYTHONPATH": str(tmp_path), "CALLS": str(tmp_path / "calls")}
+    monkeypatch.setattr(commands_beside, "both_environments", lambda folder: (dict(environment), dict(environment)))
+    monkeypatch.setattr(commands_beside, "TASKS", ["Overlay-v0"])
+    rows = commands_beside.evaluation_beside(1, tmp_path) + commands_beside.cold_start_beside(1, tmp_path)
+    assert [row["x time"] for row in rows] == [row["s"] / row["other's s"] for row in rows]
+    calls = [json.loads(line) for line in (tmp_path / "calls").read_text().splitlines()]
+    timed = "evaluate Overlay-v0 --no-controls --policy=iwf --policy=central --episodes 100 --json"
+    first = "evaluate Traffic-v0 --policy pretrained --episodes 2 --json"
+    assert [(" ".join(words), cache) for words, cache in calls[2:]] == 2 * [(timed, None)] + 2 * [(first, [])]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_resident_memory_counts_a_workers_too():
+    worker = "import sys; held = b'x' * 50_000_000; print(flush=True); sys.stdin.read()"
+    parent = f"import subprocess, sys; subprocess.run([sys.executable, '-S', '-c', {worker!r}])"
+    with subprocess.Popen([sys.executable, "-S", "-c", parent], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as run:
+        run.stdout.readline()
+        assert 50 < commands_beside.resident_mb(run.pid) < 100

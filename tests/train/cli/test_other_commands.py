@@ -1,4 +1,6 @@
 import json
+import os
+import signal
 import sys
 from types import SimpleNamespace
 
@@ -126,3 +128,21 @@ def test_a_picture_names_its_policy_and_keeps_how_the_file_was_read(d2d, monkeyp
     with Image.open("a.png") as still:
         assert still.info["Comment"].startswith("Read 1 drop: 2 links")
         assert still.info["Comment"] in result.err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_reproduce_saves_though_the_terminal_hangs_up(d2d, folder, monkeypatch):
+    def hanging_up(study):
+        os.kill(os.getpid(), signal.SIGHUP)
+        study.claim("Fig. 1", "rate", 1.0, 1.0, True)
+
+    def end(*_):
+        raise SystemExit("hung up")
+
+    monkeypatch.setitem(sys.modules, "d2d_train.reproduce.della_penda", SimpleNamespace(reproduce=hanging_up))
+    before = signal.signal(signal.SIGHUP, end)
+    try:
+        assert d2d("reproduce della-penda --jobs 1 --out out").status == 0
+    finally:
+        signal.signal(signal.SIGHUP, before)
+    assert len(json.loads((folder / "out/results.json").read_text())["claims"]) == 1

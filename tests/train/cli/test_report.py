@@ -5,10 +5,16 @@ from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import numpy as np
+import pytest
 
+import d2d_env
 from d2d_agents import loading
 from d2d_baselines import make
-from d2d_train.report.figures import NAMES, distribution
+from d2d_env.task import Curve
+from d2d_env.tasks.overlay import Overlay
+from d2d_train.evaluation import Scenario, evaluate
+from d2d_train.evaluation.tables import metric_table
+from d2d_train.report.figures import NAMES, distribution, plots
 
 ODD = ["<script>", "=1+1", "a_b&c", "$x$", "[red]", r"_$\frac$"]
 POSITIONS = """name,type,x_m,y_m,receiver
@@ -73,3 +79,32 @@ def test_silent_links_lift_the_start_of_a_distribution():
     values, shares = distribution(np.array([3.0, -np.inf, 1.0, -np.inf]))
     assert (values.tolist(), shares.tolist()) == ([1, 1, 3, 3], [0.5, 0.75, 0.75, 1])
     assert [each.size for each in distribution(np.full(3, -np.inf))] == [0, 0]
+
+
+class Broadcast(Overlay):
+    """Its curve is a random number at 10 m. Only some episodes have a point at 20 m, and none has one at 30 m."""
+
+    has_rates = False
+    curve = Curve("distance (m)", "share heard", (10.0, 20.0, 30.0))
+
+    def start_state(self, batch, streams):
+        return {"draw": streams.random((1,))}
+
+    def episode_curve(self, state):
+        draw = state["draw"]
+        return np.hstack([draw, np.where(draw > 0.5, draw, np.nan), draw * np.nan])
+
+
+def test_a_task_without_rates_shows_none_and_its_own_curve_is_the_mean_where_there_are_values(tmp_path):
+    scenario = Scenario(task=f"{__name__}:Broadcast", options={"max_cycles": 1}, policies=["iwf"], controls=False)
+    results = evaluate(scenario.changed(episodes=6), tmp_path, progress=False, paired=False)
+    env = d2d_env.batched_env(Broadcast(), 6)
+    env.reset(seed=0)
+    draws = env.simulator.task_state["draw"][:, 0]
+    assert 0 < (draws > 0.5).sum() < 6
+    figures = {plot.name: plot.figure for plot in plots(results)}
+    (line,) = figures["task-curve"].axes[0].lines
+    assert line.get_xydata() == pytest.approx(np.array([[10, draws.mean()], [20, draws[draws > 0.5].mean()]]), 1e-4)
+    assert {name for name in figures if name.endswith("-d2d")} == {"power-d2d"}
+    assert not {"sum_rate", "fairness", "interference_w"} & results.summary("iwf").metrics.keys()
+    assert metric_table(results).header[:3] == ["policy", "power\ndBm", "rounds"]

@@ -37,7 +37,8 @@ class Episode:
     details: dict[str, float] = field(default_factory=dict)
     """The algorithm's own figures."""
     samples: dict[str, list[float]] = field(default_factory=dict)
-    """For plots: "scores" by step, "trace" by round, and the last step's "sinr", "rate", "power_w" and "cellular"."""
+    """For plots: "scores" by step, "trace" by round, the last step's "sinr", "rate", "power_w" and "cellular", and the
+    points "curve_x" and "curve_y" of the task's own curve."""
     network: str = ""
     """A hash that episodes share only if they played the same network. Empty if unknown."""
     reads: str = ""
@@ -254,6 +255,19 @@ def _numbers(details: dict[str, Any]) -> dict[str, float]:
     return {key: float(value) for key, value in details.items() if isinstance(value, Real) and math.isfinite(value)}
 
 
+def _task_curve(simulator: Simulator, index: int) -> dict[str, Array]:
+    """The points at which that network's curve has a value."""
+    task = simulator.task
+    if task.curve is None:
+        return {}
+    values = np.asarray(task.episode_curve(simulator.task_state), np.float64)
+    shape = (simulator.num_networks, len(task.curve.x))
+    if values.shape != shape:
+        raise InputError(f"The task's episode_curve must have the shape {shape}, not {values.shape}.")
+    has_value = np.isfinite(values[index])
+    return {"curve_x": np.array(task.curve.x)[has_value], "curve_y": values[index, has_value]}
+
+
 def _samples(simulator: Simulator, index: int, record: _Record, solution: Solution | None) -> dict[str, list[float]]:
     """A solver that played round by round has no trace: its last solution holds only the last round."""
     trace = solution.trace if solution and solution is record.first_solutions[index] else ()
@@ -266,5 +280,5 @@ def _samples(simulator: Simulator, index: int, record: _Record, solution: Soluti
         "power_w": last.total_power_w[index],
         "cellular": simulator.networks[index].layout.is_cellular,
     }
-    arrays = _meaningful(arrays, simulator.task)
+    arrays = _meaningful(arrays, simulator.task) | _task_curve(simulator, index)
     return {name: [float(f"{value:.5g}") for value in np.asarray(each).tolist()] for name, each in arrays.items()}

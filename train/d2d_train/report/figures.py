@@ -30,6 +30,7 @@ _GROUPS = {"cellular": "cellular users", "d2d": "D2D pairs"}
 _FILES = {"sinr": "sinr", "rate": "rate", "power_w": "power"}
 NAMES = (
     *("sweep", "sweep-differences", "scores", "differences", "steps", "rounds", "topology-best", "topology-reference"),
+    "task-curve",
     *SIGNALS,
     *(f"{file}-{group}" for file in _FILES.values() for group in _GROUPS),
 )
@@ -179,6 +180,20 @@ def _sampled(results: Results, name: str) -> dict[str, list[list[float]]]:
     return {spec: each for spec, each in found.items() if each}
 
 
+def _task_curve(results: Results) -> Iterator[Plot]:
+    """Each point is the mean over the episodes that have it."""
+    curve = results.task.curve
+    values = _sampled(results, "curve_y")
+    if curve is None or not values:
+        return
+    curves = {}
+    for spec, places in _sampled(results, "curve_x").items():
+        at, point = np.unique(np.concatenate(places), return_inverse=True)
+        curves[spec] = at, np.bincount(point, np.concatenate(values[spec])) / np.bincount(point)
+    figure, _ = _curves(results, curves, xlabel=printable(curve.x_label), ylabel=printable(curve.y_label))
+    yield Plot("scores", "task-curve", printable(f"Mean {curve.y_label} against {curve.x_label}"), figure)
+
+
 def distribution(values: Array) -> tuple[Array, Array]:
     """Points of the empirical distribution function. Values of minus infinity count, but are not drawn."""
     values = np.sort(values)
@@ -250,5 +265,5 @@ def _topologies(results: Results) -> Iterator[Plot]:
 
 
 def plots(results: Results) -> Iterator[Plot]:
-    for section in (_sweep, _scores, _signalling, _distributions, _convergence, _topologies):
+    for section in (_sweep, _scores, _task_curve, _signalling, _distributions, _convergence, _topologies):
         yield from section(results)

@@ -166,7 +166,7 @@ def test_rounding_wins_nothing_and_shares_do_not_round_to_all_or_none():
 
 @pytest.mark.parametrize(
     ("agent", "verdict"),
-    [([9, 19, 30, 50], "nothing"), ([13, 23, 33, 43], "7.7%"), ([10.9, 20.9, 30.9, 50], "8.4%, in the mean only")],
+    [([9, 19, 30, 50], "nothing"), ([13, 23, 33, 43], "7.7%, won 100%"), ([10.9, 20.9, 30.9, 50], "8.4%, won 50%")],
 )
 def test_the_summary_says_what_learning_adds(agent, verdict):
     repeats = 1 if verdict == "nothing" else 10
@@ -181,7 +181,7 @@ def test_the_summary_sets_messages_beside_scores_and_says_where_the_lead_is_not_
     costs = {spec: {"messages": count} for spec, count in messages.items()}
     results = results_of(scores | {"pretrained": [21, 20, 22, 23]}, costs=costs)
     summary = summarise(results)
-    assert summary.cells[1:] == ["22 (4.1M)", "22 (72) local-rule", "26 (3.7k)", "nothing"]
+    assert summary.cells[1:] == ["22 (4.1M msgs)", "22 (72 msgs) local-rule", "26 (3.7k msgs)", "nothing"]
     assert summary.shares == pytest.approx({"agent": 21.5 / 26.5, "rule": 21.5 / 26.5, "paper": 11.5 / 26.5})
     assert "Learning adds nothing in Multicell-v0." in summary_text([summary])
     assert "In Multicell-v0, the agent's lead over the best published method is not" in summary_text([summary])
@@ -202,7 +202,7 @@ def test_the_terminal_shows_one_table_and_no_name_folds(capsys, monkeypatch):
 
 def test_learning_adds_nothing_if_another_rule_with_the_same_information_does_better():
     results = results_of(SCORES | {"pretrained": [13, 23, 33, 43], "bra": [14, 24, 34, 44]})
-    assert summarise(results).cells[2::2] == ["29 (-) bra", "nothing"]
+    assert summarise(results).cells[2::2] == ["29 bra", "nothing"]
 
 
 def test_the_summary_copes_without_an_agent_or_controls():

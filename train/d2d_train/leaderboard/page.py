@@ -11,14 +11,16 @@ from d2d_agents.storage import DESCRIPTION_FILE, load_provenance
 from d2d_baselines.identity import project_fingerprint
 from d2d_env import InputError
 from d2d_env.registry import tasks
-from d2d_train.digits import like_the_mean
+from d2d_train.digits import interval_text, like_the_mean
 from d2d_train.evaluation import Results, notes, tables
+from d2d_train.evaluation.specs import LOCAL_RULE
 from d2d_train.intervals import mean_interval
 from d2d_train.leaderboard.picture import save_picture
 from d2d_train.leaderboard.summary import TaskSummary, comparisons, summarise, summary_text
 from d2d_train.markdown import escape, markdown_table
 from d2d_train.records import hardware, versions, write_text
 
+_LIBRARIES = ("d2d-env", "numpy", "numba", "scipy")
 _START = "<!-- leaderboard -->"
 _END = "<!-- /leaderboard -->"
 _SUMMARY = re.compile(f"{_START}.*?{_END}", re.DOTALL)
@@ -39,7 +41,8 @@ the same networks, which training never draws.
 - **Central search** is `central`. Where devices measure late or with errors, it is `central:gains=measured`.
 - **Learning adds** the agent's mean lead over that rule. It is "nothing" unless the lead's interval lies above zero.
 
-Each task's table has [the columns of any evaluation](results-reference.md#columns).
+Each task's table has [the columns of any evaluation](results-reference.md#columns). Differences are taken to the row marked
+"reference". Position is the share of the task's [room](controls.md#room) that a policy covers, and a dash is below -100%.
 A solver's limits are part of its name.
 
 {sections}
@@ -73,6 +76,14 @@ def _spread(results: Results, runs: list[str]) -> list[str]:
     return parts
 
 
+def _room(results: Results) -> str | None:
+    room = results.room()
+    if room is None or not results.has_room():
+        return notes.room_text(results)
+    lead = interval_text(room, "+", results.summary(LOCAL_RULE).score.mean)
+    return f"Room, from {LOCAL_RULE} to {results.ceiling}: {lead}."
+
+
 def _section(results: Results, runs: list[str], command: str) -> str:
     scenario = results.scenario
     ranking = {spec: summary for spec, summary in results.ranking().items() if spec not in runs}
@@ -89,15 +100,14 @@ def _section(results: Results, runs: list[str], command: str) -> str:
             f"{each.name} {each.details['gap']:.1%}" for each in ranking.values() if "gap" in each.details
         ],
     }
-    remarks = [notes.room_text(results), *(f"{title}: {'; '.join(each)}." for title, each in listed.items() if each)]
-    libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
+    remarks = [_room(results), *(f"{title}: {'; '.join(each)}." for title, each in listed.items() if each)]
+    libraries = ", ".join(f"{name} {version}" for name, version in versions().items() if name in _LIBRARIES)
     code = project_fingerprint("d2d_env", "d2d_baselines", "d2d_agents")[:8]
     parts = [
         f"## {escape(scenario.task)}",
         escape(f"Score: {notes.heading(results).partition(': ')[2]}."),
         _markdown(tables.score_table(results, specs=ranking)),
-        escape(" ".join(comparisons(results))),
-        *map(escape, filter(None, [*remarks, *notes.cautions(results)])),
+        "\n".join(f"- {escape(line)}" for line in [*comparisons(results), *remarks, *notes.cautions(results)] if line),
         *(_spread(results, runs) if runs else []),
         f"<details><summary>Method</summary>\n\n    {command}\n\n{hardware()}; {libraries}; code {code}.\n\n</details>",
     ]

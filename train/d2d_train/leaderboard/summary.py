@@ -43,7 +43,7 @@ def best_of_the_paper(results: Results) -> str | None:
 
 
 def _learning_adds(results: Results, rule: str | None) -> str:
-    """A lead counts if its interval lies above zero. If most networks are lost, the text says so."""
+    """A lead counts if its interval lies above zero. A few networks can carry it, so the share won stands beside it."""
     if rule is None:
         return tables.ABSENT
     gap = results.difference(PRETRAINED, rule)
@@ -52,8 +52,7 @@ def _learning_adds(results: Results, rule: str | None) -> str:
     base = abs(results.summary(rule).score.mean)
     share = 100 * gap.mean / base if base else 0.0
     lead = f"{share:.1f}%" if share >= 0.05 else like_the_mean(gap.mean, gap)
-    losses = 1 - gap.wins - gap.ties
-    return lead if gap.wins > losses else f"{lead}, in the mean only"
+    return f"{lead}, won {share_text(gap.wins)}"
 
 
 def _lead_is_not_learning(results: Results, rule: str | None, paper: str | None) -> bool:
@@ -67,7 +66,8 @@ def _score_and_messages(results: Results, spec: str | None) -> str:
     if spec not in results.policies:
         return tables.ABSENT
     summary = results.summary(spec)
-    return f"{like_the_mean(summary.score.mean, summary.score)} ({tables.messages_text(summary)})"
+    score = like_the_mean(summary.score.mean, summary.score)
+    return f"{score} ({tables.messages_text(summary)} msgs)" if "messages" in summary.metrics else score
 
 
 def summarise(results: Results) -> TaskSummary:
@@ -102,7 +102,7 @@ def comparisons(results: Results) -> list[str]:
             gap = results.difference(PRETRAINED, spec)
             ties = f", tied {share_text(gap.ties)}" if gap.ties else ""
             lines.append(
-                f"The agent less {role}, {_short(spec)}: {interval_text(gap, '+', scale)}, "
+                f"The agent's lead over {role}, {_short(spec)}: {interval_text(gap, '+', scale)}, "
                 f"median {like_the_mean(gap.median, gap, '+', scale)}, won {share_text(gap.wins)}{ties}."
             )
     if _lead_is_not_learning(results, rule, paper):
@@ -117,7 +117,10 @@ def _listed(names: list[str]) -> str:
 def summary_text(summaries: Iterable[TaskSummary]) -> str:
     """The Markdown table, and the sentences that belong under it."""
     by_task = {each.cells[0].partition(": ")[0]: each for each in summaries}
-    sentences = ["In brackets are the messages that one episode takes."]
+    sentences = [
+        '"Msgs" counts the messages that one episode takes.',
+        '"Won" is the share of networks on which the agent beats the rule.',
+    ]
     if nothing := [name for name, each in by_task.items() if each.cells[-1] == "nothing"]:
         sentences.append(f"Learning adds nothing in {_listed(nothing)}.")
     if not_learning := [name for name, each in by_task.items() if each.lead_is_not_learning]:

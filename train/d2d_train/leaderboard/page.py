@@ -41,8 +41,9 @@ the same networks, which training never draws.
 - **Central search** is `central`. Where devices measure late or with errors, it is `central:gains=measured`.
 - **Learning adds** the agent's mean lead over that rule. It is "nothing" unless the lead's interval lies above zero.
 
-Each task's table has [the columns of any evaluation](results-reference.md#columns). Differences are taken to the row marked
-"reference". Position is the share of the task's [room](controls.md#room) that a policy covers, and a dash is below -100%.
+Each task's table has [the columns of any evaluation](results-reference.md#columns).
+Differences are taken to the row marked "reference".
+Position is the share of the task's [room](controls.md#room) that a policy covers, and a dash is below -100%.
 A solver's limits are part of its name.
 
 {sections}

@@ -90,7 +90,8 @@ def _presence(sources: Sequence[Network | Deployment], num_links: int) -> str:
     """How many links are there at a time, unless all always are."""
     counts = []
     for source in sources:
-        present = source.present if isinstance(source, Network) else source.trace and source.trace.present
+        holder = source if isinstance(source, Network) else source.trace
+        present = None if holder is None else holder.present
         counts.append(np.atleast_1d(num_links if present is None else present.sum(axis=-1)))
     there = np.concatenate(counts)
     if there.min() == num_links:

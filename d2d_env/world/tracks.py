@@ -30,12 +30,12 @@ def trace_of(episode: Deployment) -> Trace:
 
 
 def tracks_of(episode: Deployment) -> Tracks | None:
-    return episode.trace and episode.trace.tracks
+    return None if episode.trace is None else episode.trace.tracks
 
 
 def staying(tracks: Tracks) -> Array:
     """[device] bool: there from the episode's start to its end."""
-    return tracks.present.all(axis=0)
+    return np.asarray(tracks.present.all(axis=0))
 
 
 def padded(devices: Array, count: int) -> Array:

@@ -1,5 +1,7 @@
 """The shadowing and fading of Liang, Ye and Li's simulator."""
 
+from typing import Any
+
 import numpy as np
 
 from d2d_env._accel import pcg
@@ -54,7 +56,7 @@ class StreetChannel(Channel):
     `Task.devices` cannot say that. Which ends are one car differs between networks, and a car both sends and receives.
     """
 
-    _roads: dict[str, Array] | None = None
+    _roads: dict[str, Any] | None = None
 
     def start(self) -> None:
         layout = self.layout

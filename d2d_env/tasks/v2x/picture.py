@@ -65,8 +65,9 @@ def _draw_map(axes: Axes, layout: Layout, v2i: Array, v2v: dict[int, str], colou
             text = axes.annotate(label, ends_m[link, 0], (-6, 6), textcoords="offset points", size=8, bbox=_PLATE)
             text.set(horizontalalignment="right", zorder=7, parse_math=False)
     cars_m = np.concatenate([ends_m[v2i, 0], ends_m[list(v2v)].reshape(-1, 2)])
-    axes.scatter(*cars_m.T, s=24 if are_few else 8, c="white", edgecolors=_INK, linewidths=0.8, zorder=3)
-    axes.scatter(*enbs_m.T, s=90, marker="^", color=_INK, edgecolors="white", zorder=5)
+    size = 24 if are_few else 8
+    axes.scatter(cars_m[:, 0], cars_m[:, 1], s=size, c="white", edgecolors=_INK, linewidths=0.8, zorder=3)
+    axes.scatter(enbs_m[:, 0], enbs_m[:, 1], s=90, marker="^", color=_INK, edgecolors="white", zorder=5)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.04)

@@ -20,7 +20,7 @@ def _cars(tracks: Tracks) -> Array:
 
 def _has_plain_cars(episode: Deployment) -> bool:
     tracks = tracks_of(episode)
-    return tracks is not None and np.count_nonzero(~tracks.is_person) > 1
+    return tracks is not None and bool(np.count_nonzero(~tracks.is_person) > 1)
 
 
 def _with_links_of_cars(episodes: Sequence[Deployment], num_rbs: int) -> list[Deployment]:
@@ -58,7 +58,7 @@ def _with_staying_links(episodes: Sequence[Deployment]) -> list[Deployment]:
         if trace.present is None:
             played.append(episode)
             continue
-        stays = trace.present.all(axis=0)
+        stays = np.asarray(trace.present.all(axis=0))
         if stays[~episode.layout.is_cellular].any():
             trace = dataclasses.replace(trace, present=np.broadcast_to(stays, trace.present.shape))
             played.append(dataclasses.replace(episode, trace=trace))

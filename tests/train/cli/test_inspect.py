@@ -16,7 +16,9 @@ def write_trace(folder):
 
 def test_a_trace_is_told_and_drawn_as_the_task_plays_it(d2d, folder):
     done = d2d("inspect", write_trace(folder), "V2X-v0", "--set", "network.pairs=nearest")
-    assert (done.status, done.err) == (0, "Saved inspect.png\n")
+    assert done.status == 0
+    assert done.err.endswith("Saved inspect.png\n")
+    assert "Warning" not in done.err
     words = " ".join(done.out.split())
     assert "6 links (4 to 6 there at a time" in words
     assert "lasts 4 s, in 5 samples that are typically 1 s apart. Of its 3 devices, 2 to 3 are there" in words

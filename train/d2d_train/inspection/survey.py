@@ -64,6 +64,7 @@ def survey_of(scenario: Scenario, chooses_rbs: bool) -> Survey:
     whole = scenario.read_whole_file()
     assert whole is not None
     assert scenario.network is not None
+    file_name = scenario.network.name
     first = whole[0]
     most_users = int(np.bincount(first.layout.receiver).max())
     if chooses_rbs and stated_rbs(first) is None and most_users > scenario.make_task().num_rbs:
@@ -91,7 +92,7 @@ def survey_of(scenario: Scenario, chooses_rbs: bool) -> Survey:
             busiest = episode, network
     assert busiest is not None
     return Survey(
-        title=f"{scenario.network.name}, as {scenario.task} plays it",
+        title=f"{file_name}, as {scenario.task} plays it",
         summary=summary,
         is_broadcast=not task.has_rates and has_positions(busiest[1]),
         num_sampled=count,

@@ -70,6 +70,7 @@ nav:
       - channels.md
       - link-layer.md
       - compact-reference.md
+      - trainers-reference.md
       - training-reference.md
       - graphs-reference.md
       - file-formats.md

@@ -150,7 +150,7 @@ class Policy:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("task", nargs="?", default="Overlay-v0")
-    parser.add_argument("--steps", type=int, default=2048, help="of every network")
+    parser.add_argument("--steps", type=int, default=1024, help="of every network")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     args = parser.parse_args()

@@ -14,7 +14,7 @@ from d2d_env.views.base import METADATA, checked_action
 from d2d_env.views.gymnasium_rules import GymnasiumView
 
 Observations = tuple[Array, ...]
-_FOR_TRAINING = {"interface": "compact", "reward": "score", "training": True}
+_FOR_TRAINING: dict[str, Any] = {"interface": "compact", "reward": "score", "training": True}
 """The defaults. QMIX and VDN maximise the sum of all rewards, which follows the score only under `reward="score"`."""
 
 

@@ -228,7 +228,7 @@ class Policy:
 
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-parser.add_argument("--decisions", type=int, default=8_000_000, help="steps of one link")
+parser.add_argument("--decisions", type=int, default=4_000_000, help="steps of one link")
 parser.add_argument("--networks", type=int, default=24)
 parser.add_argument("--episode-steps", type=int, default=48)
 parser.add_argument("--steps", type=int, default=12, help="of every network, per update")

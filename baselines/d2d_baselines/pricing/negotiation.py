@@ -25,7 +25,8 @@ _FIRST_LOG_ODDS = -2.0
 _WEIGHT_RANGE = (1e-6, 1e6)
 _ENOUGH_RATE_RANGE = (1e-2, 40)
 _LEAST_LIMIT = 1e-15
-"""These three keep float32 finite."""
+_LEAST_NEEDED_SINR = 1e-100
+"""These four keep float32 finite."""
 _NO_RESIDUAL = Residual(*np.zeros(len(Residual._fields), np.float32))
 
 
@@ -82,6 +83,7 @@ class Negotiation:
             inverse_cap=single(self._inverse_cap(demand)),
             bias=single(demand.bias),
             cost_gain=single(demand.cost_gain),
+            log_needed_sinr=single(np.log(np.maximum(demand.needed_sinr, _LEAST_NEEDED_SINR, dtype=float))),
             active=single(demand.enough_rate > 0),
             inverse_temperature=inverse_temperature,
             sets_power=self._sets_power,

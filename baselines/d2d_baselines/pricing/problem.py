@@ -32,6 +32,8 @@ class Demand(NamedTuple):
     """Added to the log odds of sending."""
     cost_gain: Any = 1.0
     """The link pays transmit_cost x ln(1 + cost_gain x power / budget). An example is its SNR at its eNB."""
+    needed_sinr: Any = 0.0
+    """The link gains nothing below this linear SINR, taken over the rate model's gap. It plans the power to pass it."""
 
     def checked(self, shape: tuple[int, ...]) -> "Demand":
         """With every field as an array of three axes that broadcasts to `shape`."""

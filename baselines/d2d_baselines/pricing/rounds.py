@@ -16,6 +16,8 @@ _MOST_LOG_ODDS = 250.0
 _LEAST_LOG_POWER = -25.0
 _BALANCE_SCALE = 3.0
 """The imbalance, as a logarithm, at which a power moves by most of `power_step`."""
+_LOG_HEADROOM = 0.8
+"""A link aims this far above its needed SINR."""
 _TINY = 1e-9
 
 
@@ -32,6 +34,7 @@ class Situation(NamedTuple):
     """1 / the SINR at which the link's use for it levels off. 0 if it never does."""
     bias: Any
     cost_gain: Any
+    log_needed_sinr: Any
     active: Any
     """1 if the link has something to send, and otherwise 0."""
     inverse_temperature: float
@@ -122,13 +125,17 @@ def hear(backend: Backend, pricing: Pricing, now: Situation, plan: Plan) -> Hear
 def revise(backend: Backend, pricing: Pricing, now: Situation, plan: Plan, heard: Heard, residual: Residual) -> Plan:
     """A damped logit response, and a step towards the power at which rate and cost rise alike.
 
-    log odds += step_size x (inverse temperature x (rate - cost) + noise + bias - log odds)
-    ln(power) += max(power_step x tanh(imbalance / 3), ln(least_sinr / SINR))
+    log odds += step_size x (inverse temperature x (success x rate - cost) + noise + bias - log odds)
+    ln(power) += max(power_step x tanh(imbalance / 3), ln(least_sinr / SINR), ln(needed / SINR) + headroom)
+
+    success = 1 / (1 + (needed / SINR)^2) stands for the chance that the SINR turns out as high as the link needs.
     """
     xp = backend.xp
     draws = backend.draw()
     inverse_temperature = now.inverse_temperature * xp.exp(residual.log_inverse_temperature)
-    wanted = inverse_temperature * (heard.rate - heard.cost) + draws.noise + now.bias + residual.log_odds
+    log_margin = xp.log(heard.sinr) - now.log_needed_sinr
+    success = 0.5 + 0.5 * xp.tanh(log_margin)
+    wanted = inverse_temperature * (success * heard.rate - heard.cost) + draws.noise + now.bias + residual.log_odds
     wanted = xp.clip(_LINEAR_LOG_ODDS * xp.arcsinh(wanted / _LINEAR_LOG_ODDS), -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
     # sigmoid(logit(step_size) + residual), in a form that allows a step size of 1.
     step_size = pricing.step_size / (pricing.step_size + (1 - pricing.step_size) * xp.exp(-residual.step_size_logit))
@@ -137,7 +144,7 @@ def revise(backend: Backend, pricing: Pricing, now: Situation, plan: Plan, heard
     log_power = plan.log_power
     if now.sets_power:
         to_balance = pricing.power_step * xp.tanh(heard.imbalance / _BALANCE_SCALE)
-        to_least_sinr = xp.log(pricing.least_sinr / heard.sinr)
+        to_least_sinr = xp.maximum(xp.log(pricing.least_sinr / heard.sinr), _LOG_HEADROOM - log_margin)
         moved = log_power + xp.maximum(to_balance, to_least_sinr) + residual.log_power
         log_power = xp.clip(moved, _LEAST_LOG_POWER, 0)
     return Plan(log_odds, log_power, residual.log_weight, residual.log_inverse_cap)

@@ -7,7 +7,7 @@ import pytest
 import d2d_env
 from built_in import sized
 from d2d_agents import load_policy
-from d2d_baselines import make
+from d2d_baselines import Fit, make
 from d2d_baselines.algorithm import ALGORITHMS, VARIANTS
 from d2d_baselines.catalog import algorithms
 from d2d_baselines.pricing import Demand, Pricing, neighbour_rule, registry
@@ -18,8 +18,9 @@ TASKS = ["Multicell-v0", "HetNet-v0", "LinkScheduling-v0", "V2X-v0", "Traffic-v0
 SMALL = {"num_cells": 2, "num_rbs": 3, "cellular_per_cell": 2, "d2d_per_cell": 3, "max_cycles": 12}
 
 
-def scores(task, spec, count, **options):
-    envs, policy = gymnasium.make_vec(f"d2d/{task}", num_envs=count, **options), make(spec)
+def scores(task, spec, count, fit=None, **options):
+    envs = gymnasium.make_vec(f"d2d/{task}", num_envs=count, **options)
+    policy = make(spec, envs.unwrapped.task, fit)
     observations, _ = envs.reset(seed=0)
     policy.reset(envs)
     for _ in range(envs.unwrapped.max_cycles):
@@ -43,6 +44,18 @@ def test_its_lead_in_traffic_comes_from_the_messages():
     specs = "neighbour-rule", "local-rule", "neighbour-rule:neighbours=0"
     talking, local, deaf = (scores("Traffic-v0", spec, 6, max_cycles=40).mean() for spec in specs)
     assert talking > local > deaf
+
+
+def test_in_traffic_it_beats_the_constants_of_the_second_release_with_no_more_messages():
+    released = {"neighbours": 20, "rounds": 4, "step_size": 0.56, "revision_probability": 0.97}
+    released |= {"first_inverse_temperature": 17.0, "last_inverse_temperature": 17.0, "exploration_noise": 0.075}
+    released |= {"power_step": 1.76, "least_sinr": 0.5, "transmit_cost": 0.046, "sinr_cap": 0.124}
+    released |= {"weight_per_need": -0.16, "weight_per_age": 2.0, "weight_per_snr": -0.11}
+    installed = make("neighbour-rule", d2d_env.parallel_env("Traffic-v0").task).fit.values
+    assert installed["neighbours"] * installed["rounds"] <= 20 * 4
+    fit = Fit(registry.pricing_class("traffic")(**released).model_dump())  # The later constants are off.
+    gain = scores("Traffic-v0", "neighbour-rule", 12) - scores("Traffic-v0", "neighbour-rule", 12, fit)
+    assert gain.mean() > 0.012
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -140,6 +153,29 @@ def test_a_task_outside_the_package_gets_the_rule_with_options_of_its_own(own_pr
     env = d2d_env.parallel_env(TwoRbs(), network=network)
     assert play_episode(env, make("neighbour-rule"), 0, 0).score == pytest.approx(4 * 8, rel=1e-3)
     assert play_episode(env, make("neighbour-rule:enough=0"), 0, 0).score == 0
+
+
+def test_a_link_passes_the_sinr_that_it_needs_or_stays_silent(own_problem):
+    @own_problem
+    class Needy(Pricing):
+        needed: float = 0.0
+        enough: float = 30.0
+
+        def demand(self, seen, snr, weight):
+            return Demand(1.0, enough_rate=self.enough, needed_sinr=self.needed, cost_gain=100.0)
+
+    # A lone link's budget gives an SNR of 100, at which ln(1 + SNR) - ln(1 + 100 x power) / 2 is largest.
+    network = d2d_env.Network.from_gains(np.ones((1, 1, 1)), noise_w=0.01, max_power_w=1.0)
+    env = d2d_env.parallel_env(TwoRbs(), network=network)
+
+    def snr(options):
+        return 2 ** play_episode(env, make(f"neighbour-rule:{options}"), 0, 0).score - 1
+
+    assert snr("transmit_cost=0.5") == pytest.approx(100, rel=1e-3)
+    assert snr("transmit_cost=0.5,needed=1000") == 0
+    # With the SINR capped at 1, ln(1 + SNR / (1 + SNR)) - cost x ln(1 + SNR) peaks at (1 - cost) / (2 cost).
+    assert snr("transmit_cost=0.02,enough=1") == pytest.approx(24.5, rel=1e-3)
+    assert 30 < snr("transmit_cost=0.02,enough=1,needed=30") < 100
 
 
 def test_a_faulty_pricing_is_named(own_problem):

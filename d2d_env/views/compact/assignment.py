@@ -22,7 +22,7 @@ _MIN_SPAN = 1e-12
 
 
 @inlined
-def _is_silence(candidate: int, candidates: Candidates) -> bool:
+def _is_silence(candidate: Any, candidates: Candidates) -> bool:
     return candidate == candidates.resources.shape[2]
 
 

@@ -32,7 +32,7 @@ def _in_float_order(bits: Any) -> Any:
 
 
 @inlined
-def _sort_key(utility: Any, resource: int) -> Any:
+def _sort_key(utility: Any, resource: Any) -> Any:
     """One int64 that orders resources by utility, and equals by lower index. A search over keys needs no branches."""
     return (np.int64(_in_float_order(bits_of(utility))) << 32) + (1 << 31) - resource
 

@@ -30,7 +30,7 @@ def maximum(first: Any, second: Any) -> Any:
 
 
 @inlined
-def clip(value: Any, bound: float) -> Any:
+def clip(value: Any, bound: Any) -> Any:
     """`value` within [-bound, bound]."""
     return minimum(maximum(np.float32(value), np.float32(-bound)), np.float32(bound))
 

@@ -45,17 +45,14 @@ pretrained-%: $(VENV)/.train
 	$(BIN)/d2d train $* --algo pretrained --resume --seed 0 --out runs/$*/seed-0
 	cp runs/$*/seed-0/agent.json runs/$*/seed-0/weights.safetensors agents/d2d_agents/pretrained/$*/
 
-# Three seeds of three shipped agents and the stock learners on two tasks, then every policy on every task.
-seeds = $(1)=runs/$(1)/seed-0,runs/$(1)/seed-1,runs/$(1)/seed-2
-stock = $(call seeds,$(1)),runs/$(1)/ppo,runs/$(1)/mappo,runs/$(1)/dqn,runs/$(1)/sac
+# The stock learners on two tasks, at one budget and with three seeds. Then every policy on every task.
+learners = $(1)=runs/$(1)/learners/ppo,runs/$(1)/learners/mappo,runs/$(1)/learners/dqn,runs/$(1)/learners/sac
 leaderboard: $(VENV)/.train
-	for task in Multicell-v0 LinkScheduling-v0 Traffic-v0; do \
-		$(BIN)/d2d train $$task --algo negotiate --resume --seed 0 --seed 1 --seed 2 --jobs -1 --out runs/$$task \
+	for task in Multicell-v0 Traffic-v0; do \
+		$(BIN)/d2d learners $$task --steps 110592 --set train.validations=4 --jobs -1 --out runs/$$task/learners \
 		|| exit 1; done
-	for task in Multicell-v0 Traffic-v0; do for algo in ppo mappo dqn sac; do \
-		$(BIN)/d2d train $$task --algo $$algo --resume --out runs/$$task/$$algo || exit 1; done; done
-	$(BIN)/d2d leaderboard --episodes 100 --readme README.md --runs $(call stock,Multicell-v0) \
-		--runs $(call seeds,LinkScheduling-v0) --runs $(call stock,Traffic-v0)
+	$(BIN)/d2d leaderboard --episodes 100 --readme README.md \
+		--runs $(call learners,Multicell-v0) --runs $(call learners,Traffic-v0)
 
 $(VENV)/.train: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from d2d_env.registry import make_task
 from d2d_env.tasks.multicell import Multicell
 from d2d_train.digits import share_text
 from d2d_train.evaluation import Results, Scenario, evaluate, notes, tables
@@ -203,6 +204,16 @@ def test_the_terminal_shows_one_table_and_no_name_folds(capsys, monkeypatch):
 def test_learning_adds_nothing_if_another_rule_with_the_same_information_does_better():
     results = results_of(SCORES | {"pretrained": [13, 23, 33, 43], "bra": [14, 24, 34, 44]})
     assert summarise(results).cells[2::2] == ["29 bra", "nothing"]
+
+
+def test_a_tasks_own_column_has_the_digits_that_its_interval_supports():
+    """The first has a half-width of 4.30 x 0.1 / sqrt(3) = 0.25. The second never varies."""
+    shares = [0.31234, 0.41234, 0.51234]
+    played = [Episode(1.0, {"decision_s": 0, "cellular_share": share, "d2d_share": 0.875}) for share in shares]
+    policies = {"mine": PolicyInfo("nothing", False, "")}
+    results = Results(Scenario(task="Traffic-v0"), make_task("Traffic-v0"), policies, None, {"": {"mine": played}})
+    header, (row,), _ = tables.score_table(results)
+    assert [row[header.index(title)] for title in ("cellular", "D2D")] == ["0.4", "0.875"]
 
 
 def test_the_summary_copes_without_an_agent_or_controls():

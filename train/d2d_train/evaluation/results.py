@@ -164,6 +164,11 @@ class Results:
         vars(found).update(vars(paired_difference(*(_by_network(played, each) for each in scores))))
         return found
 
+    def metric(self, spec: str, name: str, point: str | None = None) -> Interval | None:
+        """The mean of one of the episodes' metrics, with its interval over networks. None if no episode has it."""
+        having = [episode for episode in self.played(spec, point) if name in episode.metrics]
+        return mean_interval(_samples(having, [episode.metrics[name] for episode in having])) if having else None
+
     def room(self, point: str | None = None) -> Difference | None:
         """The lead of `ceiling` over `local-rule`, if both played."""
         if LOCAL_RULE in self.policies and self.ceiling in self.policies:

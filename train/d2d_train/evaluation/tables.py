@@ -7,6 +7,7 @@ from typing import NamedTuple
 from d2d_env.problem import metric_names_of
 from d2d_train.digits import count_text, interval_text, like_the_mean, number, share_text
 from d2d_train.evaluation.results import Budget, Results, Summary
+from d2d_train.intervals import TIE, Interval
 from d2d_train.terminal import printable
 
 ABSENT = "-"
@@ -47,6 +48,14 @@ _METRICS: dict[str, tuple[str, Callable[[float], str]]] = {
 
 def metric_text(summary: Summary, name: str) -> str:
     return _METRICS[name][1](summary.metrics[name]) if name in summary.metrics else ABSENT
+
+
+def _own_metric_text(interval: Interval | None) -> str:
+    """The mean alone, with the digits that its interval supports."""
+    if interval is None:
+        return ABSENT
+    is_exact = interval.half_width <= TIE * abs(interval.mean)
+    return number(interval.mean) if is_exact else like_the_mean(interval.mean, interval)
 
 
 def messages_text(summary: Summary) -> str:
@@ -110,7 +119,7 @@ def _rows(results: Results, point: str | None, specs: Collection[str] | None = N
         }
         for key, title in metric_names_of(results.task).items():
             heading = f"task's {title}" if title in row or title in rest else title
-            row[heading] = number(summary.metrics[key]) if key in summary.metrics else ABSENT
+            row[heading] = _own_metric_text(results.metric(spec, key, point))
         rows.append(row | rest)
     return rows
 

@@ -25,6 +25,7 @@ from d2d_train.terminal import printable
 _WIDTH_IN = 4.8
 _LABEL_IN = 1.85
 _LABEL_PT = 7.5
+_COLOURS = (*map(colormaps["tab10"], range(10)), "black", "gold", "navy")
 _QUANTITIES = {"sinr": ("SINR", "dB"), "rate": ("Rate", "bit/s/Hz"), "power_w": ("Power", "dBm")}
 _GROUPS = {"cellular": "cellular users", "d2d": "D2D pairs"}
 _FILES = {"sinr": "sinr", "rate": "rate", "power_w": "power"}
@@ -51,7 +52,7 @@ def _label(results: Results, spec: str) -> str:
 def _style(results: Results, spec: str) -> dict[str, Any]:
     """A policy looks the same in every figure, and differs from its neighbours in more than colour."""
     index = list(results.policies).index(spec)
-    return {"color": colormaps["tab10"](index % 10), "linestyle": ("-", "--", "-.", ":")[index % 4]}
+    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": ("-", "--", "-.", ":")[index % 4]}
 
 
 def _axes(height_in: float, **labels: str) -> tuple[Figure, Axes]:
@@ -210,7 +211,7 @@ def _distributions(results: Results) -> Iterator[Plot]:
             values = {spec: to_db(each) + (30 if unit == "dBm" else 0) for spec, each in values.items()}
         for group, users in _GROUPS.items():
             chosen = {spec: each[cellular[spec] == (group == "cellular")] for spec, each in values.items()}
-            if any(each.size for each in chosen.values()):
+            if np.unique(np.concatenate([[], *chosen.values()])).size > 1:
                 curves = {spec: distribution(each) for spec, each in chosen.items()}
                 figure, axes = _curves(results, curves, xlabel=f"{title} ({unit})", ylabel="cumulative share")
                 axes.set_ylim(0, 1.02)

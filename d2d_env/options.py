@@ -21,7 +21,7 @@ from pydantic import (
 
 from d2d_env.base.errors import InputError, unknown
 from d2d_env.model.objective import OBJECTIVES
-from d2d_env.model.plausibility import option_doubts, warn
+from d2d_env.model.plausibility import option_warnings, warn
 from d2d_env.model.rate import Shannon
 from d2d_env.model.units import parse_power
 
@@ -315,7 +315,7 @@ class Options(BaseModel):
         """The context may name options that come from another task, and so were judged as the user wrote them."""
         options = validate(given)
         if isinstance(given, dict):
-            warn(option_doubts({name: given[name] for name in given if name not in (info.context or ())}, options))
+            warn(option_warnings({name: given[name] for name in given if name not in (info.context or ())}, options))
         return options
 
     @model_validator(mode="after")

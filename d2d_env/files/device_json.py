@@ -36,7 +36,7 @@ def _device(name: str, kind: Kind, entry: Any) -> Device:
     return device
 
 
-def read_device_json(text: str, doubts: list[str]) -> list[Device]:
+def read_device_json(text: str, warnings: list[str]) -> list[Device]:
     """`mbs` is the eNB, each `cueNN` a cellular user, and each even `dueNN` sends to the next."""
     try:
         entries = json.loads(text, object_pairs_hook=_entries, parse_int=float)
@@ -50,7 +50,7 @@ def read_device_json(text: str, doubts: list[str]) -> list[Device]:
     known = [entry for entry in entries.values() if isinstance(entry, dict)]
     configs = [entry["config"] for entry in known if isinstance(entry.get("config"), dict)]
     if unread := {key for entry in known + configs for key in entry} - {"position", "config", _POWER.lower()}:
-        doubts.append(
+        warnings.append(
             f"Only positions and budgets are read, and the task gives the rest: not {listed(sorted(unread))}."
         )
     enb = _device("mbs", "enb", entries.pop("mbs"))

@@ -14,7 +14,7 @@ from d2d_env.model.courses import headings, link_lengths_m
 from d2d_env.model.deployment import Deployment, Trace, Tracks
 from d2d_env.model.geometry import as_points, as_positions
 from d2d_env.model.layout import Layout
-from d2d_env.model.plausibility import PHYSICAL_NOISE_W, budget_doubts, listed
+from d2d_env.model.plausibility import PHYSICAL_NOISE_W, budget_warnings, listed
 from d2d_env.model.units import from_dbm
 
 MAX_DEVICES = 10_000
@@ -82,13 +82,13 @@ def _check_positions(devices: list[Device], units_are_stated: bool) -> None:
         raise InputError(f"All devices lie within {extent_m:.2g} m: x and y are read as metres. {STATE_LENGTHS}")
 
 
-def scale_doubts(layout: Layout, advice: str) -> Iterator[str]:
+def scale_warnings(layout: Layout, advice: str) -> Iterator[str]:
     own_m = np.median(link_lengths_m(layout))
     if 0 < own_m < _LEAST_USUAL_M:
         yield f"A typical link is only {own_m:.2g} m long. {advice}"
 
 
-def mast_doubts(layout: Layout) -> Iterator[str]:
+def mast_warnings(layout: Layout) -> Iterator[str]:
     assert layout.rx_position_m is not None
     enbs = np.flatnonzero(layout.is_enb)
     if enbs.size < 2:
@@ -146,7 +146,7 @@ def _fields(senders: list[Device]) -> dict[str, Array]:
 
 
 def with_tracks(
-    deployment: Deployment, unattached: list[Device], options: FileOptions, doubts: list[str]
+    deployment: Deployment, unattached: list[Device], options: FileOptions, warnings: list[str]
 ) -> Deployment:
     """With the recording's plain devices, if nothing that the user has stated ties them to its links.
 
@@ -162,7 +162,7 @@ def with_tracks(
                 "that has a value per link or receiver."
             )
         if unattached and options.pairs is None:
-            doubts.append(PAIRED_UNASKED)
+            warnings.append(PAIRED_UNASKED)
         return deployment
     _check_positions(unattached, units_are_stated=True)
     position_m = _tracks_m(unattached)
@@ -183,7 +183,7 @@ def with_tracks(
 
 
 def deployment_of(
-    devices: list[Device], options: FileOptions, doubts: list[str], read_as: str = "", timing: Trace | None = None
+    devices: list[Device], options: FileOptions, warnings: list[str], read_as: str = "", timing: Trace | None = None
 ) -> Deployment:
     """Links are the cellular users and then the pairs; receivers are the eNBs and then the pairs. Order is kept.
 
@@ -218,9 +218,9 @@ def deployment_of(
     if options.max_power_w is not None:
         max_power_w = checked_array("max_power_w", options.max_power_w, max_power_w.shape)
         if not options.budgets_have_units and (noise_w is None or noise_w.max() < PHYSICAL_NOISE_W):
-            doubts += budget_doubts("max_power_w", max_power_w)
+            warnings += budget_warnings("max_power_w", max_power_w)
     if options.units is None:
-        doubts += scale_doubts(layout, f"{STATE_LENGTHS} If they are metres, state units=m.")
-    doubts += mast_doubts(layout)
+        warnings += scale_warnings(layout, f"{STATE_LENGTHS} If they are metres, state units=m.")
+    warnings += mast_warnings(layout)
     trace = timing and _trace(timing, links, receivers, receiver)
     return Deployment(layout, None, noise_w, max_power_w, None, _fields(links), trace, read_as)

@@ -60,34 +60,34 @@ def _open_arrays(path: Path) -> ArrayFile:
     return numpy_file.NumpyFile(path, start.startswith(b"PK"))
 
 
-def _read_arrays(file: ArrayFile, options: FileOptions, doubts: list[str]) -> Contents:
+def _read_arrays(file: ArrayFile, options: FileOptions, warnings: list[str]) -> Contents:
     if HEADER in file.shapes:
         options.allow_only("a saved network")
-        return read_saved(file, doubts)
+        return read_saved(file, warnings)
     if options.variable is None and holds_positions_alone(file):
-        return read_position_arrays(file, options, doubts)
+        return read_position_arrays(file, options, warnings)
     options.allow_only("gains", "variable", "axes", "units", *OPTIONS)
-    return read_gains(file, options, doubts)
+    return read_gains(file, options, warnings)
 
 
-def _read_sheet(sheet: Sheet, options: FileOptions, doubts: list[str]) -> Contents:
+def _read_sheet(sheet: Sheet, options: FileOptions, warnings: list[str]) -> Contents:
     if not sheet.origin:
-        sheet = fcd_table(sheet, doubts) or sheet
+        sheet = fcd_table(sheet, warnings) or sheet
     header = positions_header(sheet)
     if not (has_positions(header) and "type" in header.columns) and (paths := paths_header(sheet)):
-        return read_paths(sheet, paths, options, doubts)
+        return read_paths(sheet, paths, options, warnings)
     is_headed = len(header.columns & {"type", "x", "y"}) > 1 or ("type" in header.columns and header.delimiter != " ")
     if not (is_headed or has_positions(header)) and (start := matrix_start(sheet)):
         try:
-            return read_matrix(sheet, start, options, doubts)
+            return read_matrix(sheet, start, options, warnings)
         except InputError as error:
             raise InputError(
                 f"With no header such as type,x,y, the table is read as a matrix of gains. {error}"
             ) from None
-    return read_positions(sheet, header, options, doubts)
+    return read_positions(sheet, header, options, warnings)
 
 
-def _read_workbook(sheets: dict[str, Worksheet], options: FileOptions, doubts: list[str]) -> Contents:
+def _read_workbook(sheets: dict[str, Worksheet], options: FileOptions, warnings: list[str]) -> Contents:
     """The sheet that is named, or else the first that looks like a network."""
     if options.sheet is not None and options.sheet not in sheets:
         raise unknown("sheet", options.sheet, sheets)
@@ -97,32 +97,32 @@ def _read_workbook(sheets: dict[str, Worksheet], options: FileOptions, doubts: l
         if has_positions(positions_header(sheet)) or paths_header(sheet) or matrix_start(sheet)
     )
     name = options.sheet or next(fitting, next(iter(sheets)))
-    remarks = list(sheets[name].doubts)
+    remarks = list(sheets[name].warnings)
     if options.sheet is None and (others := [other for other in sheets if other != name]):
         remarks.append(
             f"Only the sheet {name!r} is read, not {listed(others)}. To choose, {how_to_set('sheet', others[0])}."
         )
-    doubts += remarks
+    warnings += remarks
     try:
-        return _read_sheet(sheets[name], options, doubts)
+        return _read_sheet(sheets[name], options, warnings)
     except InputError as error:
         raise InputError(" ".join([str(error), *remarks])) from None
 
 
-def _read_text(text: str, suffix: str, options: FileOptions, doubts: list[str]) -> Contents:
+def _read_text(text: str, suffix: str, options: FileOptions, warnings: list[str]) -> Contents:
     if options.sheet is not None:
         raise InputError("The option sheet applies only to .xlsx files.")
     if suffix == ".json":
         options.allow_only("a device file", "noise_w", "max_power_w", "encoding")
         metres = options.model_copy(update={"units": "m"})
-        return [deployment_of(read_device_json(text, doubts), metres, doubts)], False
+        return [deployment_of(read_device_json(text, warnings), metres, warnings)], False
     if suffix == ".xml" or _FCD_MARK in text[:_START]:
-        return _read_sheet(read_fcd(text, doubts), options, doubts)
+        return _read_sheet(read_fcd(text, warnings), options, warnings)
     if is_ns2(text):
-        return _read_sheet(read_ns2(text, doubts), options, doubts)
+        return _read_sheet(read_ns2(text, warnings), options, warnings)
     if suffix == ".tcl":
         raise InputError("A .tcl file is read as ns-2 movements, but no line is like $node_(0) set X_ 150.")
-    return _read_sheet(TextSheet(text), options, doubts)
+    return _read_sheet(TextSheet(text), options, warnings)
 
 
 def _is_trace(path: Path) -> bool:
@@ -136,7 +136,7 @@ def read_file(given: str | os.PathLike[str], options: FileOptions) -> Contents:
     """Every refusal and every warning starts with the path."""
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"A network file is given by its path, not by this {type(given).__name__}.")
-    path, doubts = Path(os.path.expanduser(given)), list[str]()
+    path, warnings = Path(os.path.expanduser(given)), list[str]()
     suffix = path.suffix.lower()
     max_bytes = MAX_TEXT_BYTES if suffix in _TEXTS + _WORKBOOKS else MAX_FILE_BYTES
     check_file(path, max_bytes, advice=_SHORTEN_FCD if suffix == ".xml" else "")
@@ -145,17 +145,17 @@ def read_file(given: str | os.PathLike[str], options: FileOptions) -> Contents:
         text = read_text(path, options.encoding, advice=f", or {how_to_set('encoding', 'cp1252')} or the like")
     try:
         if is_text:
-            contents = _read_text(text, suffix, options, doubts)
+            contents = _read_text(text, suffix, options, warnings)
         elif suffix in _WORKBOOKS:
-            contents = _read_workbook(read_workbook(path), options, doubts)
+            contents = _read_workbook(read_workbook(path), options, warnings)
         elif suffix in _ARRAYS:
-            contents = _read_arrays(_open_arrays(path), options, doubts)
+            contents = _read_arrays(_open_arrays(path), options, warnings)
         else:
             advice = "".join(f" {words}" for suffixes, words in _CONVERT.items() if suffix in suffixes.split())
             raise InputError(f"A network file must be one of {', '.join(_ARRAYS + _TEXTS + _WORKBOOKS)}.{advice}")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    warn(list(dict.fromkeys(doubts))[:10], path)
+    warn(list(dict.fromkeys(warnings))[:10], path)
     return contents
 
 

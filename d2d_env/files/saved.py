@@ -112,7 +112,7 @@ def _network(fields: dict[str, Any]) -> Network:
     return unchecked.replace(gain=gain, **rest)
 
 
-def read_saved(file: ArrayFile, doubts: list[str]) -> tuple[list[Network], bool]:
+def read_saved(file: ArrayFile, warnings: list[str]) -> tuple[list[Network], bool]:
     """The networks, and whether they were saved as a list."""
     try:
         header = json.loads(file.read([HEADER])[HEADER].tobytes())
@@ -129,7 +129,7 @@ def read_saved(file: ArrayFile, doubts: list[str]) -> tuple[list[Network], bool]
         if not networks:
             raise InputError("The file holds no network.")
         if file.unread:
-            doubts.append(f"These variables are not read: {listed(file.unread)}.")
+            warnings.append(f"These variables are not read: {listed(file.unread)}.")
         return networks, bool(header["stack"]) or len(networks) > 1
     except InputError:
         raise

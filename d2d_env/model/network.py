@@ -10,7 +10,7 @@ from d2d_env.base.arrays import Array, Immutable, constant
 from d2d_env.base.errors import InputError, unknown
 from d2d_env.model.checks import checked_array, checked_gain
 from d2d_env.model.layout import Layout
-from d2d_env.model.plausibility import array_doubts, warn
+from d2d_env.model.plausibility import array_warnings, warn
 from d2d_env.model.radio import price_of, sinr_of
 from d2d_env.model.rate import CAPACITY
 from d2d_env.model.units import meets_target
@@ -98,7 +98,7 @@ class Network(Immutable):
         layout = Layout.of(receiver, num_receivers, mean_gain, is_enb)
         noise_w = checked_array("noise_w", noise_w, (num_receivers, num_rbs))
         max_power_w = checked_array("max_power_w", max_power_w, (num_links,))
-        warn(array_doubts(gain, layout.receiver, noise_w, max_power_w))
+        warn(array_warnings(gain, layout.receiver, noise_w, max_power_w))
         return cls.plain(layout, gain, mean_gain, noise_w, max_power_w).replace(**more)
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Input that is legal but probably not what was meant. Each doubt is one line that names the likely cause."""
+"""Input that is legal but probably not what was meant. Each warning is one line that names the likely cause."""
 
 import re
 import sys
@@ -34,13 +34,13 @@ _USUAL = {
 """By an option's name: the least and most usual values, and what to say of any other but 0."""
 
 
-def warn(doubts: Iterable[str], source: object = None) -> None:
+def warn(messages: Iterable[str], source: object = None) -> None:
     """Each warning points at the user's own line."""
-    for doubt in doubts:
+    for message in messages:
         frame, level = sys._getframe(), 1
         while frame.f_back and frame.f_globals.get("__name__", "").startswith(("d2d_env", "pydantic")):
             frame, level = frame.f_back, level + 1
-        warnings.warn(doubt if source is None else f"{source}: {doubt}", stacklevel=level)
+        warnings.warn(message if source is None else f"{source}: {message}", stacklevel=level)
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
@@ -48,7 +48,7 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(shown[:most]) + f" and {len(shown) - most:,} more" * (len(shown) > most)
 
 
-def budget_doubts(name: str, power_w: Any) -> Iterator[str]:
+def budget_warnings(name: str, power_w: Any) -> Iterator[str]:
     """For budgets that were given as bare numbers."""
     most = np.fmax.reduce(np.ravel(power_w))
     if most >= _MOST_BUDGET_W:
@@ -59,14 +59,14 @@ def budget_doubts(name: str, power_w: Any) -> Iterator[str]:
         )
 
 
-def option_doubts(given: dict[str, Any], options: Any) -> Iterator[str]:
+def option_warnings(given: dict[str, Any], options: Any) -> Iterator[str]:
     """For the `options` of a task, of which the user has `given` some."""
     for name, text in given.items():
         value = getattr(options, name, None)
         if not isinstance(value, float) or value in (0, type(options).model_fields[name].default):
             continue
         if name.endswith("power_w") and not states_unit(text) and options.noise_w < PHYSICAL_NOISE_W:
-            yield from (f"{doubt} If not, write '{value:g} W'." for doubt in budget_doubts(name, value))
+            yield from (f"{warning} If not, write '{value:g} W'." for warning in budget_warnings(name, value))
         for pattern, (least, most, remark) in _USUAL.items():
             if not least <= value <= most and re.fullmatch(pattern, name):
                 yield f"{name}={value:g} {remark}."
@@ -103,14 +103,14 @@ def own_margin(gain: Array, receiver: Array) -> Margin:
     return Margin(float(margin_db.mean()), spread_db / np.sqrt(distinct - 1) if distinct > 3 else np.inf)
 
 
-def own_gain_doubts(gain: Array, receiver: Array, advice: str) -> Iterator[str]:
+def own_gain_warnings(gain: Array, receiver: Array, advice: str) -> Iterator[str]:
     """Path loss makes a link's own gain in `gain[link, receiver, ...]` stand out: its receiver is the near one."""
     margin = own_margin(gain, receiver)
     if margin.mean_db < 2 and margin.error_db < np.inf and len(gain) > 3 and gain.max() < PHYSICAL_GAIN:
         yield f"Links' own gains do not stand out from their gains to other receivers. {advice}"
 
 
-def array_doubts(gain: Array, receiver: Array, noise_w: Array, max_power_w: Array) -> Iterator[str]:
+def array_warnings(gain: Array, receiver: Array, noise_w: Array, max_power_w: Array) -> Iterator[str]:
     """For the arguments of `Network.from_gains`."""
     is_physical = noise_w.max() < PHYSICAL_NOISE_W
     if gain.min() > 10 and (is_physical or (gain.max() < 300 and own_margin(gain, receiver).mean_db < -0.3)):
@@ -120,11 +120,11 @@ def array_doubts(gain: Array, receiver: Array, noise_w: Array, max_power_w: Arra
     elif gain.max() < PHYSICAL_GAIN and noise_w.min() >= 1 and gain.max() * max_power_w.max() < PHYSICAL_GAIN:
         yield f"A noise of {noise_w.min():g} W drowns these gains. Give noise_w in watts, such as 1e-13 for -100 dBm."
     if is_physical:
-        yield from (f"{doubt} Convert it to watts." for doubt in budget_doubts("max_power_w", max_power_w))
-    yield from own_gain_doubts(gain, receiver, "Are the axes [link, receiver, rb], and is `receiver` right?")
+        yield from (f"{warning} Convert it to watts." for warning in budget_warnings("max_power_w", max_power_w))
+    yield from own_gain_warnings(gain, receiver, "Are the axes [link, receiver, rb], and is `receiver` right?")
 
 
-def signal_doubts(snr_db: Array, names: Iterable[object] | None, has_gains: bool) -> Iterator[str]:
+def signal_warnings(snr_db: Array, names: Iterable[object] | None, has_gains: bool) -> Iterator[str]:
     """For each link's own SNR at full power. Single links are judged only if they have `names`. NaN is not judged."""
     if np.isnan(snr_db).all():
         return

@@ -16,7 +16,7 @@ from d2d_env.model.network import Network
 from d2d_env.model.units import from_db, from_dbm
 from d2d_env.options import CellShape, Compact, Count, Decibels, Fading, Positive, PositiveCount, Spread, Watts
 from d2d_env.task import Task, stackable
-from d2d_env.tasks.equipment import require_room, seated_power_w, with_targets
+from d2d_env.tasks.equipment import assigned_power_w, require_room, with_targets
 
 
 @compiled
@@ -100,7 +100,7 @@ class Admission(Task):
         require_room(network, network.receiver)
         network = with_targets(network, self.target_db)
         if network.fixed_power_w is None:
-            network = dataclasses.replace(network, fixed_power_w=seated_power_w(network))
+            network = dataclasses.replace(network, fixed_power_w=assigned_power_w(network))
         self._check_fixed_powers(network)
         if network.neighbours is None:
             network = dataclasses.replace(network, neighbours=self._neighbours(network))

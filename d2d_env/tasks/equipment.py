@@ -25,7 +25,7 @@ def require_room(network: Network, receiver: Array, who: str = "cellular users (
         raise InputError(f"An eNB has {crowd} {who} but num_rbs={network.num_rbs}: each needs an RB of its own.")
 
 
-def seated_power_w(network: Network) -> Array:
+def assigned_power_w(network: Network) -> Array:
     """[link, rb]: a cell's i-th user sends on RB i at full power."""
     power_w = np.zeros((network.num_links, network.num_rbs))
     for enb in np.flatnonzero(network.layout.is_enb):

@@ -10,7 +10,7 @@ from d2d_env.model.deployment import Deployment
 from d2d_env.model.network import Network
 from d2d_env.model.plausibility import warn
 from d2d_env.task import Task
-from d2d_env.world.sources import checked_sources, network_doubts, stated_rbs
+from d2d_env.world.sources import checked_sources, network_warnings, stated_rbs
 from d2d_env.world.split import drop_of
 from d2d_env.world.world import World
 
@@ -50,5 +50,5 @@ class Episodes:
         if not self._reviewed:
             self._reviewed = True
             source = self.own[drop_of(self.own, episode, training)] if self.own else None
-            warn(network_doubts(self.task, network, source))
+            warn(network_warnings(self.task, network, source))
         return network

@@ -16,7 +16,7 @@ from d2d_env.model.geometry import as_points
 from d2d_env.model.plausibility import warn
 from d2d_env.task import Task
 from d2d_env.world.channel import Channel
-from d2d_env.world.tracks import lasting_pair_doubts, paired_per_episode, trace_of, tracks_of
+from d2d_env.world.tracks import lasting_pair_warnings, paired_per_episode, trace_of, tracks_of
 
 AWAY = 1e-30
 """The factor on all gains from and to a link that is away. Water-filling and power control would divide by zero."""
@@ -33,7 +33,7 @@ def _speed_mps(trace: Trace, step_s: float) -> float:
     return float(way_m[counts].sum() / time_s) if time_s else 0.0
 
 
-def _doubts(task: Task, trace: Trace, speed_mps: float) -> Iterator[str]:
+def _warnings(task: Task, trace: Trace, speed_mps: float) -> Iterator[str]:
     steps = trace.steps(task.step_s)
     spacing = float(np.median(np.diff(steps))) if len(steps) > 1 else 1.0
     if trace.gain is not None and spacing > 1.5 and not trace.in_steps:
@@ -91,7 +91,7 @@ def episodes_of(task: Task, recordings: Sequence[Deployment]) -> list[Deployment
     speeds_mps = [_speed_mps(trace_of(each), task.step_s) for each in recordings]
     speed_mps = speeds_mps[0] if len(set(speeds_mps)) == 1 else float(np.mean(speeds_mps))
     if task.moves:
-        warn(_doubts(task, trace_of(recordings[0]), speed_mps))
+        warn(_warnings(task, trace_of(recordings[0]), speed_mps))
     episodes = []
     for whole in recordings:
         trace = _prepared(trace_of(whole), speed_mps)
@@ -104,7 +104,7 @@ def episodes_of(task: Task, recordings: Sequence[Deployment]) -> list[Deployment
     if not episodes:
         raise InputError("No link is there during any episode of this recording: lower max_cycles or step_s.")
     if all(map(tracks_of, episodes)):
-        warn(lasting_pair_doubts(episodes))
+        warn(lasting_pair_warnings(episodes))
     return episodes
 
 

@@ -14,13 +14,13 @@ from d2d_env.model.courses import link_lengths_m
 from d2d_env.model.deployment import FIELD_AXES, Deployment
 from d2d_env.model.lte_power import ASSUMED_INTERFERENCE_W
 from d2d_env.model.network import Network
-from d2d_env.model.plausibility import listed, signal_doubts, warn
+from d2d_env.model.plausibility import listed, signal_warnings, warn
 from d2d_env.model.units import from_db, to_db
 from d2d_env.options import CHANNEL_OPTIONS, PLACEMENT_OPTIONS, SIZE_OPTIONS
 from d2d_env.task import Task
 from d2d_env.world.recorded import episodes_of
 from d2d_env.world.tracks import tracks_of
-from d2d_env.world.unused import unused_field_doubts
+from d2d_env.world.unused import unused_field_warnings
 
 _LEAST_USEFUL_SNR_DB = -20.0
 
@@ -144,7 +144,7 @@ def own_snr_db(network: Network, source: object = None) -> Array:
     return snr_db if network.present is None else np.where(network.present, snr_db, np.nan)
 
 
-def _power_rule_doubts(task: Task, network: Network) -> Iterator[str]:
+def _power_rule_warnings(task: Task, network: Network) -> Iterator[str]:
     """Open-loop power control aims at a fixed level in watts, so it fails on gains that are relative to the noise."""
     snr_db = own_snr_db(network)
     if task.power != "ofpc" or network.rule_power_w is None or np.isnan(snr_db).all():
@@ -157,14 +157,14 @@ def _power_rule_doubts(task: Task, network: Network) -> Iterator[str]:
         )
 
 
-def network_doubts(task: Task, network: Network, source: Network | Deployment | None) -> Iterator[str]:
+def network_warnings(task: Task, network: Network, source: Network | Deployment | None) -> Iterator[str]:
     """About a network that a task has made, from the user's `source` or by itself."""
     names = None if source is None else network.layout.link_names or range(network.num_links)
-    yield from signal_doubts(own_snr_db(network), names, source is not None and source.gain is not None)
+    yield from signal_warnings(own_snr_db(network), names, source is not None and source.gain is not None)
     if source is not None:
-        yield from _power_rule_doubts(task, network)
+        yield from _power_rule_warnings(task, network)
     if isinstance(source, Deployment):
-        yield from unused_field_doubts(task, network, source.fields)
+        yield from unused_field_warnings(task, network, source.fields)
     if isinstance(source, Deployment) and source.gain is None and names is not None and task.has_rates:
         is_there = True if network.present is None else network.present
         has_no_length = (link_lengths_m(network.layout) == 0) & ~network.layout.is_cellular & is_there

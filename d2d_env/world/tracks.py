@@ -121,7 +121,7 @@ def paired_per_episode(episodes: Sequence[Deployment]) -> list[Deployment]:
     ]
 
 
-def lasting_pair_doubts(episodes: Sequence[Deployment]) -> Iterator[str]:
+def lasting_pair_warnings(episodes: Sequence[Deployment]) -> Iterator[str]:
     """About pairs that were made when their devices arrived, and that then last."""
     remedy = f"To pair those that are nearest at each episode's start, {how_to_set('pairs', 'per-episode')}."
     lengths_m: list[float] = []

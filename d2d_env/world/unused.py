@@ -46,7 +46,7 @@ def _score_ignores(task: Task, network: Network, name: str) -> bool:
     return low == high
 
 
-def unused_field_doubts(task: Task, network: Network, stated: Mapping[str, Array]) -> Iterator[str]:
+def unused_field_warnings(task: Task, network: Network, stated: Mapping[str, Array]) -> Iterator[str]:
     """`network` is what the task has made of a file with the `stated` fields."""
     for name, value in stated.items():
         if name in _NEUTRAL and np.any(value != _NEUTRAL[name]) and _score_ignores(task, network, name):

@@ -34,8 +34,8 @@ def tune_scenario(scenario: Scenario, spec: str, command: str, **settings: Any) 
         note("network.split is ignored: tuning plays a stack's train part, and validates on its validation part.")
     task = scenario.make_task()
     drops = scenario.read_whole_file()
-    if drops and (doubt := nothing_held_out(task, checked_sources(task, drops))):
-        note(f"Warning: {doubt}")
+    if drops and (warning := nothing_held_out(task, checked_sources(task, drops))):
+        note(f"Warning: {warning}")
     if specs.is_tuned(spec):
         earlier = Tuned.load(spec)
         spec, settings["start"] = earlier.policy, earlier.fit

@@ -9,7 +9,7 @@ import numpy as np
 from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files.file_options import AXES, how_to_set
-from d2d_env.model.plausibility import Margin, levels_db, own_gain_doubts, own_margin
+from d2d_env.model.plausibility import Margin, levels_db, own_gain_warnings, own_margin
 
 Axes = tuple[str, ...]
 
@@ -109,7 +109,7 @@ class GainArray:
             return ("link", "receiver", "drop")
         return None
 
-    def choose(self, stated: Axes | None, must_be_stated: bool, may_lack_last: bool, doubts: list[str]) -> Axes:
+    def choose(self, stated: Axes | None, must_be_stated: bool, may_lack_last: bool, warnings: list[str]) -> Axes:
         """The stated axes, or else the usual ones unless the gains show them to be wrong."""
         name, shape = self.name, self.gain.shape
         if stated is not None and len(stated) > len(shape) and not may_lack_last:
@@ -122,13 +122,13 @@ class GainArray:
                 f"drop and time. For example, {how_to_set('axes', ','.join(better or axes))}."
             )
         if stated is None and better:
-            doubts.append(
+            warnings.append(
                 f"The axes of {name!r} are read as {self.sizes(better)}, since own gains stand out only along those "
                 f"link and receiver axes. To confirm or change the order, {how_to_set('axes', ','.join(better))}."
             )
             return better
         self._check_fit(axes, better)
-        doubts += itertools.islice(self._doubts(axes, better, stated is not None), 1)
+        warnings += itertools.islice(self._warnings(axes, better, stated is not None), 1)
         return axes
 
     def _check_fit(self, axes: Axes, better: Axes | None) -> None:
@@ -150,7 +150,7 @@ class GainArray:
             " ".join([f"{read_as} {self.sizes(axes)}, {problem}.", *advice[: 1 + (self.receiver is None)]])
         )
 
-    def _doubts(self, axes: Axes, better: Axes | None, are_stated: bool) -> Iterator[str]:
+    def _warnings(self, axes: Axes, better: Axes | None, are_stated: bool) -> Iterator[str]:
         paths, read_as = self._paths(axes), f"The axes of {self.name!r} are read as {self.sizes(axes)}"
         assert paths is not None
         if better:
@@ -171,7 +171,9 @@ class GainArray:
                 swapped = ",".join({"rb": "drop", "drop": "rb"}.get(axis, axis) for axis in axes)
                 reason = "gains differ between the RBs by more than fading" if moved else "no carrier has so many RBs"
                 yield f"{read_as}, but {reason}. If they are drops, {how_to_set('axes', swapped)}."
-        yield from own_gain_doubts(*paths, f"{read_as}. Are they right, and which receiver has each link (receiver=)?")
+        yield from own_gain_warnings(
+            *paths, f"{read_as}. Are they right, and which receiver has each link (receiver=)?"
+        )
         if not are_stated and (other := self._as_likely(axes)):
             yield (
                 f"{read_as}, but the shape also fits {self.sizes(other)}, and the gains do not show which is meant. "

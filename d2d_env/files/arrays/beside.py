@@ -47,10 +47,10 @@ def meaning(name: str) -> str | None:
 
 
 class Beside:
-    """Options win over variables. A field that does not fit the network is left out, with the reason in `doubts`."""
+    """Options win over variables. A field that does not fit the network is left out, with the reason in `warnings`."""
 
-    def __init__(self, file: ArrayFile, main: str, options: FileOptions, doubts: list[str]) -> None:
-        self._file, self._doubts = file, doubts
+    def __init__(self, file: ArrayFile, main: str, options: FileOptions, warnings: list[str]) -> None:
+        self._file, self._warnings = file, warnings
         self.stated: dict[str, Any] = {key: value for key in OPTIONS if (value := getattr(options, key)) is not None}
         self._names: dict[str, str] = {}
         groups = {main[: match.end()] for match in re.finditer("^|/", main)}
@@ -79,7 +79,7 @@ class Beside:
             )
 
     def leave_out(self, key: str, reason: object) -> None:
-        self._doubts.append(f"The variable {self._names[key]!r} is not read: {reason}")
+        self._warnings.append(f"The variable {self._names[key]!r} is not read: {reason}")
 
     @property
     def receiver(self) -> Array | None:
@@ -160,10 +160,10 @@ class Beside:
         unread = [name for name in self._file.unread if meaning(name) not in self.stated.keys() - self._names.keys()]
         for key in (key for key in _LOOKALIKES if key not in self.stated):
             for name in [name for name in unread if re.search(_LOOKALIKES[key], name, re.IGNORECASE)][:3]:
-                self._doubts.append(f"The variable {name!r} is not read. Name it {key}, or give that option.")
+                self._warnings.append(f"The variable {name!r} is not read. Name it {key}, or give that option.")
                 unread.remove(name)
         if unread:
-            self._doubts.append(f"These variables are not read: {listed(unread)}.")
+            self._warnings.append(f"These variables are not read: {listed(unread)}.")
 
 
 def _fitted(key: str, value: Any, shape: tuple[int, ...]) -> Array:

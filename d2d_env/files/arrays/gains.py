@@ -13,7 +13,7 @@ from d2d_env.files.arrays.units import UNITS, linear_gains, units_in_name
 from d2d_env.files.file_options import AXES, FileOptions, how_to_set
 from d2d_env.model.deployment import Deployment, Trace
 from d2d_env.model.layout import Layout
-from d2d_env.model.plausibility import PHYSICAL_GAIN, PHYSICAL_NOISE_W, budget_doubts, listed
+from d2d_env.model.plausibility import PHYSICAL_GAIN, PHYSICAL_NOISE_W, budget_warnings, listed
 
 
 def _is_called_gain(name: str) -> bool:
@@ -46,21 +46,21 @@ def _gain_variable(file: ArrayFile, wanted: str | None) -> str:
     return candidates[0]
 
 
-def _with_labels(options: FileOptions, labels: dict[str, str], doubts: list[str]) -> FileOptions:
+def _with_labels(options: FileOptions, labels: dict[str, str], warnings: list[str]) -> FileOptions:
     """With the axes and units that the file states, where the user does not."""
     for key, label in labels.items():
         if getattr(options, key) is None:
             try:
                 options = options.model_copy(update={key: getattr(FileOptions.of({key: label}), key)})
             except InputError:
-                doubts.append(f"The array's {key}, {label!r:.60}, are not understood. Give the option {key}.")
+                warnings.append(f"The array's {key}, {label!r:.60}, are not understood. Give the option {key}.")
     return options
 
 
-def read_gains(file: ArrayFile, options: FileOptions, doubts: list[str]) -> tuple[list[Deployment], bool]:
+def read_gains(file: ArrayFile, options: FileOptions, warnings: list[str]) -> tuple[list[Deployment], bool]:
     """One deployment per drop, and whether the array has a drop or a time axis."""
     name = _gain_variable(file, options.variable)
-    options = _with_labels(options, file.labels.get(name, {}), doubts)
+    options = _with_labels(options, file.labels.get(name, {}), warnings)
     options.allow_units("gains", UNITS)
     values = file.read([name])[name]
     if values.ndim < 2 or values.size == 0:
@@ -68,12 +68,12 @@ def read_gains(file: ArrayFile, options: FileOptions, doubts: list[str]) -> tupl
             f"{name!r} has the shape {values.shape}, but gains have 2 to 5 non-empty axes, such as "
             "[link, receiver, rb]."
         )
-    beside = Beside(file, name, options, doubts)
-    values, stated = without_spare_axes(name, values, options.axes, beside.receiver, doubts)
+    beside = Beside(file, name, options, warnings)
+    values, stated = without_spare_axes(name, values, options.axes, beside.receiver, warnings)
     units = options.units or units_in_name(base_name(name), values)
     array = GainArray(name, linear_gains(values, units, base_name(name), "noise_w" in beside.stated), beside.receiver)
     # MATLAB leaves out trailing axes of length 1.
-    axes = array.choose(stated, file.is_matlab and not _is_called_gain(name), file.is_matlab, doubts)
+    axes = array.choose(stated, file.is_matlab and not _is_called_gain(name), file.is_matlab, warnings)
     if stated is None and "time" not in axes and beside.has_times(len(in_order(values, axes))):
         axes = tuple("time" if axis == "drop" else axis for axis in axes)
     gains = np.ascontiguousarray(in_order(array.gain, axes))
@@ -88,11 +88,11 @@ def read_gains(file: ArrayFile, options: FileOptions, doubts: list[str]) -> tupl
     noise_w, max_power_w = fields[0].get("noise_w"), fields[0].get("max_power_w")
     is_physical = np.median(gains[0, 0]) < PHYSICAL_GAIN if noise_w is None else noise_w.max() < PHYSICAL_NOISE_W
     if max_power_w is not None and is_physical and not options.budgets_have_units:
-        doubts += budget_doubts("max_power_w", max_power_w)
+        warnings += budget_warnings("max_power_w", max_power_w)
 
     has_signal = gains[:, :, np.arange(len(receiver)), receiver.astype(np.int64)].any(axis=(1, 3)).all(axis=0)
     if dead := np.flatnonzero(~has_signal).tolist():
-        doubts.append(f"These links have no signal in some drop, with an own gain of zero: {listed(dead)}.")
+        warnings.append(f"These links have no signal in some drop, with an own gain of zero: {listed(dead)}.")
 
     read_as = "complex coefficients" if values.dtype.kind == "c" else UNITS[units or "linear"]
     read_as += f" with axes {','.join(axes)}"

@@ -6,11 +6,11 @@ from d2d_env.base.arrays import Array
 from d2d_env.base.errors import InputError
 from d2d_env.files.arrays.array_file import ArrayFile, check_size
 from d2d_env.files.arrays.beside import OPTIONS, POSITIONS, Beside, meaning
-from d2d_env.files.devices import FARTHEST_M, check_count, mast_doubts, placed, scale_doubts
+from d2d_env.files.devices import FARTHEST_M, check_count, mast_warnings, placed, scale_warnings
 from d2d_env.files.file_options import FileOptions
 from d2d_env.model.deployment import Deployment, Trace
 from d2d_env.model.layout import Layout
-from d2d_env.model.plausibility import budget_doubts
+from d2d_env.model.plausibility import budget_warnings
 
 
 def holds_positions_alone(file: ArrayFile) -> bool:
@@ -18,12 +18,12 @@ def holds_positions_alone(file: ArrayFile) -> bool:
     return set(POSITIONS) <= file.shapes.keys() and not has_table and "gain" not in file.shapes
 
 
-def _stacked(name: str, position_m: Array, doubts: list[str]) -> Array:
+def _stacked(name: str, position_m: Array, warnings: list[str]) -> Array:
     """[drop or time, device, 2], also from MATLAB's usual [device, 2, drop or time]."""
     if position_m.ndim == 3 and position_m.shape[1] == 2 and position_m.shape[2] != 2:
         position_m = np.moveaxis(position_m, 2, 0)
     elif position_m.shape[1:] == (2, 2):
-        doubts.append(
+        warnings.append(
             f"{name} has the shape {position_m.shape}, and is read as [drop or time, device, xy]. If it is "
             "[device, xy, drop or time], move its last axis to the front."
         )
@@ -34,11 +34,11 @@ def _stacked(name: str, position_m: Array, doubts: list[str]) -> Array:
     return np.ascontiguousarray(position_m, np.float64).reshape(-1, *position_m.shape[-2:])
 
 
-def read_position_arrays(file: ArrayFile, options: FileOptions, doubts: list[str]) -> tuple[list[Deployment], bool]:
+def read_position_arrays(file: ArrayFile, options: FileOptions, warnings: list[str]) -> tuple[list[Deployment], bool]:
     """A third axis is time if the file holds `time_s`, and otherwise the drop."""
     options.allow_only("arrays of positions", *OPTIONS)
-    beside = Beside(file, "", options, doubts)
-    tx_m, rx_m = (_stacked(name, beside.stated[name], doubts) for name in POSITIONS)
+    beside = Beside(file, "", options, warnings)
+    tx_m, rx_m = (_stacked(name, beside.stated[name], warnings) for name in POSITIONS)
     count, links, receivers = max(len(tx_m), len(rx_m)), tx_m.shape[1], rx_m.shape[1]
     check_count(links + receivers)
     check_size(2 * count * (links + receivers), count)
@@ -59,8 +59,8 @@ def read_position_arrays(file: ArrayFile, options: FileOptions, doubts: list[str
         trace = None if time_s is None else Trace.of(time_s, tx_position_m=tx_m, rx_position_m=rx_m)
         deployments.append(Deployment(layout, None, noise_w, max_power_w, None, more, trace))
     beside.note_unread()
-    doubts += scale_doubts(deployments[0].layout, "Are the positions in km? Give them in metres.")
-    doubts += mast_doubts(deployments[0].layout)
+    warnings += scale_warnings(deployments[0].layout, "Are the positions in km? Give them in metres.")
+    warnings += mast_warnings(deployments[0].layout)
     if deployments[0].max_power_w is not None and not options.budgets_have_units:
-        doubts += budget_doubts("max_power_w", deployments[0].max_power_w)
+        warnings += budget_warnings("max_power_w", deployments[0].max_power_w)
     return deployments, count > 1

@@ -36,7 +36,7 @@ def _as_stated(name: str, values: Array, axes: Axes, receiver: Array | None) -> 
     return values.reshape(shapes.pop())
 
 
-def _as_sionna(name: str, values: Array, doubts: list[str]) -> tuple[Array, Axes]:
+def _as_sionna(name: str, values: Array, warnings: list[str]) -> tuple[Array, Axes]:
     sizes = list(zip(_SIONNA[-values.ndim :], values.shape, strict=False))
     if values.ndim > len(_SIONNA) or any(axis == "antenna" and size > 1 for axis, size in sizes):
         raise InputError(
@@ -44,7 +44,7 @@ def _as_sionna(name: str, values: Array, doubts: list[str]) -> tuple[Array, Axes
             "those that np.squeeze leaves, with the option axes. Of several antennas, keep one."
         )
     kept = {axis: size for axis, size in sizes if size > 1 or axis in ("link", "receiver")}
-    doubts.append(
+    warnings.append(
         f"The axes of {name!r} are read as those of a frequency response from Sionna: "
         f"{', '.join(f'{axis}={size}' for axis, size in kept.items())}. "
         f"To confirm or change the order, {how_to_set('axes', ','.join(kept))}."
@@ -53,11 +53,11 @@ def _as_sionna(name: str, values: Array, doubts: list[str]) -> tuple[Array, Axes
 
 
 def without_spare_axes(
-    name: str, values: Array, stated: Axes | None, receiver: Array | None, doubts: list[str]
+    name: str, values: Array, stated: Axes | None, receiver: Array | None, warnings: list[str]
 ) -> tuple[Array, Axes | None]:
     """The array with no more axes than are `stated`, or than gains can have, and their names if they are known."""
     if stated is not None and len(stated) < values.ndim <= 2 * len(AXES):
         return _as_stated(name, values, stated, receiver), stated
     if values.ndim > len(AXES):
-        return _as_sionna(name, values, doubts)
+        return _as_sionna(name, values, warnings)
     return values, stated

@@ -71,7 +71,7 @@ def _reading(row: Row) -> _Reading:
     )
 
 
-def _counts_minutes(rows: list[Row], readings: list[_Reading], stated: str | None, doubts: list[str]) -> bool:
+def _counts_minutes(rows: list[Row], readings: list[_Reading], stated: str | None, warnings: list[str]) -> bool:
     """Whether two fields, as in 05:30, are minutes and seconds rather than hours and minutes."""
     bare = [index for index, each in enumerate(readings) if len(each.fields) == 2 and not (each.date or each.half)]
     if stated is not None or not bare:
@@ -80,7 +80,7 @@ def _counts_minutes(rows: list[Row], readings: list[_Reading], stated: str | Non
         return True
     counts_minutes = any(int(readings[index].fields[0]) > 24 for index in bare)
     read_as, other = ("mm:ss", "hh:mm") if counts_minutes else ("hh:mm", "mm:ss")
-    doubts.append(
+    warnings.append(
         f"Times such as {rows[bare[0]]['time']!r:.40} are read as {read_as}. If they are {other}, "
         f"{how_to_set('clock', other)}; to confirm, state clock={read_as}."
     )
@@ -142,7 +142,7 @@ def _days(rows: list[Row], dates: list[str]) -> Array:
     return np.array([day_of[date] for date in dates])
 
 
-def _unwrapped(rows: list[Row], seconds: Array, period_s: int, doubts: list[str]) -> Array:
+def _unwrapped(rows: list[Row], seconds: Array, period_s: int, warnings: list[str]) -> Array:
     """A clock without a date starts again at midnight, and one without hours at each full hour."""
     jumps = np.flatnonzero(np.diff(seconds) < -period_s / 2)
     if not jumps.size or seconds.max() >= period_s:
@@ -153,21 +153,21 @@ def _unwrapped(rows: list[Row], seconds: Array, period_s: int, doubts: list[str]
     if ordered[widest + 1] - ordered[widest] > period_s / 2 and not is_after_wrap[0]:
         return np.where(is_after_wrap, seconds + period_s, seconds)
     row = rows[jumps[0] + 1]
-    doubts.append(
+    warnings.append(
         f"Line {row.line}: the clock jumps back to {row['time']!r:.40}, which is read as an earlier time. If the clock "
         "has come round, write full dates and times."
     )
     return seconds
 
 
-def clock_seconds(rows: list[Row], stated: str | None, doubts: list[str]) -> Array:
+def clock_seconds(rows: list[Row], stated: str | None, warnings: list[str]) -> Array:
     """[row]: seconds from any origin. `stated` is the option `clock`. Rows must be in the file's order."""
     readings = [_reading(row) for row in rows]
-    counts_minutes = _counts_minutes(rows, readings, stated, doubts)
+    counts_minutes = _counts_minutes(rows, readings, stated, warnings)
     seconds = np.array([_seconds_into_day(row, each, counts_minutes) for row, each in zip(rows, readings, strict=True)])
     if any(each.date for each in readings):
         seconds += _DAY_S * _days(rows, [each.date for each in readings])
     else:
         lacks_hours = counts_minutes and all(len(each.fields) == 2 for each in readings)
-        seconds = _unwrapped(rows, seconds, _HOUR_S if lacks_hours else _DAY_S, doubts)
+        seconds = _unwrapped(rows, seconds, _HOUR_S if lacks_hours else _DAY_S, warnings)
     return (seconds - seconds[0]).round(9)

@@ -1,11 +1,11 @@
 """The sheets of an .xlsx workbook."""
 
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
+from warnings import catch_warnings
 
 from d2d_env.base.errors import InputError
 from d2d_env.files.arrays.array_file import decoding
@@ -21,10 +21,10 @@ _CALCULATE = "Recalculate and save the file in a spreadsheet program."
 
 
 class Worksheet(Sheet):
-    def __init__(self, records: list[Record], doubts: list[str]) -> None:
+    def __init__(self, records: list[Record], warnings: list[str]) -> None:
         margin = min(next(index for index, cell in enumerate(cells) if cell) for _, cells in records)
         super().__init__([(line, cells[margin:]) for line, cells in records])
-        self.doubts = doubts
+        self.warnings = warnings
         """About its formulas."""
 
 
@@ -72,12 +72,12 @@ def _worksheet(records: dict[int, list[str]], formulas: list[Any], is_left_to_re
         zeros = []
     for cell in missing:
         records[cell.row][cell.column - 1] = f"formula in {cell.coordinate}"
-    doubts = []
+    warnings = []
     if missing:
-        doubts.append(f"Cell {missing[0].coordinate} holds a formula that was never calculated. {_CALCULATE}")
+        warnings.append(f"Cell {missing[0].coordinate} holds a formula that was never calculated. {_CALCULATE}")
     if zeros:
-        doubts.append(f"The formula in {zeros[0].coordinate} is read as 0, but may be uncalculated. {_CALCULATE}")
-    return Worksheet([(line, cells) for line, cells in records.items() if any(cells)], doubts)
+        warnings.append(f"The formula in {zeros[0].coordinate} is read as 0, but may be uncalculated. {_CALCULATE}")
+    return Worksheet([(line, cells) for line, cells in records.items() if any(cells)], warnings)
 
 
 def read_workbook(path: Path) -> dict[str, Worksheet]:
@@ -86,7 +86,7 @@ def read_workbook(path: Path) -> dict[str, Worksheet]:
     formulas: dict[str, list[Any]] = {}
     formula_columns: dict[tuple[str, int], list[int]] = {}
     # openpyxl warns of styles and extensions that it does not know.
-    with decoding("an .xlsx"), open(path, "rb") as file, warnings.catch_warnings(action="ignore"):
+    with decoding("an .xlsx"), open(path, "rb") as file, catch_warnings(action="ignore"):
         has_formulas, is_left_to_reader = _survey(file)
         if has_formulas:
             for name, line, cells in _rows(file, data_only=False):

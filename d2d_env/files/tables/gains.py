@@ -71,7 +71,9 @@ def _held(values: Array, is_listed: Array, time_axis: int) -> Array:
     return np.take_along_axis(values, latest, time_axis)
 
 
-def read_paths(sheet: Sheet, header: Header, options: FileOptions, doubts: list[str]) -> tuple[list[Deployment], bool]:
+def read_paths(
+    sheet: Sheet, header: Header, options: FileOptions, warnings: list[str]
+) -> tuple[list[Deployment], bool]:
     """In sorted order, the i-th transmitter sends to the i-th receiver, unless the option `receiver` is given."""
     options.allow_only("a table of gains", "units", *OPTIONS, "clock", *TABLE_OPTIONS)
     table, column = Table(sheet, header, _VOCABULARY), "gain" if "gain" in header.columns else "loss"
@@ -93,7 +95,7 @@ def read_paths(sheet: Sheet, header: Header, options: FileOptions, doubts: list[
 
     axes = [axis for axis in AXES if axis in table]
     places = {axis: _indices(rows, axis) for axis in axes if axis != "time"}
-    timing, sample = timing_of(table, rows, options.clock, doubts) if "time" in table else (None, np.zeros(1))
+    timing, sample = timing_of(table, rows, options.clock, warnings) if "time" in table else (None, np.zeros(1))
     if sample.min() < 0:
         raise InputError(f"Line {rows[sample.argmin()].line}: the time is empty.")
     shape = [len(timing.time) if timing and axis == "time" else len(places[axis][0]) for axis in axes]
@@ -119,17 +121,17 @@ def read_paths(sheet: Sheet, header: Header, options: FileOptions, doubts: list[
     if timing and _measured_in_turn(in_order(is_listed, tuple(axes)), options.receiver):
         values = _held(values, is_listed, axes.index("time"))
         is_listed |= is_listed.any(axis=axes.index("time"), keepdims=True)
-        doubts.append(
+        warnings.append(
             "The paths were measured at different times, so each holds its latest gain, and before that its first. "
             "To say that a path has lost its signal, list it with a gain of 0, or of -inf in dB."
         )
     if unlisted := np.count_nonzero(~is_listed):
-        doubts.append(f"{unlisted:,} of the {values.size:,} gains are not listed, and are taken as zero.")
+        warnings.append(f"{unlisted:,} of the {values.size:,} gains are not listed, and are taken as zero.")
     if table.unread:
-        doubts.append(f"These columns are not read: {listed(table.unread)}.")
+        warnings.append(f"These columns are not read: {listed(table.unread)}.")
 
     known = options.model_copy(update={"axes": tuple(axes), "units": units})
-    deployments, is_stack = read_gains(ArrayFile({name: values}), known, doubts)
+    deployments, is_stack = read_gains(ArrayFile({name: values}), known, warnings)
     names = {f"{axis}_names": tuple(places[axis][0]) for axis in ("link", "receiver")}
     return [
         dataclasses.replace(

@@ -62,7 +62,7 @@ def _check_widths(records: list[Record], labels: int) -> None:
         )
 
 
-def _unlabelled(records: list[Record], doubts: list[str]) -> tuple[list[Record], list[str], list[str]]:
+def _unlabelled(records: list[Record], warnings: list[str]) -> tuple[list[Record], list[str], list[str]]:
     """The numbers, and the labels of their rows and columns, if there are any."""
     first = records[0][1]
     has_header = _are_labels(first) or (not _is_value(first[0]) and (not first[0] or _are_labels(first[1:])))
@@ -76,7 +76,7 @@ def _unlabelled(records: list[Record], doubts: list[str]) -> tuple[list[Record],
         words = sorted({0, *words})
     rows = next((columns[index] for index in words if len(set(columns[index])) == len(records)), [])
     if unread := [f"column {index + 1}" for index in words if columns[index] is not rows and any(columns[index])]:
-        doubts.append(f"These columns are not read: {listed(unread)}.")
+        warnings.append(f"These columns are not read: {listed(unread)}.")
 
     def numeric(cells: list[str]) -> list[str]:
         return _filled([cell for index, cell in enumerate(cells) if index not in words])
@@ -105,7 +105,7 @@ def _values(records: list[Record], decimal: str | None) -> Array:
 
 
 def read_matrix(
-    sheet: Sheet, start: tuple[str, int], options: FileOptions, doubts: list[str]
+    sheet: Sheet, start: tuple[str, int], options: FileOptions, warnings: list[str]
 ) -> tuple[list[Deployment], bool]:
     """Rows are transmitters, unless `axes` or labels such as rx0 say otherwise."""
     options.allow_only("a matrix of gains", "axes", "units", *OPTIONS, *TABLE_OPTIONS)
@@ -113,7 +113,7 @@ def read_matrix(
     if not records:
         raise InputError("It holds only comments.")
     _check_widths(records, 2)
-    records, rows, columns = _unlabelled(records, doubts)
+    records, rows, columns = _unlabelled(records, warnings)
     _check_widths(records, 0)
     width = len(records[0][1])
     if len(records) != width and options.receiver is None:
@@ -125,4 +125,4 @@ def read_matrix(
     file = ArrayFile({"gain": values if options.receiver else _matched(values, rows, columns)})
     if rows and all(re.match("(?i)rx|rec", label) for label in rows):
         file.labels["gain"] = {"axes": "receiver,link"}
-    return read_gains(file, options, doubts)
+    return read_gains(file, options, warnings)

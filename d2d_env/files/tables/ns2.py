@@ -49,7 +49,7 @@ def is_ns2(text: str) -> bool:
     return bool(_MOVES_A_NODE.search(text))
 
 
-def _nodes(text: str, doubts: list[str]) -> dict[str, _Node]:
+def _nodes(text: str, warnings: list[str]) -> dict[str, _Node]:
     nodes: dict[str, _Node] = {}
     unread = []
     for line, written in enumerate(text.split("\n"), 1):
@@ -82,7 +82,7 @@ def _nodes(text: str, doubts: list[str]) -> dict[str, _Node]:
             raise InputError(f"Line {node.line}: the ns-2 node {name} has no start: set its X_ and its Y_.")
         node.commands.sort(key=lambda command: command.time_s)
     if unread:
-        doubts.append(f"These lines move no node, and are not read: {listed(unread)}.")
+        warnings.append(f"These lines move no node, and are not read: {listed(unread)}.")
     return nodes
 
 
@@ -132,9 +132,9 @@ def _waypoints(node: _Node) -> list[_Sample]:
     return samples
 
 
-def read_ns2(text: str, doubts: list[str]) -> Sheet:
+def read_ns2(text: str, warnings: list[str]) -> Sheet:
     """A table of the nodes' positions in time. Nodes are always there, unless the file comes from SUMO."""
-    nodes = _nodes(text, doubts)
+    nodes = _nodes(text, warnings)
     if is_from_sumo := _is_from_sumo(list(nodes.values())):
         courses = [
             [_Sample(command.time_s, command.line, _target_m(command, 0j)) for command in node.commands]

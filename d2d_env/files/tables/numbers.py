@@ -41,7 +41,7 @@ def decimal_mark(cells: Iterable[tuple[int, str, str | None]], points_are_decima
     "1.234" and "1,234" prove nothing, as they may group thousands, except in degrees and dB, which never reach 1,000.
     """
     proofs: dict[str, str] = {}
-    doubts: dict[str, tuple[int, str]] = {}
+    warnings: dict[str, tuple[int, str]] = {}
     for line, text, unit in cells:
         if "." in proofs and _PLAIN.fullmatch(text):
             continue
@@ -51,14 +51,14 @@ def decimal_mark(cells: Iterable[tuple[int, str, str | None]], points_are_decima
         elif with_point != with_comma and unit in ("degrees", "dB"):
             proofs.setdefault("." if "." in text else ",", f"{text!r} on line {line}")
         elif with_point != with_comma:
-            doubts.setdefault("." if "." in text else ",", (line, text))
+            warnings.setdefault("." if "." in text else ",", (line, text))
     if len(proofs) == 2:
         raise InputError(f"Decimal points and commas are mixed: {proofs['.']} and {proofs[',']}. Use one of them.")
     if proofs:
         return next(iter(proofs))
     if points_are_decimal:
-        doubts.pop(".", None)
-    for line, text in doubts.values():
+        warnings.pop(".", None)
+    for line, text in warnings.values():
         raise InputError(
             f"Line {line}: {text!r} could be {_value(text, '.'):g} or {_value(text, ','):g}. For the first, "
             f"{how_to_set('decimal', 'point')}; for the second, decimal=comma."

@@ -16,7 +16,7 @@ from d2d_env.files.tables.sheet import Sheet
 from d2d_env.files.tables.table import Header, Row, Table, find_header, is_empty, lacking
 from d2d_env.files.tables.times import rows_by_device, timing_of, track_of
 from d2d_env.model.deployment import Deployment
-from d2d_env.model.plausibility import budget_doubts, listed
+from d2d_env.model.plausibility import budget_warnings, listed
 from d2d_env.model.units import from_db
 
 _COORDINATES = {
@@ -105,7 +105,7 @@ def _read_link(table: Table, row: Row, device: Device) -> None:
                 raise InputError(f"{device.where}: {column} must lie between 0 and 1e30, not at {value:g}.{hint}")
 
 
-def _deployment(table: Table, rows: list[Row], options: FileOptions, doubts: list[str]) -> Deployment:
+def _deployment(table: Table, rows: list[Row], options: FileOptions, warnings: list[str]) -> Deployment:
     points, units = points_m(table, rows, options.units)
     names = [row["id"] or row["name"] for row in rows]
     keys: list[tuple[str, ...]] = [
@@ -114,7 +114,7 @@ def _deployment(table: Table, rows: list[Row], options: FileOptions, doubts: lis
     ]
     groups = rows_by_device(rows, keys, list(map(bool, names))) if "time" in table else None
     check_count(len(groups or rows))
-    timing, sample = timing_of(table, rows, options.clock, doubts) if groups else (None, None)
+    timing, sample = timing_of(table, rows, options.clock, warnings) if groups else (None, None)
     check_size(2 * len(groups) * len(timing.time) if groups and timing else 0)
     entries, first_rows, changing = [], {}, set[str]()
     for indices in groups or ([index] for index in range(len(rows))):
@@ -132,22 +132,22 @@ def _deployment(table: Table, rows: list[Row], options: FileOptions, doubts: lis
         first_rows[device] = row
     if options.pairs == "per-episode" and timing is None:
         raise InputError("pairs=per-episode needs a recording, but the table has no times: state pairs=nearest.")
-    entries = without_repeated_masts(entries, doubts)
-    devices = connected(entries, options.pairs is not None, timing is not None, doubts)
+    entries = without_repeated_masts(entries, warnings)
+    devices = connected(entries, options.pairs is not None, timing is not None, warnings)
     unattached = [entry.device for entry in entries if entry.device.is_unattached] if timing else []
     for device in dict.fromkeys(devices + unattached):
         if device.kind in ("cellular", "d2d_tx") or (timing and device.is_unattached):
             _read_link(table, first_rows[device], device)
         elif not is_empty(first_rows[device]["power"]):
-            doubts.append("The powers of eNBs and D2D receivers are not read: they do not transmit in this model.")
+            warnings.append("The powers of eNBs and D2D receivers are not read: they do not transmit in this model.")
     in_watts = [each.max_power_w for each in devices if first_rows[each].units.get("power") == "W"]
-    doubts += budget_doubts("The power column", [0, *in_watts])
+    warnings += budget_warnings("The power column", [0, *in_watts])
     if changing:
-        doubts.append(
+        warnings.append(
             f"Only positions may change in time, so each device keeps its first {', '.join(sorted(changing))}."
         )
     read_as = f"positions in {units}" + (f" from {table.sheet.origin}" if table.sheet.origin else "")
-    return with_tracks(deployment_of(devices, options, doubts, read_as, timing), unattached, options, doubts)
+    return with_tracks(deployment_of(devices, options, warnings, read_as, timing), unattached, options, warnings)
 
 
 def _read(table: Table, options: FileOptions) -> tuple[list[Deployment], list[str]]:
@@ -172,14 +172,14 @@ def _read(table: Table, options: FileOptions) -> tuple[list[Deployment], list[st
     check_size(0, len(drops))
     if len(shared) * len(drops) > _MOST_SHARED:
         raise InputError(f"The rows without a drop would be repeated over {_MOST_SHARED:,} times, which is the limit.")
-    doubts: list[str] = []
-    deployments = [_deployment(table, shared + own, options, doubts) for own in drops.values() or [[]]]
+    warnings: list[str] = []
+    deployments = [_deployment(table, shared + own, options, warnings) for own in drops.values() or [[]]]
     if deployments[0].trace is None:
         table.leave_out("time")
     if table.unread:
         hint = any(re.search("power|^pmax", plain(heading)) for heading in table.unread) and "power" not in table
-        doubts.append(f"These columns are not read: {listed(table.unread)}." + " Budgets go in max_power_dbm." * hint)
-    return deployments, doubts
+        warnings.append(f"These columns are not read: {listed(table.unread)}." + " Budgets go in max_power_dbm." * hint)
+    return deployments, warnings
 
 
 def _spare(table: Table) -> list[int]:
@@ -198,7 +198,7 @@ def _spare(table: Table) -> list[int]:
 
 
 def read_positions(
-    sheet: Sheet, header: Header, options: FileOptions, doubts: list[str]
+    sheet: Sheet, header: Header, options: FileOptions, warnings: list[str]
 ) -> tuple[list[Deployment], bool]:
     """One deployment per drop, and whether the table has drops or times."""
     if not has_positions(header):
@@ -225,9 +225,9 @@ def read_positions(
                 deployments, found = _read(Table(sheet, header, _VOCABULARY, ignored), options)
             except InputError:
                 continue
-            doubts.append(f"Leaving out {listed(table.headings[index] for index in ignored)}. {error}")
+            warnings.append(f"Leaving out {listed(table.headings[index] for index in ignored)}. {error}")
             break
         else:
             raise error from None
-    doubts += found
+    warnings += found
     return deployments, len(deployments) > 1 or deployments[0].trace is not None

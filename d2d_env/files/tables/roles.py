@@ -114,7 +114,7 @@ def _join_by_distance(entries: list[Entry]) -> None:
             _join(there[sender], there[receiver])
 
 
-def _pair_single(single: list[Entry], doubts: list[str]) -> None:
+def _pair_single(single: list[Entry], warnings: list[str]) -> None:
     """Vehicles with vehicles and persons with persons, unless that leaves no pair at all."""
     for entry in single:
         entry.device.is_unattached = True
@@ -123,10 +123,10 @@ def _pair_single(single: list[Entry], doubts: list[str]) -> None:
     if all(entry.role in _OPEN for entry in single):
         _join_by_distance(single)
         if any(entry.role not in _OPEN for entry in single):
-            doubts.append("No two vehicles or two persons are there together, so persons are paired with vehicles.")
+            warnings.append("No two vehicles or two persons are there together, so persons are paired with vehicles.")
 
 
-def _settle_roles(entries: list[Entry], by_distance: bool, is_recording: bool, doubts: list[str]) -> list[Entry]:
+def _settle_roles(entries: list[Entry], by_distance: bool, is_recording: bool, warnings: list[str]) -> list[Entry]:
     named = _Directory(entries)
     _join_by_pair(entries, named)
     for entry in entries:
@@ -142,16 +142,16 @@ def _settle_roles(entries: list[Entry], by_distance: bool, is_recording: bool, d
             f"{single[0].device.where}: it is unclear whom this device sends to. Make it a d2d_tx, a d2d_rx or an "
             f"eNB's cellular user in a column called type, or add a column called pair. {PAIR_BY_DISTANCE}"
         )
-    _pair_single(single, doubts)
+    _pair_single(single, warnings)
     is_trace = is_recording and all(entry.device.is_unattached or entry.role == "enb" for entry in entries)
     # The devices of a trace stay in its tracks, and whatever plays it says which of them it leaves out.
     if not is_trace and (left := [entry for entry in single if entry.role in _OPEN]):
         names = listed(entry.device.name or entry.device.where for entry in left)
-        doubts.append(f"These devices have no partner, and are left out: {names}.")
+        warnings.append(f"These devices have no partner, and are left out: {names}.")
     return [entry for entry in entries if entry.role != "peer" and not (entry.role == "user" and users_pair)]
 
 
-def without_repeated_masts(entries: list[Entry], doubts: list[str]) -> list[Entry]:
+def without_repeated_masts(entries: list[Entry], warnings: list[str]) -> list[Entry]:
     """Site lists have a row for each sector of a mast. A sector stays apart only if some device names it."""
     wanted = {key_of(name) for entry in entries for name in (entry.receiver, entry.pair) if name}
     masts: dict[tuple[complex, bytes], list[Entry]] = {}
@@ -168,16 +168,16 @@ def without_repeated_masts(entries: list[Entry], doubts: list[str]) -> list[Entr
         repeats |= set(sectors) - set(named.values() or sectors[:1])
     if repeats:
         first = next(entry for entry in entries if entry in repeats).device
-        doubts.append(
+        warnings.append(
             f"{first.where}: an eNB is listed again at the same position, as for another sector. Antennas have no "
             f"direction here, so each mast is one eNB, and {len(repeats):,} such rows are left out."
         )
     return [entry for entry in entries if entry not in repeats]
 
 
-def connected(entries: list[Entry], by_distance: bool, is_recording: bool, doubts: list[str]) -> list[Device]:
+def connected(entries: list[Entry], by_distance: bool, is_recording: bool, warnings: list[str]) -> list[Device]:
     """Give transmitters their receivers. A `d2d_tx` that has none otherwise sends to the row below it."""
-    entries, counts = _settle_roles(entries, by_distance, is_recording, doubts), dict.fromkeys(get_args(Kind), 0)
+    entries, counts = _settle_roles(entries, by_distance, is_recording, warnings), dict.fromkeys(get_args(Kind), 0)
     for entry in entries:
         device = entry.device
         device.kind = next((kind for kind in get_args(Kind) if kind == entry.role), "cellular")

@@ -35,7 +35,7 @@ def _refuse_doctype(*_: object) -> None:
     raise InputError("SUMO's --fcd-output has no DOCTYPE, but this file has.")
 
 
-def _sheet(elements: list[_Element], own_columns: dict[str, str], axes: tuple[str, str], doubts: list[str]) -> Sheet:
+def _sheet(elements: list[_Element], own_columns: dict[str, str], axes: tuple[str, str], warnings: list[str]) -> Sheet:
     """A table of vehicles and of persons on foot. `own_columns` are other attributes to keep, with their headings.
 
     A person and a vehicle may have the same id. Whoever rides in a vehicle has exactly its position.
@@ -56,7 +56,7 @@ def _sheet(elements: list[_Element], own_columns: dict[str, str], axes: tuple[st
             persons.add(name)
         values = [element.attributes.get(key, "") for key in ("x", "y", *own_columns)]
         records.append((element.line, [element.time, name, *values]))
-    doubts += (f"These {what} are left out: {listed(sorted(names))}." for what, names in left_out.items())
+    warnings += (f"These {what} are left out: {listed(sorted(names))}." for what, names in left_out.items())
     sheet = Sheet(records)
     sheet.origin = "SUMO"
     sheet.lists_all_present = True
@@ -64,7 +64,7 @@ def _sheet(elements: list[_Element], own_columns: dict[str, str], axes: tuple[st
     return sheet
 
 
-def read_fcd(text: str, doubts: list[str]) -> Sheet:
+def read_fcd(text: str, warnings: list[str]) -> Sheet:
     parser = expat.ParserCreate()
     elements: list[_Element] = []
     open_tags: Counter[str] = Counter()
@@ -99,7 +99,7 @@ def read_fcd(text: str, doubts: list[str]) -> Sheet:
     others = list(dict.fromkeys(key for element in elements for key in element.attributes if key not in _ATTRIBUTES))
     is_geo = re.search(r'<fcd-output\.geo value="(?!false|0)', text)  # SUMO lists its options in a comment.
     axes = ("longitude", "latitude") if is_geo else ("x", "y")
-    return _sheet(elements, {key: f"vehicle_{key}" for key in others[:_MOST_OTHERS]}, axes, doubts)
+    return _sheet(elements, {key: f"vehicle_{key}" for key in others[:_MOST_OTHERS]}, axes, warnings)
 
 
 def _column_sets(headings: list[str]) -> dict[str, dict[str, int]]:
@@ -139,7 +139,7 @@ def _tag_in_shared_columns(element: _Element, has_lanes: bool) -> str:
     return "person" if has_lanes and attributes.get("edge") else element.tag
 
 
-def fcd_table(sheet: Sheet, doubts: list[str]) -> Sheet | None:
+def fcd_table(sheet: Sheet, warnings: list[str]) -> Sheet | None:
     """The sheet's vehicles and persons, or None if it is not SUMO's. Columns that the user has added are kept."""
     headers = ((delimiter, record) for delimiter in sheet.delimiters for record in sheet.head(delimiter))
     found = next(((delimiter, record) for delimiter, record in headers if _column_sets(record[1][:200])), None)
@@ -161,4 +161,4 @@ def fcd_table(sheet: Sheet, doubts: list[str]) -> Sheet | None:
     if len(column_sets) == 1:
         has_lanes = any(element.attributes.get("lane") for element in elements)
         elements = [element._replace(tag=_tag_in_shared_columns(element, has_lanes)) for element in elements]
-    return _sheet(elements, {str(index): headings[index] for index in others}, ("x", "y"), doubts)
+    return _sheet(elements, {str(index): headings[index] for index in others}, ("x", "y"), warnings)

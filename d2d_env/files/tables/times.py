@@ -26,7 +26,7 @@ def _may_be_clock_digits(time: Array) -> bool:
     return bool(are_valid.all() and steps.size > 1 and steps.min() < 40 < steps.max())
 
 
-def _from_numbers(table: Table, rows: list[Row], doubts: list[str]) -> Array:
+def _from_numbers(table: Table, rows: list[Row], warnings: list[str]) -> Array:
     values, units = zip(*(table.quantity(row, "time") for row in rows), strict=True)
     time = np.array(values) * [SECONDS[unit or "s"] for unit in units]
     if not np.abs(time).max() < 1e30:
@@ -35,9 +35,9 @@ def _from_numbers(table: Table, rows: list[Row], doubts: list[str]) -> Array:
         while time.min() > _LATEST_UNIX_S:  # A Unix time in ms, us or ns.
             time /= 1000
         if _SPREADSHEET_DAYS[0] < time.min() <= time.max() < _SPREADSHEET_DAYS[1] and (time % 1).any():
-            doubts.append("The times are read as seconds. If they are a spreadsheet's dates, head them time_days.")
+            warnings.append("The times are read as seconds. If they are a spreadsheet's dates, head them time_days.")
         if _may_be_clock_digits(time):
-            doubts.append("The times are read as seconds. If they are hhmmss, write them with colons, as 12:35:19.")
+            warnings.append("The times are read as seconds. If they are hhmmss, write them with colons, as 12:35:19.")
     return time
 
 
@@ -47,16 +47,16 @@ def _clock_in_heading(table: Table) -> str | None:
     return match[0] if match else None
 
 
-def timing_of(table: Table, rows: list[Row], clock: str | None, doubts: list[str]) -> tuple[Trace, Array]:
+def timing_of(table: Table, rows: list[Row], clock: str | None, warnings: list[str]) -> tuple[Trace, Array]:
     """The distinct times, and `sample[row]`: the index of each row's, or -1 if it has none."""
     distinct = [row for text, row in {row["time"]: row for row in rows}.items() if not is_empty(text)]
     if not distinct:
         raise InputError("The time column is empty.")
     check_size(0, len(distinct))
     if any(is_clock(row["time"]) for row in distinct):
-        seconds = clock_seconds(distinct, clock or _clock_in_heading(table), doubts)
+        seconds = clock_seconds(distinct, clock or _clock_in_heading(table), warnings)
     else:
-        seconds = _from_numbers(table, distinct, doubts)
+        seconds = _from_numbers(table, distinct, warnings)
     time, places = np.unique(seconds, return_inverse=True)
     sample = {row["time"]: place for row, place in zip(distinct, places.tolist(), strict=True)}
     timing = Trace(time - time[0], rows[0].units["time"] == "steps")

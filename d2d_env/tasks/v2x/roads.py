@@ -67,7 +67,7 @@ def road_directions(given: Sequence[Deployment], street_deg: float | None) -> di
     }
 
 
-def road_doubts(layout: Layout) -> Iterator[str]:
+def road_warnings(layout: Layout) -> Iterator[str]:
     """For cars that stand still, whose positions alone do not show the streets."""
     assert layout.tx_position_m is not None
     assert layout.rx_position_m is not None

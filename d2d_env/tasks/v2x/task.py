@@ -18,11 +18,11 @@ from d2d_env.model.plausibility import warn
 from d2d_env.model.units import from_dbm
 from d2d_env.options import PLACEMENT_OPTIONS, SIZE_OPTIONS, Compact, Fading, Positive, PositiveCount, Watts
 from d2d_env.task import Task, stackable
-from d2d_env.tasks.equipment import require_room, seated_power_w
+from d2d_env.tasks.equipment import assigned_power_w, require_room
 from d2d_env.tasks.v2x.channel import StreetChannel
 from d2d_env.tasks.v2x.features import STREET_FEATURES, with_street_features
 from d2d_env.tasks.v2x.path_loss import street_loss_db
-from d2d_env.tasks.v2x.roads import road_doubts
+from d2d_env.tasks.v2x.roads import road_warnings
 from d2d_env.tasks.v2x.streets import drop_cars, street_layout
 from d2d_env.tasks.v2x.traces import played_episodes
 
@@ -169,7 +169,7 @@ class V2X(Task):
         if first.trace is not None:
             return played_episodes(given, self.num_rbs)
         if self.street_deg is None and self.path_loss is None:
-            warn(road_doubts(first.layout))
+            warn(road_warnings(first.layout))
         return given
 
     @stackable
@@ -182,7 +182,7 @@ class V2X(Task):
         fixed_power_w = network.fixed_power_w
         if fixed_power_w is None:
             require_room(network, network.receiver, "V2I links")
-            fixed_power_w = seated_power_w(network)
+            fixed_power_w = assigned_power_w(network)
         return dataclasses.replace(network, fixed_power_w=fixed_power_w, quota=np.minimum(network.quota, 1))
 
     def start_state(self, batch: Batch, streams: Streams) -> dict[str, Array]:

@@ -26,7 +26,7 @@ def test_defaults_never_warn(task):
 
 
 @pytest.mark.parametrize(
-    ("options", "doubt"),
+    ("options", "warning"),
     [
         ({"d2d_power_w": 23}, "43.6 dBm.*Did you mean '23 dBm'"),
         ({"cellular_power_w": "200"}, "Did you mean '200 mW'"),
@@ -40,8 +40,8 @@ def test_defaults_never_warn(task):
         ({"d2d_max_m": 1e5}, "no signal.*metres"),
     ],
 )
-def test_an_implausible_option_is_taken_with_a_warning(options, doubt):
-    with pytest.warns(UserWarning, match=doubt) as said:
+def test_an_implausible_option_is_taken_with_a_warning(options, warning):
+    with pytest.warns(UserWarning, match=warning) as said:
         d2d_env.drop("Overlay-v0", **options)
     assert said[0].filename == __file__
 
@@ -54,7 +54,7 @@ def test_a_large_budget_that_is_meant_passes_also_in_a_copy(options):
 
 
 @pytest.mark.parametrize(
-    ("gain", "noise_w", "max_power_w", "doubt"),
+    ("gain", "noise_w", "max_power_w", "warning"),
     [
         (-10 * np.log10(GAIN), 1e-13, 0.2, "path losses in dB"),
         (-10 * np.log10(GAIN), 1, 1, "path losses in dB"),
@@ -64,8 +64,8 @@ def test_a_large_budget_that_is_meant_passes_also_in_a_copy(options):
         (GAIN.transpose(2, 0, 1), 1e-13, 0.2, "own gains do not stand out"),
     ],
 )
-def test_from_gains_names_the_likely_slip(gain, noise_w, max_power_w, doubt):
-    with pytest.warns(UserWarning, match=doubt):
+def test_from_gains_names_the_likely_slip(gain, noise_w, max_power_w, warning):
+    with pytest.warns(UserWarning, match=warning):
         Network.from_gains(gain, noise_w, max_power_w)
 
 

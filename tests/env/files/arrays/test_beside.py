@@ -64,7 +64,7 @@ def test_weights_reach_the_score_of_the_links_that_a_task_keeps(tmp_path, write_
 
 
 @pytest.mark.parametrize(
-    ("beside", "options", "doubt"),
+    ("beside", "options", "warning"),
     [
         ({"weight": np.ones(7)}, {}, "'weight' is not read: .*shape"),
         ({"target_sinr": -3}, {}, "'target_sinr' is not read: .*in dB"),
@@ -78,6 +78,6 @@ def test_weights_reach_the_score_of_the_links_that_a_task_keeps(tmp_path, write_
         ({}, {"max_power_w": "200"}, "Did you mean '200 mW'"),
     ],
 )
-def test_what_is_not_used_is_named(tmp_path, physical, write_arrays, beside, options, doubt):
-    with pytest.warns(UserWarning, match=doubt):
+def test_what_is_not_used_is_named(tmp_path, physical, write_arrays, beside, options, warning):
+    with pytest.warns(UserWarning, match=warning):
         load_network(write_arrays(tmp_path, ".npz", gain=physical(1, 3, 2)[0], **beside), "Multicell-v0", **options)

@@ -100,6 +100,6 @@ def test_an_impossible_time_is_refused(wrong):
 def test_what_strftime_writes_comes_back(start, steps_s, form):
     offsets_s = np.cumsum([0, *steps_s]).tolist()
     rows = [Row(0, {"time": (start + datetime.timedelta(seconds=each)).strftime(form)}, {}) for each in offsets_s]
-    doubts = []
-    assert clock_seconds(rows, None, doubts) == pytest.approx(offsets_s, abs=1e-4)
-    assert not doubts
+    warnings = []
+    assert clock_seconds(rows, None, warnings) == pytest.approx(offsets_s, abs=1e-4)
+    assert not warnings

@@ -106,7 +106,7 @@ def test_nearest_pairs_are_those_of_the_greedy_rule(tmp_path, write_rows):
 
 
 @pytest.mark.parametrize(
-    ("text", "doubt"),
+    ("text", "warning"),
     [
         ("type,x,y,weight\ntx,0,0,heavy\nrx,30,0,\n", "Leaving out 'weight'. Line 2|not read: 'weight'"),
         ("type,x,y,site\ntx,0,0,north\nrx,30,0,north\n", "Leaving out 'site'|not read: 'site'"),
@@ -120,8 +120,8 @@ def test_nearest_pairs_are_those_of_the_greedy_rule(tmp_path, write_rows):
         ("type,x,y,power_w\ntx,0,0,23\nrx,30,0,\n", "Did you mean '23 dBm'"),
     ],
 )
-def test_a_column_that_cannot_be_used_is_named_and_the_rest_is_read(tmp_path, text, doubt):
-    with pytest.warns(UserWarning, match=doubt):
+def test_a_column_that_cannot_be_used_is_named_and_the_rest_is_read(tmp_path, text, warning):
+    with pytest.warns(UserWarning, match=warning):
         assert ends(read_network_file(text_file(tmp_path, text))[0].layout).tolist() == [[0, 0, 30, 0]]
 
 

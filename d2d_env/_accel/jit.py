@@ -1,8 +1,10 @@
 """Compilation with numba: cached where possible, and announced when it takes time."""
 
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,6 +13,7 @@ from numba.core import event
 from d2d_env._accel.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_QUIET_S = 600
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -40,13 +43,25 @@ def macro(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
+def _first_in_a_while() -> bool:
+    """Whether no process has compiled lately. A command's workers, and the commands after it, share one notice."""
+    with suppress(RuntimeError, OSError):  # No folder is writable.
+        marker = Path(KernelCache(_compile).cache_path, "last-compiled")
+        is_recent = marker.exists() and time.time() - marker.stat().st_mtime < _QUIET_S
+        marker.touch()
+        return not is_recent
+    return True
+
+
 class _Announcer(event.Listener):
-    announced = False
+    has_compiled = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("d2d_"):
-            self.announced = True
-            print("d2d-env: compiling numerical kernels (once; later runs load them from a cache)", file=sys.stderr)
+        if self.has_compiled or not started.data["dispatcher"].py_func.__module__.startswith("d2d_"):
+            return
+        self.has_compiled = True
+        if _first_in_a_while():
+            print("d2d-env: compiling numerical kernels as they are needed. Later runs reuse them.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -45,3 +45,18 @@ def test_the_cache_is_used_until_called_code_changes_and_never_stops_a_run(tmp_p
     monkeypatch.delenv("PYTHONSAFEPATH", raising=False)  # The command sets it, in any test that calls it here.
     done = subprocess.run([sys.executable, "-B", "-c", SCRIPT], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.splitlines() == ["21 0", "21 1", "31 0", "31 0", "31 1", "41 0", "41 0"], done.stderr
+
+
+def test_processes_that_share_a_cache_say_once_that_they_compile(tmp_path, monkeypatch):
+    source = "from d2d_env._accel.jit import kernel\n@kernel\ndef scale(x):\n    return 2 * x\n"
+    for name in ("d2d_first", "d2d_second"):
+        (tmp_path / f"{name}.py").write_text(source)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)
+
+    def errors_of(module):
+        command = [sys.executable, "-c", f"import {module}; {module}.scale(1)"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+
+    assert errors_of("d2d_first").count("compiling") == 1
+    assert errors_of("d2d_second") == ""

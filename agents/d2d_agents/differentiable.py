@@ -9,6 +9,7 @@ from torch import Tensor
 from d2d_agents.torch_scores import TINY, TorchOutcome, in_torch, torch_score
 from d2d_env import InputError
 from d2d_env.base.arrays import Array
+from d2d_env.model.nr import NR
 from d2d_env.model.rate import RateModel, Shannon
 from d2d_env.problem import outcome_rate_model
 from d2d_env.sim.interface import Simulation
@@ -126,6 +127,8 @@ def torch_rate(model: RateModel, sinr: Tensor) -> Tensor:
     """A rate model on tensors: the bit/s/Hz of one RB, element by element, at a linear SINR."""
     if isinstance(model, Shannon):
         return model(sinr)
+    if isinstance(model, NR):
+        raise InputError('rate="nr" is a table, and has no gradient in torch: write your loss with sinr().')
     used = sinr > 0
     rate = in_torch(model.function, torch.where(used, sinr, 1))
     if rate is None:

@@ -147,3 +147,11 @@ def test_a_score_that_has_no_form_in_torch_is_refused_and_not_replaced_by_the_de
     networks = TorchNetworks(started("Multicell-v0", **options))
     with pytest.raises(InputError, match="write your loss"):
         networks.score(torch.ones(networks.shape, requires_grad=True))
+
+
+def test_the_nr_table_is_refused_by_name():
+    envs = gymnasium.make_vec("d2d/Overlay-v0", num_envs=2, rate="nr")
+    envs.reset(seed=0)
+    networks = TorchNetworks(envs)
+    with pytest.raises(InputError, match='rate="nr" is a table'):
+        networks.score(networks.mask_w / 100)

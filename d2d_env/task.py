@@ -17,7 +17,7 @@ from d2d_env.model.devices import Devices
 from d2d_env.model.layout import Layout
 from d2d_env.model.measurements import Measurements, Outcome
 from d2d_env.model.network import Network
-from d2d_env.model.rate import CAPACITY
+from d2d_env.model.rate import CAPACITY, Shannon
 from d2d_env.options import Options
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -161,7 +161,7 @@ class Task(Options):
         """Add the task's targets, quotas, masks and limits, keeping those that a user's network already has."""
         return network
 
-    def rate_model(self) -> Callable[[Any], Any]:
+    def rate_model(self) -> Shannon | Callable[[Any], Any]:
         """From the linear SINR on an RB to bit/s/Hz, unless the `rate` option replaces it. `Shannon` is the fastest."""
         return CAPACITY
 

@@ -60,8 +60,9 @@ def options_model(algorithm: Algorithm) -> type[BaseModel]:
         fields |= _group_fields(name, kind, default) if _is_group(kind) else {name: (kind, default)}
     fitted = algorithm.params.fit_for(None).values if algorithm.params else {}
     fields = {name: (kind, fitted.get(name, default)) for name, (kind, default) in fields.items()}
+    fields |= play_options(algorithm)
     config = ConfigDict(extra="forbid", allow_inf_nan=False)
-    return create_model(algorithm.name, __config__=config, **(fields | play_options(algorithm)))
+    return create_model(algorithm.name, __config__=config, **fields)
 
 
 def checked_options(algorithm: Algorithm, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -144,7 +144,7 @@ def _parsed(text: str, source: str) -> dict[str, Fit]:
 
 def _flattened(values: dict[str, Any]) -> dict[str, Any]:
     """TOML reads `pair.power = 1` as a nested table. It is the option "pair.power"."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         if isinstance(value, dict):
             flat |= {f"{key}.{inner}": each for inner, each in _flattened(value).items()}

@@ -45,7 +45,7 @@ class Seen(Decoder):
     """NumPy's generator. A `batched` rule draws arrays `[network, ...]`, of which each network has its own stream."""
     make_menu: Callable[[], Menu]
     """The compact interface, which is a function of the observations."""
-    make_neighbourhood: Callable[[int], Neighbourhood]
+    make_neighbourhood: Callable[..., Neighbourhood]
     """Only for a rule that reads "neighbours": the gains of that many interferers of each link."""
     memory: dict[str, Any] = field(default_factory=dict)
     """The rule's own. It is empty when an episode starts."""

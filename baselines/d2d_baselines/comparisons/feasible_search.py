@@ -37,13 +37,14 @@ class _Sharing(NamedTuple):
     """[link]"""
     members: Array
     """[rb, place]: its links, in rising order."""
-    count: Array
+    num_members: Array
     """[rb]"""
 
 
 @inlined
 def _move(sharing: _Sharing, link: int, rb: int) -> None:
-    members, count = sharing.members, sharing.count
+    members = sharing.members
+    count = sharing.num_members
     old = sharing.rb_of[link]
     if old != _UNSERVED:
         count[old] -= 1
@@ -67,7 +68,7 @@ def _may_join(problem: _Problem, sharing: _Sharing, link: int, rb: int, leaver: 
     Two links of one receiver may not share an RB. Nor can two links meet their targets if F_ij x F_ji >= 1.
     """
     stored = rb if len(problem.coupling) > 1 else 0
-    for place in range(sharing.count[rb]):
+    for place in range(sharing.num_members[rb]):
         other = sharing.members[rb, place]
         if other != leaver:
             if problem.receiver[other] == problem.receiver[link]:
@@ -86,7 +87,7 @@ def _is_feasible(problem: _Problem, sharing: _Sharing, rb: int, system: Array) -
     """
     least_w = problem.least_w
     members = sharing.members[rb]
-    count = sharing.count[rb]
+    count = sharing.num_members[rb]
     stored = rb if len(problem.coupling) > 1 else 0
     for row in range(count):
         link = members[row]
@@ -133,10 +134,10 @@ def _try_move(problem: _Problem, sharing: _Sharing, link: int, rb: int, draw: fl
         if _is_feasible(problem, sharing, rb, system):
             return
         _move(sharing, link, old)
-    if sharing.count[rb] == 0:
+    if sharing.num_members[rb] == 0:
         return
-    partner = sharing.members[rb, int(draw * sharing.count[rb])]
-    for place in range(sharing.count[rb]):
+    partner = sharing.members[rb, int(draw * sharing.num_members[rb])]
+    for place in range(sharing.num_members[rb]):
         if problem.receiver[sharing.members[rb, place]] == problem.receiver[link]:
             partner = sharing.members[rb, place]
     if not _may_join(problem, sharing, link, rb, partner):
@@ -169,8 +170,8 @@ def _walk(problem: _Problem, sharing: _Sharing, draws: Array) -> Array:
     power_w = np.zeros((num_links, num_rbs))
     for rb in range(num_rbs):
         if _is_feasible(problem, sharing, rb, system):
-            for row in range(sharing.count[rb]):
-                power_w[sharing.members[rb, row], rb] = system[row, sharing.count[rb]]
+            for row in range(sharing.num_members[rb]):
+                power_w[sharing.members[rb, row], rb] = system[row, sharing.num_members[rb]]
     return power_w
 
 
@@ -210,13 +211,13 @@ def search_feasible(
     sharing = _Sharing(
         rb_of=np.full(num_links, _UNSERVED),
         members=np.zeros((num_rbs, num_links), np.int64),
-        count=np.zeros(num_rbs, np.int64),
+        num_members=np.zeros(num_rbs, np.int64),
     )
     servable = _num_servable(problem)
     served = [0.0]
     while len(served) <= rounds and served[-1] < servable:
         power_w[~network.is_fixed] = _walk(problem, sharing, rng.random((_MOVES_PER_LINK * num_links, 4)))
-        served.append(float(sharing.count.sum()))
+        served.append(float(sharing.num_members.sum()))
     return Solution(power_w, trace=tuple(served), rounds=len(served) - 1)
 
 

@@ -10,7 +10,7 @@ adds the interference A, the link loses
 Both are sent times the link's stake. `slope` is the interference price times the power, as in Abrardo Eq. 22-23.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -104,7 +104,7 @@ def exchange(channel: Channel, intents: Intents) -> tuple[Array, Array, Array]:
 
 
 @inlined
-def _derivatives(signal: float, without: float, added: float, of_loss: float, of_slope: float) -> tuple[float, ...]:
+def _derivatives(signal: Any, without: Any, added: Any, of_loss: float, of_slope: float) -> tuple[Any, ...]:
     """f = of_loss x loss + of_slope x slope, and its derivatives by S, W and A.
 
     With N = W + A, T = W + A + S and m = S / (N T):

@@ -28,7 +28,7 @@ _FLOATS_PER_CACHE_LINE = 8
 
 
 @inlined
-def split_float(x: float) -> tuple[float, int]:
+def split_float(x: float | np.float32) -> tuple[float, int]:
     """(m, e) with x = m 2^e and m between 1 / sqrt(2) and sqrt(2), for a positive float32."""
     bits = bits_of(x)
     exponent = np.int32(np.int32(bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS)
@@ -128,7 +128,7 @@ def _prefetch_next_network(b: int, row: int, tables: Tables, state: State) -> No
 
 @inlined
 def _write_as_unused(
-    b: int, row: int, rules: Rules, tables: Tables, state: State, scratch: Scratch, time: float, out: Array
+    b: int, row: int, rules: Rules, tables: Tables, state: State, scratch: Scratch, time: np.float32, out: Array
 ) -> None:
     """Write the row's features on every RB as if the link used none. The tuples are in the order of FEATURES."""
     _, num_rbs, width = out.shape

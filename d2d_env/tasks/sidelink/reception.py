@@ -100,7 +100,7 @@ class Scratch(NamedTuple):
     @classmethod
     def empty(cls, num_cars: int, num_slots: int) -> "Scratch":
         return cls(
-            packet=Packet(*np.empty((2, num_cars)), *np.empty((2, num_cars), np.float32)),  # type: ignore[call-arg]
+            packet=Packet(*np.empty((2, num_cars)), *np.empty((2, num_cars), np.float32)),
             slot=np.empty(num_cars, np.int64),
             near=np.empty(num_cars, np.uint64),
             lost=np.empty(num_cars),

@@ -103,13 +103,14 @@ def training_speed(seconds: float) -> Rows:
         return []
     import torch
 
-    from d2d_train.algos.ppo import PPOLearner
+    from d2d_train.algos.ppo import PPOLearner, PPOSettings
     from d2d_train.training.settings import tuned_for
 
     torch.set_num_threads(1)
     rows: Rows = []
     for name in (DEFAULT_TASK, "Overlay-v0"):
         settings, options = tuned_for(make_task(name), {"algo": "ppo"})
+        assert isinstance(settings, PPOSettings)
         learner: Any = PPOLearner(make_task(name, **options), None, settings, 0, None)
         env = learner.env
         model = learner.model

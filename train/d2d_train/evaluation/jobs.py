@@ -113,8 +113,8 @@ class Schedule:
             left -= len(job.episodes)
 
     def _shared_out(self, jobs: list[Job]) -> Iterator[Finished]:
-        movable = []
-        staying = []
+        movable: list[Job] = []
+        staying: list[Job] = []
         for job in jobs:
             (movable if self._evaluators[job.point].suits_workers(job.spec) else staying).append(job)
         count = min(affordable_workers(), len(movable))

@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from d2d_agents.task_files import find_task_path
 from d2d_agents.trained_objective import ObjectiveRecord
@@ -20,7 +20,7 @@ class TrainTable(BaseModel):
     """The table `[train]`. Any further table in it holds the settings of the algorithm that it is named after."""
 
     model_config = ConfigDict(frozen=True, extra="allow")
-    __pydantic_extra__: dict[str, dict[str, Any]]
+    __pydantic_extra__: dict[str, dict[str, Any]] = Field(init=False)
 
     algo: str = "ppo"
     """The default algorithm."""

@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -20,7 +21,7 @@ _AXES_HEIGHT_IN = 2.3
 _LEGEND_ROW_IN = 0.16
 _LEGEND_PT = 7
 _LABEL_IN = 1.6
-_STYLE = {"font.size": 8, "pdf.fonttype": 42, "text.parse_math": False}
+_STYLE: dict[Any, Any] = {"font.size": 8, "pdf.fonttype": 42, "text.parse_math": False}
 """Publishers refuse Type 3 fonts, and a dollar sign in a user's text is no formula."""
 _MARKERS = "os^vDPX"
 _CONTROL_DASHES = ((1, 1.5), (6, 1.5, 1, 1.5), (4, 2), (10, 2))

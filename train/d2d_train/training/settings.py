@@ -65,7 +65,7 @@ def _without_foreign(algo: str, given: dict[str, Any]) -> dict[str, Any]:
 def _validated(algo: str, values: dict[str, Any]) -> Settings:
     kind = algorithm_named(algo).settings
     try:
-        return kind(**values | {"algo": algo})
+        return kind.model_validate(values | {"algo": algo})
     except ValidationError as error:
         raise invalid("training", error, kind.model_fields) from None
 

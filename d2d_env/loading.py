@@ -118,9 +118,13 @@ def describe_network(task: Task, own: Any) -> str:
     """
     episodes = Episodes(task, own)
     check_memory(task, episodes.size(), 1)
-    first, network = episodes.own[0], episodes.network(0, 0)
-    drops, rbs = _counted(len(episodes.own), "drop"), _counted(network.num_rbs, "RB")
-    units, noise_from, budgets_from = "complete networks", "stated", "stated"
+    first = episodes.own[0]
+    network = episodes.network(0, 0)
+    drops = _counted(len(episodes.own), "drop")
+    rbs = _counted(network.num_rbs, "RB")
+    units = "complete networks"
+    noise_from = "stated"
+    budgets_from = "stated"
     if isinstance(first, Deployment):
         units = first.units + (f"; also {', '.join(first.fields)}" if first.fields else "")
         if first.trace is not None:

@@ -16,7 +16,8 @@ _TASKS: dict[str, type[Task]] = {}
 
 def _announce(name: str) -> None:
     """The other registries hold only the name, so they follow a replacement."""
-    identity, named = f"d2d/{name}", {"task": name}
+    identity = f"d2d/{name}"
+    named = {"task": name}
     gymnasium.register(
         identity, "d2d_env.views.central:CentralEnv", vector_entry_point="d2d_env.views.vector:VectorEnv", kwargs=named
     )
@@ -53,7 +54,8 @@ def make_task(task: str | Task = DEFAULT_TASK, /, **options: Any) -> Task:
     inherited: set[str] = set()
     if isinstance(task, Task):
         inherited = task.model_fields_set - options.keys()
-        kind, name = type(task), type(task).__name__
+        kind = type(task)
+        name = type(task).__name__
         options = {key: getattr(task, key) for key in task.model_fields_set} | options
     else:
         name = str(task).removeprefix("d2d/")

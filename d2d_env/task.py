@@ -123,7 +123,8 @@ class Task(Options):
     @stackable
     def place(self, rng: np.random.Generator) -> Layout:
         """Drop transmitters uniformly in their cells, and each D2D receiver around its transmitter."""
-        cells, hexagonal = np.arange(self.num_cells), self.cell_shape == "hexagon"
+        cells = np.arange(self.num_cells)
+        hexagonal = self.cell_shape == "hexagon"
         cellular = self.cellular_per_cell if self.has_cellular_links else 0
         cell = np.concatenate([cells.repeat(cellular), cells.repeat(self.d2d_per_cell)])
         centres = geometry.hexagonal_grid(self.num_cells, self.cell_radius_m)

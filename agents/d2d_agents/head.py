@@ -58,7 +58,8 @@ class Head(BaseModel):
         offsets_db: tuple[float, ...] = (0.0,),
         slack_db: float = 0.0,
     ) -> "Head":
-        rules, actions = simulator.rules, simulator.actions
+        rules = simulator.rules
+        actions = simulator.actions
         if not rules.agents_set_power:
             reference, offsets_db = "limit", (0.0,)
         levels = {
@@ -122,7 +123,8 @@ class Head(BaseModel):
             return as_request(on * from_db(power_db), np.zeros(len(chosen), bool), simulator)
         option, level = np.divmod(chosen, self.levels)
         mode, rb = np.divmod(option, simulator.num_rbs)
-        share, links = np.zeros((len(chosen), simulator.num_rbs), np.float32), np.arange(len(chosen))
+        share = np.zeros((len(chosen), simulator.num_rbs), np.float32)
+        links = np.arange(len(chosen))
         share[links, rb] = (mode < self.modes) * from_db(self._power_db(readings, level[:, None])[links, rb])
         return as_request(share, mode == 1, simulator)
 
@@ -133,7 +135,8 @@ class Head(BaseModel):
             level = np.abs(levels_db - to_db(share)).argmin(axis=0)
         if self.kind == "spread":
             return np.where(share > 0, level, self.levels - 1)
-        num_rbs, rb = share.shape[1], share.argmax(axis=1)
+        num_rbs = share.shape[1]
+        rb = share.argmax(axis=1)
         chosen = (via_enb * (self.modes - 1) * num_rbs + rb) * self.levels + level[np.arange(len(rb)), rb]
         return np.where(share.any(axis=1) | (not self.silence), chosen, self.modes * num_rbs * self.levels)
 

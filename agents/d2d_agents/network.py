@@ -25,7 +25,8 @@ def _pooled(hidden: Array, num_rbs: int) -> Array:
 
 def hidden_units(weights: Weights, inputs: Array, num_rbs: int) -> Array:
     """The last layer's `[..., rb x link, unit]`, from `inputs[..., rb x link, input]`."""
-    hidden, layer = linear(weights, "first", inputs), 0
+    hidden = linear(weights, "first", inputs)
+    layer = 0
     np.maximum(hidden, 0, out=hidden)
     while f"own.{layer}.weight" in weights:
         shared = linear(weights, f"shared.{layer}", _pooled(hidden, num_rbs))

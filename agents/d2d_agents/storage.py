@@ -22,7 +22,8 @@ from d2d_env.files.atomic import write_bytes
 FORMAT, VERSION = "d2d-agent", 4
 """Version 2 adds what the agent was trained on, and version 3 the agents that steer. Version 4 adds the objective and
 the learning curve, and holds only the settings of the run's own algorithm."""
-DESCRIPTION_FILE, WEIGHTS_FILE = "agent.json", "weights.safetensors"
+DESCRIPTION_FILE = "agent.json"
+WEIGHTS_FILE = "weights.safetensors"
 AnyAgent = Agent | SteeringAgent | NegotiatingAgent
 
 
@@ -73,7 +74,8 @@ def load_provenance(folder: Path) -> Provenance:
 def _assembled(described: dict[str, Any], weights: Weights) -> tuple[AnyAgent, bool]:
     """The agent, and whether its network has the outputs that its description needs."""
     if described.get("kind") == "negotiating":
-        talking, memory = Negotiating(**described), len(weights["per_rb.weight"]) - NUM_RESIDUALS
+        talking = Negotiating(**described)
+        memory = len(weights["per_rb.weight"]) - NUM_RESIDUALS
         forward(weights, np.zeros((1, 1, len(talking.inputs) + NUM_OWN + NUM_HEARD + memory), np.float32))
         return NegotiatingAgent(talking, weights), memory >= 0
     if "kind" in described:

@@ -7,7 +7,9 @@ from numba.core import event
 
 
 class _Compilation(event.Listener):
-    depth, seconds, since = 0, 0.0, 0.0
+    depth = 0
+    seconds = 0.0
+    since = 0.0
 
     def on_start(self, started: Any) -> None:
         if self.depth == 0:

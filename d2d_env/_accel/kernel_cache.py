@@ -25,7 +25,8 @@ def _read(module: str) -> tuple[bytes, tuple[str, ...]]:
     path = getattr(loaded, "__file__", None)
     if path is None or hasattr(loaded, "__path__"):
         return b"", ()
-    source, imported = Path(path).read_bytes(), []
+    source = Path(path).read_bytes()
+    imported = []
     for origin, names in _IMPORT.findall(source):
         imported += [origin, *(origin + b"." + name for name in re.findall(rb"\w+", names))]
     return source, tuple(name.decode() for name in imported if name.decode() in sys.modules)

@@ -42,15 +42,18 @@ def _advance(typing_context: Any, pointer: Any) -> Any:
     """A step of the 128-bit congruential generator. Returns its halves' xor, rotated by the top six bits."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide, word = ir.IntType(128), ir.IntType(64)
+        wide = ir.IntType(128)
+        word = ir.IntType(64)
         places = [builder.gep(arguments[0], [word(index)]) for index in range(4)]
         halves = [builder.zext(builder.load(place), wide) for place in places]
         state, increment = (builder.or_(halves[low], builder.shl(halves[low + 1], wide(64))) for low in (0, 2))
         state = builder.add(builder.mul(state, wide(_MULTIPLIER)), increment)
-        low, high = builder.trunc(state, word), builder.trunc(builder.lshr(state, wide(64)), word)
+        low = builder.trunc(state, word)
+        high = builder.trunc(builder.lshr(state, wide(64)), word)
         builder.store(low, places[0])
         builder.store(high, places[1])
-        mixed, rotate = builder.xor(low, high), ir.FunctionType(word, [word] * 3)
+        mixed = builder.xor(low, high)
+        rotate = ir.FunctionType(word, [word] * 3)
         turns = builder.lshr(high, word(58))
         return builder.call(builder.module.declare_intrinsic("llvm.fshr", [word], rotate), [mixed, mixed, turns])
 
@@ -84,8 +87,10 @@ def _next_uint32(bitgen):  # type: ignore[no-untyped-def]
 # If it fails, they put the state back and leave the whole draw to numba's routine.
 _SIGNED_WIDTHS = np.concatenate([_constants.wi_double, -_constants.wi_double])
 _SIGNED_WIDTHS32 = np.concatenate([_constants.wi_float, -_constants.wi_float])
-_EDGES, _EDGES32 = _constants.ki_double.astype(np.int64), _constants.ki_float.astype(np.int64)
-_TAIL_WIDTHS, _TAIL_EDGES = _constants.we_double, _constants.ke_double.astype(np.int64)
+_EDGES = _constants.ki_double.astype(np.int64)
+_EDGES32 = _constants.ki_float.astype(np.int64)
+_TAIL_WIDTHS = _constants.we_double
+_TAIL_EDGES = _constants.ke_double.astype(np.int64)
 
 
 @inlined
@@ -118,7 +123,8 @@ def fill_normal32(source: Any, out: Array) -> None:
             while index + 1 < out.size:
                 low, high = source[0], source[1]
                 bits = np.int64(_advance(source))
-                first, second = bits >> 9 & 2**23 - 1, bits >> 41 & 2**23 - 1
+                first = bits >> 9 & 2**23 - 1
+                second = bits >> 41 & 2**23 - 1
                 if (first >= _EDGES32[bits & 255]) | (second >= _EDGES32[bits >> 32 & 255]):
                     source[0], source[1] = low, high
                     break
@@ -141,7 +147,8 @@ def _hash(value: int, key: int, multiplier: int) -> tuple[int, int]:
 @compiled
 def seeded(entropy: Array) -> Array:
     """[network, WORDS]: the generators that SeedSequence makes of `entropy[network, word]`, at least four words."""
-    states, pool = np.zeros((len(entropy), WORDS), np.uint64), np.empty(4, np.int64)
+    states = np.zeros((len(entropy), WORDS), np.uint64)
+    pool = np.empty(4, np.int64)
     words = np.empty(4, np.uint64)
     for b in range(len(entropy)):
         key = 0x43B0D7E5
@@ -158,7 +165,8 @@ def seeded(entropy: Array) -> Array:
             low, key = _hash(pool[2 * place % 4], key, 0x58F38DED)
             high, key = _hash(pool[2 * place % 4 + 1], key, 0x58F38DED)
             words[place] = low | high << 32
-        state, one = generator(states, b), np.uint64(1)
+        state = generator(states, b)
+        one = np.uint64(1)
         state[2], state[3] = words[3] << one | one, words[2] << one | words[3] >> np.uint64(63)
         state[0] = state[2] + words[1]
         state[1] = state[3] + words[0] + np.uint64(state[0] < words[1])

@@ -13,7 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_INDEX, _WORD, _BIT = ir.IntType(64), ir.IntType(32), ir.IntType(1)
+_INDEX = ir.IntType(64)
+_WORD = ir.IntType(32)
+_BIT = ir.IntType(1)
 _SUFFIXES = {"double": "f64", "float": "f32", "i8": "i8"}
 
 
@@ -38,7 +40,8 @@ class _Block:
 
     @contextmanager
     def loop(self) -> Iterator[None]:
-        builder, size = self.builder, self.arrays[0].nitems
+        builder = self.builder
+        size = self.arrays[0].nitems
         numbers = ir.Constant(ir.VectorType(_WORD, self.lanes), list(range(self.lanes)))
         with cgutils.for_range_slice(builder, _INDEX(0), size, _INDEX(self.lanes)) as (self.start, _):
             left = builder.trunc(builder.sub(size, self.start), _WORD)
@@ -119,8 +122,10 @@ def best_free(typing_context: Any, taken: Any, wishes: Any) -> Any:
     """The first index of the largest finite float32 wish that is not `taken`, or -1."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        block, lowest = _Block(context, builder, signature, arguments, 16), ir.FloatType()(float("-inf"))
-        best, found = cgutils.alloca_once_value(builder, lowest), cgutils.alloca_once_value(builder, _INDEX(-1))
+        block = _Block(context, builder, signature, arguments, 16)
+        lowest = ir.FloatType()(float("-inf"))
+        best = cgutils.alloca_once_value(builder, lowest)
+        found = cgutils.alloca_once_value(builder, _INDEX(-1))
         with block.loop():
             flags = block.load(0)
             free = builder.and_(builder.icmp_signed("==", flags, ir.Constant(flags.type, None)), block.mask)

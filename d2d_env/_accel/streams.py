@@ -85,7 +85,8 @@ class Streams:
 
     def each(self, draw: Callable[[np.random.Generator], Result]) -> list[Result]:
         """Call `draw` with each network's stream as a NumPy generator: any distribution, at some microseconds more."""
-        rng, results = np.random.Generator(np.random.PCG64(0)), []
+        rng = np.random.Generator(np.random.PCG64(0))
+        results = []
         for words in self.states:
             low, high, low_step, high_step, spare, has_spare = words[:6].tolist()
             rng.bit_generator.state = {

@@ -56,7 +56,8 @@ class _Helper(threading.Thread):
             return
         if sys.platform == "linux" and (core := _libc().sched_getcpu()) != self._avoided:
             # Linux tends to wake a thread on its waker's core, where the two would take turns.
-            self._avoided, allowed = core, os.sched_getaffinity(0)
+            self._avoided = core
+            allowed = os.sched_getaffinity(0)
             with suppress(OSError):
                 os.sched_setaffinity(self.native_id or 0, allowed - {core} or allowed)
         self._jobs.put((function, arguments))
@@ -80,7 +81,9 @@ def next_network(work: Array, thread: int, b: int) -> int:
     Each thread starts on a share of its own, which its cache may still hold, and then helps the others. Thread 0 gets
     its -1 only when all are done. It spins, because a core that sleeps can take a millisecond to wake.
     """
-    size, threads, claim = work[1], work[2], work[3]
+    size = work[1]
+    threads = work[2]
+    claim = work[3]
     if b >= 0:
         if (b + 1) % claim and b + 1 < size:
             return b + 1

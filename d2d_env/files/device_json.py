@@ -59,7 +59,8 @@ def read_device_json(text: str, warnings: list[str]) -> list[Device]:
         match = re.fullmatch(r"(cue|due)([0-9]{1,9})", name)
         if not match:
             raise InputError(f"Unknown device {name!r:.60}: ids are mbs, cue00, cue01, ... and due00, due01, ...")
-        numbered, number = found[match[1]], int(match[2])
+        numbered = found[match[1]]
+        number = int(match[2])
         if number in numbered:
             raise InputError(f"The devices {numbered[number].name!r} and {name!r} have the same number.")
         numbered[number] = _device(

@@ -107,7 +107,8 @@ def mast_warnings(layout: Layout) -> Iterator[str]:
 
 def placed(layout: Layout, tx_m: Array, rx_m: Array) -> Layout:
     """The same links at those positions. Each pair is in the cell of its nearest eNB."""
-    serving_enb, enbs = layout.serving_enb, np.flatnonzero(layout.is_enb)
+    serving_enb = layout.serving_enb
+    enbs = np.flatnonzero(layout.is_enb)
     if enbs.size:
         nearest = enbs[np.abs(as_points(tx_m)[:, None] - as_points(rx_m)[enbs]).argmin(axis=1)]
         serving_enb = np.where(layout.is_cellular, layout.receiver, nearest)
@@ -212,7 +213,8 @@ def deployment_of(
         link_names=tuple(link.name for link in links),
         receiver_names=tuple(device.name for device in receivers),
     )
-    noise_w, max_power_w = None, np.array([link.max_power_w for link in links])
+    noise_w = None
+    max_power_w = np.array([link.max_power_w for link in links])
     if options.noise_w is not None:
         noise_w = checked_array("noise_w", options.noise_w, (len(receivers), 1))
     if options.max_power_w is not None:

@@ -31,7 +31,8 @@ from d2d_env.model.plausibility import listed, warn
 Contents = tuple[Sequence[Network | Deployment], bool]
 """What a file holds, and whether that is a stack."""
 
-_ARRAYS, _WORKBOOKS = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf"), (".xlsx", ".xlsm")
+_ARRAYS = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf")
+_WORKBOOKS = (".xlsx", ".xlsm")
 _TEXTS = (".csv", ".tsv", ".txt", ".dat", ".json", ".xml", ".tcl")
 _FCD_MARK = "<fcd-export"
 _SHORTEN_FCD = " SUMO writes less with --fcd-output.attributes x,y, --device.fcd.begin, --device.fcd.period and --end."
@@ -49,7 +50,8 @@ _CONVERT = {
 def _open_arrays(path: Path) -> ArrayFile:
     """By its first bytes, or else by its suffix."""
     with open(path, "rb") as file:
-        start, suffix = file.read(128), path.suffix.lower()
+        start = file.read(128)
+        suffix = path.suffix.lower()
     if start.startswith(b"# Created by Octave"):
         raise InputError("Octave's text format cannot be read: use save('-v7', file, 'gain').")
     if not start.startswith(numpy_file.SIGNATURES):
@@ -136,7 +138,8 @@ def read_file(given: str | os.PathLike[str], options: FileOptions) -> Contents:
     """Every refusal and every warning starts with the path."""
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"A network file is given by its path, not by this {type(given).__name__}.")
-    path, warnings = Path(os.path.expanduser(given)), list[str]()
+    path = Path(os.path.expanduser(given))
+    warnings = list[str]()
     suffix = path.suffix.lower()
     max_bytes = MAX_TEXT_BYTES if suffix in _TEXTS + _WORKBOOKS else MAX_FILE_BYTES
     check_file(path, max_bytes, advice=_SHORTEN_FCD if suffix == ".xml" else "")

@@ -79,7 +79,8 @@ def save_network(network: Network | Sequence[Network], path: str | os.PathLike[s
 def _layout(fields: dict[str, Any], mean_gain: Array) -> Layout:
     num_links, num_receivers = mean_gain.shape
     layout = Layout.of(fields["receiver"], num_receivers, mean_gain, fields["is_enb"])
-    serving_enb, enbs = fields["serving_enb"], np.flatnonzero(layout.is_enb)
+    serving_enb = fields["serving_enb"]
+    enbs = np.flatnonzero(layout.is_enb)
     if serving_enb.shape != (num_links,) or not np.isin(serving_enb, enbs if enbs.size else -1).all():
         raise InputError("serving_enb must name an eNB for each link.")
     known: dict[str, Any] = {"serving_enb": serving_enb.astype(np.int64), "hexagonal": bool(fields["hexagonal"])}
@@ -102,7 +103,8 @@ def _layout(fields: dict[str, Any], mean_gain: Array) -> Layout:
 
 def _network(fields: dict[str, Any]) -> Network:
     """Every field is checked again: the compiled kernels trust shapes and indices."""
-    gain, noise_w = fields["stored_gain"], fields["noise_w"]
+    gain = fields["stored_gain"]
+    noise_w = fields["noise_w"]
     if gain.ndim != 3 or noise_w.ndim != 2 or 0 in (*gain.shape, *noise_w.shape):
         raise InputError("stored_gain or noise_w has the wrong axes.")
     check_size(len(gain) * noise_w.shape[1])

@@ -68,7 +68,8 @@ class Batch:
 
     def __init__(self, networks: Sequence[Network], roster: Roster, replaced: dict[str, Array] | None = None) -> None:
         """`replaced` holds arrays `[network, ...]` that stand in for those fields of the networks."""
-        self._source, self.roster = networks, roster
+        self._source = networks
+        self.roster = roster
         self._replaced = {name: frozen(array) for name, array in (replaced or {}).items()}
         self._kept: dict[Any, Array] = dict(self._replaced)
         self._stacked: dict[str, Array] = {}

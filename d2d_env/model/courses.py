@@ -22,7 +22,8 @@ def headings(track_m: Array) -> Array:
     heading = np.ones(track_m.shape, complex)
     way_m = np.abs(np.diff(track_m, axis=0, prepend=track_m[:1])).cumsum(axis=0)
     for device in np.flatnonzero(way_m[-1] >= _LEAST_WAY_M):
-        along_m, points_m = way_m[:, device], track_m[:, device]
+        along_m = way_m[:, device]
+        points_m = track_m[:, device]
         chord_m = np.interp(along_m + _CHORD_M, along_m, points_m) - np.interp(along_m - _CHORD_M, along_m, points_m)
         heading[:, device] = np.exp(1j * np.angle(chord_m))
     return heading

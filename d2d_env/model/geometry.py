@@ -63,7 +63,8 @@ def cellular_layout(
     centres: Array, radius_m: Array, cell: Array, transmitters: Array, pair_offsets: Array, hexagonal: bool
 ) -> Layout:
     """Links in `cell[link]`, the last of them D2D pairs with `pair_offsets`. The eNBs are the first receivers."""
-    num_cells, num_pairs = len(centres), pair_offsets.shape[-1]
+    num_cells = len(centres)
+    num_pairs = pair_offsets.shape[-1]
     num_cellular = len(cell) - num_pairs
     receivers = np.arange(num_cells + num_pairs)
     enbs = np.broadcast_to(centres, (*transmitters.shape[:-1], num_cells))

@@ -76,7 +76,8 @@ class Layout(Immutable):
         """[..., link, receiver]: from each transmitter to each receiver, or to its nearest copy."""
         if self.tx_position_m is None or self.rx_position_m is None:
             raise InputError("This network has gains but no positions.")
-        senders, receivers = self.tx_position_m, self.rx_position_m
+        senders = self.tx_position_m
+        receivers = self.rx_position_m
         if self.periods_m is not None:
             east, north = (senders[..., axis, None] - receivers[..., None, :, axis] for axis in range(2))
             return _to_nearest_copy_m(east, north, self.periods_m)
@@ -93,9 +94,11 @@ def _fill_distances(senders: Array, receivers: Array, distance_m: Array) -> None
     """From positions `[network, axis, device]`. NumPy's broadcasting took a third of a reset."""
     for b in range(len(distance_m)):
         for link in range(distance_m.shape[1]):
-            x, y = senders[b, 0, link], senders[b, 1, link]
+            x = senders[b, 0, link]
+            y = senders[b, 1, link]
             for receiver in range(distance_m.shape[2]):
-                east, north = x - receivers[b, 0, receiver], y - receivers[b, 1, receiver]
+                east = x - receivers[b, 0, receiver]
+                north = y - receivers[b, 1, receiver]
                 distance_m[b, link, receiver] = np.sqrt(east * east + north * north)
 
 
@@ -103,8 +106,11 @@ def _to_nearest_copy_m(east: Array, north: Array, periods_m: Array) -> Array:
     """The nearest copy is one of the four corners of the period's parallelogram in which the offset falls."""
     inverse, (first, second) = np.linalg.inv(periods_m), periods_m
     along, across = ((east * inverse[0, axis] + north * inverse[1, axis]) for axis in range(2))
-    along, across, nearest = np.floor(along), np.floor(across), np.full(east.shape, np.inf)
-    east, north = east - along * first[0] - across * second[0], north - along * first[1] - across * second[1]
+    along = np.floor(along)
+    across = np.floor(across)
+    nearest = np.full(east.shape, np.inf)
+    east = east - along * first[0] - across * second[0]
+    north = north - along * first[1] - across * second[1]
     for corner in itertools.product((0, 1), repeat=2):
         shift = corner @ periods_m
         np.minimum(nearest, (east - shift[0]) ** 2 + (north - shift[1]) ** 2, out=nearest)

@@ -74,9 +74,11 @@ class Measurements(Outcome):
 
     def limit_features(self) -> Array:
         """[network, row, rb, 2]: "headroom" and "share", for a task that does not list them in `step_features`."""
-        batch, rows = self.batch, self.batch.roster.rows
+        batch = self.batch
+        rows = self.batch.roster.rows
         gain = np.maximum(batch.stacked("stored_gain")[:, rows[:, None], batch.limited], 1e-200)
-        own_w, limit_w = gain * self.power_w[:, rows, None], batch.compact("limit_w")[:, None, batch.limited]
+        own_w = gain * self.power_w[:, rows, None]
+        limit_w = batch.compact("limit_w")[:, None, batch.limited]
         loud = own_w > 0.1 * limit_w
         free_w = np.maximum(limit_w - own_w.sum(axis=1, keepdims=True) + own_w, 1e-4 * limit_w)
         room_w = np.stack([free_w, limit_w / (1 + loud.sum(axis=1, keepdims=True) - loud)], axis=-1)

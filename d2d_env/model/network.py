@@ -104,7 +104,8 @@ class Network(Immutable):
     @classmethod
     def plain(cls, layout: Layout, gain: Array, mean_gain: Array, noise_w: Array, max_power_w: Array) -> "Network":
         """A network with no masks, limits, targets or quotas, from arrays that are known to be right."""
-        links, num_rbs = max_power_w.shape, noise_w.shape[1]
+        links = max_power_w.shape
+        num_rbs = noise_w.shape[1]
         return cls(
             layout,
             gain,
@@ -121,7 +122,9 @@ class Network(Immutable):
 
     def replace(self, **changes: Any) -> "Network":
         """A copy with some fields changed. Scalars broadcast. `gain=` leaves `mean_gain` and `neighbours` alone."""
-        links, receivers, rbs = self.num_links, self.num_receivers, self.num_rbs
+        links = self.num_links
+        receivers = self.num_receivers
+        rbs = self.num_rbs
         shapes: dict[str, tuple[int, ...]] = {
             **dict.fromkeys(("max_power_w", "min_power_w", "target_sinr", "weight", "quota", "rule_power_w"), (links,)),
             **dict.fromkeys(("mask_w", "fixed_power_w"), (links, rbs)),

@@ -16,7 +16,8 @@ PHYSICAL_NOISE_W = 1e-6
 PHYSICAL_GAIN = 1e-3
 """Above this, gains are taken to leave out the path loss, as in models of fading alone."""
 _MOST_BUDGET_W = 5.0
-_TYPICAL_SNR_DB, _LEAST_SNR_DB = (-20.0, 105.0), -30.0
+_TYPICAL_SNR_DB = (-20.0, 105.0)
+_LEAST_SNR_DB = -30.0
 _SAMPLE = 64
 _FADING_MARGIN_DB = 8.0
 """The standard deviation of the ratio of two Rayleigh-faded gains. A small sample may show less by chance."""

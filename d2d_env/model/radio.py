@@ -30,7 +30,8 @@ class Entries(NamedTuple):
 
 @compiled
 def make_entries(num_links: int, num_receivers: int, num_rbs: int) -> Entries:
-    size, grid = num_links * num_rbs, (num_receivers, num_rbs)
+    size = num_links * num_rbs
+    grid = (num_receivers, num_rbs)
     return Entries(
         np.empty(size, np.uint32),
         np.empty(size, np.uint32),
@@ -64,8 +65,11 @@ def _add_interference(
 ) -> None:
     """Add one link's signal at every receiver but its own two. `used` and `only` are its `support`."""
     if used == 1:
-        reach, column = gains[:, only if gains.shape[1] > 1 else 0], total_w[:, only]
-        sent_w, at_receiver, at_home = power_w[only], column[receiver], column[home]
+        reach = gains[:, only if gains.shape[1] > 1 else 0]
+        column = total_w[:, only]
+        sent_w = power_w[only]
+        at_receiver = column[receiver]
+        at_home = column[home]
         for other in range(column.size):
             column[other] += reach[other] * sent_w
         column[receiver], column[home] = at_receiver, at_home
@@ -98,8 +102,10 @@ def measure(
                 prefetch(gain, (link + 1) * gain[link].size + offset)
         _add_interference(gain[link], power_w[link], used, only, receiver[link], home[link], interference_w)
     for entry in range(count):
-        link, rb = entries.link[entry], entries.rb[entry]
-        own, stored = receiver[link], rb if gain.shape[2] > 1 else 0
+        link = entries.link[entry]
+        rb = entries.rb[entry]
+        own = receiver[link]
+        stored = rb if gain.shape[2] > 1 else 0
         sensed_w = interference_w[own, rb]
         if entries.users[own, rb] > 1:
             for sibling in range(num_links):
@@ -119,14 +125,17 @@ def sound(
     clear(price)
     clear(entries.sensitivity)
     for entry in range(count):
-        victim, rb, sinr = entries.link[entry], entries.rb[entry], entries.sinr[entry]
+        victim = entries.link[entry]
+        rb = entries.rb[entry]
+        sinr = entries.sinr[entry]
         disturbance_w = entries.interference_w[entry] + noise_w[receiver[victim], rb]
         entries.sensitivity[receiver[victim], rb] += weight[victim] * sinr / (LN2 * (1 + sinr) * disturbance_w)
     for other in range(num_receivers):
         sensitivity = entries.sensitivity[other]
         used, only = support(sensitivity)
         if used == 1:
-            gains, column = gain[:, other, only if stored_rbs > 1 else 0], price[:, only]
+            gains = gain[:, other, only if stored_rbs > 1 else 0]
+            column = price[:, only]
             single = sensitivity[only]
             for link in range(num_links):
                 if receiver[link] != other:
@@ -150,7 +159,8 @@ def sinr_of(gain: Array, noise_w: Array, power_w: Array, receiver: Array) -> Arr
 def price_of(gain: Array, noise_w: Array, weight: Array, power_w: Array, receiver: Array) -> tuple[Array, Array]:
     """`interference_w[receiver, rb]` and `price[link, rb]`; see `Network.interference_and_price`."""
     entries = make_entries(gain.shape[0], gain.shape[1], noise_w.shape[1])
-    interference_w, price = np.empty(noise_w.shape), np.empty(power_w.shape)
+    interference_w = np.empty(noise_w.shape)
+    price = np.empty(power_w.shape)
     count = measure(gain, noise_w, power_w, receiver, receiver, entries, interference_w)
     sound(gain, noise_w, weight, receiver, entries, count, price)
     return interference_w, price

@@ -11,7 +11,8 @@ class Roster:
     """A *row* is a link that an agent owns. Rows run agent by agent, eNBs first."""
 
     def __init__(self, network: Network) -> None:
-        receiver, is_enb = network.receiver, network.layout.is_enb
+        receiver = network.receiver
+        is_enb = network.layout.is_enb
         decided = np.flatnonzero(~network.is_fixed)
         if decided.size == 0:
             raise InputError("No link has anything to decide: this task needs at least one D2D pair (d2d_per_cell).")

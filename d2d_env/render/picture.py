@@ -27,8 +27,12 @@ _INK, _GREY, _FAINT = "#222222", "#777777", "#cccccc"
 _MOST_NAMES = 30
 _LONGEST_NAME = 16
 _MOST_PIES = 400
-_TITLE_PT, _TITLE_SHARE, _LINE_SHARE = 11, 0.85, 0.03
-_SIZE_IN, _DPI, _BOX = (6.4, 6.4), 100, (0.13, 0.18, 0.74, 0.75)
+_TITLE_PT = 11
+_TITLE_SHARE = 0.85
+_LINE_SHARE = 0.03
+_SIZE_IN = (6.4, 6.4)
+_DPI = 100
+_BOX = (0.13, 0.18, 0.74, 0.75)
 _KEYS: dict[str, dict[str, Any]] = {
     "eNB": {"marker": "^", "color": _INK, "linestyle": ""},
     "cellular user": {"marker": "s", "color": _GREY, "linewidth": 0.7},
@@ -52,7 +56,9 @@ def _short(name: str) -> str:
 
 def fitted(text: str, width_in: float, size_pt: float) -> str:
     """One line of text, less as much of its middle as is too wide. The start, which names a policy, keeps the most."""
-    font, kept, shown = FontProperties(size=size_pt), min(len(text), 200), text
+    font = FontProperties(size=size_pt)
+    kept = min(len(text), 200)
+    shown = text
     while kept > 3:
         shown = text if kept == len(text) else f"{text[: kept - kept // 3]}\u2026{text[-(kept // 3) :]}"
         excess = text_to_path.get_text_width_height_descent(shown, font, ismath=False)[0] / (72 * width_in)
@@ -102,9 +108,11 @@ def draw_names(axes: Axes, layout: Layout) -> None:
 def _draw_map(axes: Axes, layout: Layout, power_w: Array, receiver: Array, kinds: dict[str, Array]) -> None:
     assert layout.tx_position_m is not None
     assert layout.rx_position_m is not None
-    tx_m, rx_m = layout.tx_position_m, layout.rx_position_m
+    tx_m = layout.tx_position_m
+    rx_m = layout.rx_position_m
     palette = rb_colours(power_w.shape[1])
-    colours, segments = palette[power_w.argmax(axis=1)], np.stack([tx_m, rx_m[receiver]], axis=1)
+    colours = palette[power_w.argmax(axis=1)]
+    segments = np.stack([tx_m, rx_m[receiver]], axis=1)
     area = float(np.clip(2400 / len(tx_m), 6, 40))
     _draw_cells(axes, layout)
     spread = (np.count_nonzero(power_w, axis=1) > 1) & (len(tx_m) <= _MOST_PIES)
@@ -132,7 +140,8 @@ def _draw_map(axes: Axes, layout: Layout, power_w: Array, receiver: Array, kinds
 def _draw_grid(axes: Axes, network: Network, power_w: Array, kinds: dict[str, Array]) -> None:
     """Links against RBs, with a marker's area growing with the share of the budget."""
     num_links, num_rbs = power_w.shape
-    palette, area = rb_colours(num_rbs), float(np.clip((250 / max(num_links, num_rbs + 1)) ** 2, 4, 300))
+    palette = rb_colours(num_rbs)
+    area = float(np.clip((250 / max(num_links, num_rbs + 1)) ** 2, 4, 300))
     for kind in ("cellular user", "D2D via eNB", "D2D transmitter"):
         links, rbs = np.nonzero(power_w * kinds[kind][:, None])
         share = np.clip(power_w[links, rbs] / network.max_power_w[links], 0.05, 1)
@@ -158,10 +167,12 @@ def draw_rb_scale(axes: Axes, num_rbs: int, spread: bool) -> None:
 
 def draw_network(axes: Axes, network: Network, allocation: Allocation, title: str = "") -> None:
     """A map of the links, coloured by RB. A network without positions is drawn as a grid of links against RBs."""
-    layout, power_w = network.layout, np.asarray(allocation.power_w)
+    layout = network.layout
+    power_w = np.asarray(allocation.power_w)
     receiver = network.receiver if allocation.receiver is None else np.asarray(allocation.receiver)
     missed = (network.target_sinr > 0) & ~network.satisfied(power_w, receiver)
-    sending, to_enb = power_w.any(axis=1), layout.is_enb[receiver]
+    sending = power_w.any(axis=1)
+    to_enb = layout.is_enb[receiver]
     kinds: dict[str, Any] = {
         "cellular user": sending & layout.is_cellular,
         "D2D transmitter": sending & ~to_enb,

@@ -99,7 +99,9 @@ class Lookahead:
 
     def scores(self, power_w: Any, receiver: Any = None) -> Array:
         """[candidate]: for `power_w[candidate, link, rb]` and, where modes are chosen, `receiver[candidate, link]`."""
-        network, rows, request = self.network, self._roster.rows, self._request
+        network = self.network
+        rows = self._roster.rows
+        request = self._request
         power_w = np.ascontiguousarray(power_w, np.float64)
         shape = (self.size, network.num_links, network.num_rbs)
         if power_w.shape != shape:

@@ -22,7 +22,8 @@ from d2d_env.tasks.equipment import assigned_power_w, require_room, with_targets
 @compiled
 def _served(satisfied: Array, rb: Array, row_of_link: Array, num_rbs: int) -> Array:
     """[case], from arrays `[case, link]`. Links that no agent owns are the cellular users."""
-    served, hurt = np.zeros(len(rb)), np.empty(num_rbs + 1, np.bool_)
+    served = np.zeros(len(rb))
+    hurt = np.empty(num_rbs + 1, np.bool_)
     for case in range(len(rb)):
         hurt[:] = False
         for link in range(row_of_link.size):
@@ -106,7 +107,8 @@ class Admission(Task):
             network = dataclasses.replace(network, neighbours=self._neighbours(network))
         if not self.cellular_interference:
             heard = ~network.layout.is_cellular[:, None] | network.layout.is_enb
-            gain, mean_gain = network.stored_gain * heard[..., None], network.mean_gain * heard
+            gain = network.stored_gain * heard[..., None]
+            mean_gain = network.mean_gain * heard
             network = dataclasses.replace(network, stored_gain=gain, mean_gain=mean_gain)
         return dataclasses.replace(network, limit_w=self._limit_w(network))
 
@@ -132,7 +134,8 @@ class Admission(Task):
         """Eq. 11, counting other cells' users as noise. A user who misses the target even alone leaves a limit of 0."""
         assert network.fixed_power_w is not None
         users, rbs = np.nonzero(network.fixed_power_w)
-        enb, stored = network.receiver[users], rbs % network.stored_gain.shape[-1]
+        enb = network.receiver[users]
+        stored = rbs % network.stored_gain.shape[-1]
         received_w = network.fixed_power_w[users, rbs] * network.stored_gain[..., users, enb[:, None], stored]
         others = (rbs[:, None] == rbs) & (enb[:, None] != enb)
         floor_w = (received_w * others).sum(axis=-1) + network.noise_w[enb, rbs]

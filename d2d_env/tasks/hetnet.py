@@ -81,7 +81,8 @@ class HetNet(Task):
             return super().place(rng)
         if self.wrap_around:
             raise InputError('Nested cells cannot wrap around: set cells="neighbouring".')
-        cells, hexagonal = np.arange(self.num_cells), self.cell_shape == "hexagon"
+        cells = np.arange(self.num_cells)
+        hexagonal = self.cell_shape == "hexagon"
         centres = self.micro_distance_m * np.exp(2j * np.pi * cells / max(self.num_cells - 1, 1)) * (cells > 0)
         radius_m = np.where(cells > 0, self.micro_radius_m, self.cell_radius_m)
         cell = np.concatenate([cells.repeat(self.cellular_per_cell), np.zeros(self.num_cells * self.d2d_per_cell, int)])

@@ -37,7 +37,9 @@ def _serving_enb(batch: Batch) -> Array:
 
 def _enb_gain(batch: Batch) -> Array:
     """[network, row, rb]: the SNR at full power at the serving eNB, as a feature."""
-    each, rows, enb = np.arange(len(batch))[:, None], batch.roster.rows, batch.derived(_serving_enb)
+    each = np.arange(len(batch))[:, None]
+    rows = batch.roster.rows
+    enb = batch.derived(_serving_enb)
     received_w = batch.stacked("stored_gain")[each, rows, enb] * batch.compact("max_power_w")[:, rows, None]
     return log_scaled(received_w / batch.stacked("noise_w")[each, enb])
 
@@ -119,7 +121,9 @@ class ModeSelection(Task):
 
     def observe(self, measured: Measurements, rows: Array) -> Array:
         batch = measured.batch
-        each, links, enb = np.arange(len(rows))[:, None], batch.roster.rows, batch.derived(_serving_enb)
+        each = np.arange(len(rows))[:, None]
+        links = batch.roster.rows
+        enb = batch.derived(_serving_enb)
         users = np.zeros(measured.interference_w.shape)
         network, link = np.nonzero(measured.rb >= 0)
         users[network, measured.receiver[network, link], measured.rb[network, link].astype(np.int64)] = 1

@@ -42,12 +42,15 @@ ByCell = Annotated[tuple[Annotated[Count, Field(le=10**9)], ...], BeforeValidato
 @compiled
 def _worst_costs_w(gain: Array, max_power_w: Array, noise_w: Array, home: Array) -> Array:
     size, num_links, num_receivers, stored_rbs = gain.shape
-    cost_w, sensed_w, best = np.empty((size, num_links)), np.empty(num_receivers), np.empty(num_receivers)
+    cost_w = np.empty((size, num_links))
+    sensed_w = np.empty(num_receivers)
+    best = np.empty(num_receivers)
     for b in range(size):
         for receiver in range(num_receivers):
             sensed_w[receiver] = noise_w[b, receiver]
         for link in range(num_links):
-            gains, reach = gain[b, link].reshape(-1), 0.0
+            gains = gain[b, link].reshape(-1)
+            reach = 0.0
             for receiver in range(num_receivers):
                 best[receiver] = gains[receiver * stored_rbs]
             for rb in range(1, stored_rbs):
@@ -85,9 +88,12 @@ def _noise_terms_w(batch: Batch) -> Array:
 
 def _total_interference_w(outcome: Outcome) -> Array:
     """[...]: the objective of Eq. 2. What a link senses on its one RB is its signal over its SINR, less the noise."""
-    batch, sends = outcome.batch, outcome.sinr > 0
+    batch = outcome.batch
+    sends = outcome.sinr > 0
     each = np.arange(len(batch)).reshape(-1, *[1] * (sends.ndim - 1))
-    gain, home, rb = batch.stacked("stored_gain"), batch.roster.home, np.maximum(outcome.rb, 0).astype(np.int64)
+    gain = batch.stacked("stored_gain")
+    home = batch.roster.home
+    rb = np.maximum(outcome.rb, 0).astype(np.int64)
     signal_w = outcome.total_power_w * gain[each, np.arange(home.size), home, rb % gain.shape[-1]]
     sensed_w = signal_w / np.where(sends, outcome.sinr, 1) - batch.stacked("noise_w")[each, home, rb]
     noise_w = batch.derived(_noise_terms_w).sum(axis=1) / 2
@@ -207,7 +213,9 @@ class Multicell(Task):
     def place(self, rng: np.random.Generator) -> Layout:
         if self._has_usual_layout:
             return super().place(rng)
-        cells, hexagonal, radius_m = np.arange(self.num_cells), self.cell_shape == "hexagon", self.cell_radius_m
+        cells = np.arange(self.num_cells)
+        hexagonal = self.cell_shape == "hexagon"
+        radius_m = self.cell_radius_m
         counts = self.cellular_by_cell or self.cellular_per_cell, self.d2d_by_cell or self.d2d_per_cell
         cell = np.concatenate([cells.repeat(count) for count in counts])
         centres = geometry.hexagonal_grid(
@@ -217,7 +225,8 @@ class Multicell(Task):
         offsets = (
             geometry.in_hexagon(rng, cell.size) if hexagonal else geometry.in_ring(rng, cell.size, by_area=by_area)
         )
-        transmitters, radii_m = centres[cell] + radius_m * offsets, constant((self.num_cells,), radius_m)
+        transmitters = centres[cell] + radius_m * offsets
+        radii_m = constant((self.num_cells,), radius_m)
         return geometry.cellular_layout(centres, radii_m, cell, transmitters, self.pair_offsets(rng), hexagonal)
 
     @stackable
@@ -232,7 +241,8 @@ class Multicell(Task):
 
     def score(self, outcome: Outcome) -> Array:
         """The links that meet their target; or Eq. 2 in dB, with a cost for each breach of constraint 2c."""
-        shape, least = outcome.sinr.shape, outcome.batch.derived(least_sinr)
+        shape = outcome.sinr.shape
+        least = outcome.batch.derived(least_sinr)
         satisfied = _count_satisfied(outcome.sinr.reshape(shape[0], -1, shape[-1]), least).reshape(shape[:-1])
         if self.objective != "interference":
             return satisfied
@@ -245,7 +255,8 @@ class Multicell(Task):
         Silence would maximise that. So where agents set powers, a missed target (constraint 2c) costs a penalty above
         any interference cost, and silence costs it twice: meeting a target beats missing it, which beats silence.
         """
-        batch, roster = measured.batch, measured.batch.roster
+        batch = measured.batch
+        roster = measured.batch.roster
         planes = measured.sensed_w, measured.caused_w, measured.sinr, measured.total_power_w
         penalty_w = batch.derived(_penalty_w if self.power == "agent" else _no_penalty_w)
         noise_w = batch.derived(_noise_terms_w)

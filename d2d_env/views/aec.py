@@ -41,15 +41,18 @@ class AECEnv(AgentView, pettingzoo.AECEnv):
     def step(self, action: Any) -> None:
         if not self.agents:
             raise InputError("No episode is running: call reset().")
-        agent, simulator = self.agent_selection, self.simulator
+        agent = self.agent_selection
+        simulator = self.simulator
         if self.truncations[agent]:
             self._was_dead_step(action)
             return
-        own, rows = self._slices[agent], self._rows_of(agent, action)
+        own = self._slices[agent]
+        rows = self._rows_of(agent, action)
         actions = self._actions.copy()
         actions[0, own] = rows
         request, clipped = simulator.request(actions)
-        self._actions, receiver = actions, simulator.roster.agent_of_row[own.start]
+        self._actions = actions
+        receiver = simulator.roster.agent_of_row[own.start]
         family = simulator.roster.slices[receiver]
         self._request[0, family] = request[0, family]
         self._clipped[0, family] = False if clipped is None else clipped[0, family]

@@ -15,7 +15,8 @@ from d2d_env.sim.interface import Step
 from d2d_env.task import Task
 from d2d_env.views.base import View, checked_action
 
-_SHAPE, _DTYPE = attrgetter("shape"), attrgetter("dtype")
+_SHAPE = attrgetter("shape")
+_DTYPE = attrgetter("dtype")
 _WHOLE = {int, np.int32, np.int64}
 
 
@@ -24,15 +25,18 @@ class AgentView(View):
 
     def __init__(self, task: str | Task = DEFAULT_TASK, num_networks: int = 1, **options: Any) -> None:
         super().__init__(task, num_networks, **options)
-        simulator, players = self.simulator, self.players
+        simulator = self.simulator
+        players = self.players
         self.possible_agents = list(players.agents)
         self.agents: list[str] = []
-        self._slices, self._most_rows = players.slices, int(players.sizes.max())
+        self._slices = players.slices
+        self._most_rows = int(players.sizes.max())
         self._first_rows = players.starts[:-1]
         self._first_single = int(np.flatnonzero(players.sizes > 1).max(initial=-1)) + 1
         """From this agent on, all have one link."""
         self._cut = itemgetter(*self._slices.values(), slice(0))  # The spare one makes a tuple even of one agent.
-        self._padded, self._row_shape = players.flat and not players.compact, players.action_shape
+        self._padded = players.flat and not players.compact
+        self._row_shape = players.action_shape
         self.observation_spaces: dict[str, spaces.Space[Any]] = {}
         self.action_spaces: dict[str, spaces.Space[Any]] = {}
         for agent, own_rows in zip(players.agents, players.sizes.tolist(), strict=True):
@@ -98,7 +102,8 @@ class AgentView(View):
         """[row, ...]: the inverse of `split` for observations."""
         parts = [observations[agent] for agent in self._slices]
         if self.players.flat:
-            shape, sizes = (self._most_rows, *self.players.row_shape), self.players.sizes
+            shape = (self._most_rows, *self.players.row_shape)
+            sizes = self.players.sizes
             parts = [part.reshape(shape)[:size] for part, size in zip(parts, sizes, strict=True)]
         return np.concatenate(parts)
 
@@ -137,7 +142,8 @@ class AgentView(View):
         parts = self._in_order(actions)
         if not self._padded and not self._row_shape:
             first = self._first_single
-            singles, several = parts[first:], parts[:first]
+            singles = parts[first:]
+            several = parts[:first]
             if set(map(type, singles)) <= _WHOLE and self._are_exact(several, self._space_shapes[:first]):
                 with suppress(OverflowError):  # NumPy would concatenate scalars five times as slowly.
                     return np.concatenate([*several, np.array(singles, np.int64)])[None]
@@ -148,9 +154,11 @@ class AgentView(View):
     def _infos(self, step: Step | None) -> dict[str, dict[str, Any]]:
         """Their keys never change, which TorchRL relies on."""
         if step is None:
-            score, repairs = self.score, [0] * len(self._slices)
+            score = self.score
+            repairs = [0] * len(self._slices)
         else:
-            score, counts = float(step.score[0]), step.repairs[0]
+            score = float(step.score[0])
+            counts = step.repairs[0]
             repairs = (np.add.reduceat(counts, self._first_rows) if self._first_single else counts).tolist()
         infos = {agent: {"repairs": own, "score": score} for agent, own in zip(self._slices, repairs, strict=True)}
         if self.simulator.has_state:

@@ -85,7 +85,8 @@ class BatchedEnv(AgentView, pettingzoo.ParallelEnv):
         return self._without_padding(parts, self.players.row_shape)
 
     def _without_padding(self, parts: list[Array], row_shape: tuple[int, ...]) -> Array:
-        shape, sizes = (self.num_envs, -1, *row_shape), self.players.sizes.tolist()
+        shape = (self.num_envs, -1, *row_shape)
+        sizes = self.players.sizes.tolist()
         return np.concatenate([part.reshape(shape)[:, :size] for part, size in zip(parts, sizes, strict=True)], axis=1)
 
     def _gather(self, actions: Any) -> Array:
@@ -110,7 +111,8 @@ class BatchedEnv(AgentView, pettingzoo.ParallelEnv):
 
     def step(self, actions: dict[str, Any]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, Infos]:
         self.simulator.check_running()
-        step, agents = self.simulator.step(self._gather(actions)), self.possible_agents
+        step = self.simulator.step(self._gather(actions))
+        agents = self.possible_agents
         scores = {"score": step.score}
         if step.truncated:
             self.agents, scores = [], scores | self._results()

@@ -83,9 +83,12 @@ def _snr(batch: Batch, network: Array, sender: Array, listener: Array) -> Array:
 
 def _nodes(simulator: Simulator, batch: Batch) -> Array:
     """[network, link, rb, feature]"""
-    first, measured, stacked = batch.networks[0], simulator.measured, batch.stacked
+    first = batch.networks[0]
+    measured = simulator.measured
+    stacked = batch.stacked
     each, links = np.indices((simulator.num_networks, simulator.num_links))
-    budget_w, target = stacked("max_power_w")[..., None], stacked("target_sinr")[..., None]
+    budget_w = stacked("max_power_w")[..., None]
+    target = stacked("target_sinr")[..., None]
     cap_w = stacked("mask_w" if first.rule_power_w is None else "rb_power_w")
     foreign = measured.receiver[..., None] != np.arange(simulator.num_receivers)
     interference_w = np.einsum("nlrb,nlb,nlr->nrb", stacked("stored_gain"), measured.power_w, foreign)

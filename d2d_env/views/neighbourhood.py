@@ -173,7 +173,8 @@ class Neighbourhood:
 
         A measurement takes one sounding per link. On a still channel without errors, an episode needs only one.
         """
-        simulator, task = self._simulator, self._simulator.task
+        simulator = self._simulator
+        task = self._simulator.task
         if simulator.seed is None:
             raise InputError("Call reset() first.")
         if self._edges is None or self._edges.meter is not simulator.meter:  # Each episode has its own meter.
@@ -186,8 +187,10 @@ class Neighbourhood:
         return self._edges
 
     def _rank(self) -> None:
-        batch, roster = self._simulator.known_batch, self._simulator.roster
-        rows, agent = roster.rows, roster.agent_of_row
+        batch = self._simulator.known_batch
+        roster = self._simulator.roster
+        rows = roster.rows
+        agent = roster.agent_of_row
         budget_w = batch.stacked("max_power_w")[:, rows]
         power_w = budget_w
         if self._at_rule_power and batch.has("rule_power_w"):
@@ -201,7 +204,8 @@ class Neighbourhood:
         self._ranked_at = self._simulator.time
 
     def _measure(self) -> Edges:
-        simulator, roster = self._simulator, self._simulator.roster
+        simulator = self._simulator
+        roster = self._simulator.roster
         stacked = simulator.known_batch.stacked
         links = roster.rows[self._source]
         gain = _snr(stacked("stored_gain"), links, self._budget_w, roster.home[roster.rows], 1 / stacked("noise_w"))

@@ -20,15 +20,20 @@ class Players:
     """Receivers under the standard interface, and links under the compact one."""
 
     def __init__(self, simulator: Simulator) -> None:
-        roster, self._actions = simulator.roster, simulator.actions
-        self.agents, self.starts, self._num_choices = roster.agents, roster.starts, 0
+        roster = simulator.roster
+        self._actions = simulator.actions
+        self.agents = roster.agents
+        self.starts = roster.starts
+        self._num_choices = 0
         self.row_shape: tuple[int, ...] = (simulator.num_rbs, simulator.num_features)
         """Of one link's observation."""
         self.action_shape: tuple[int, ...] = () if self._actions.discrete else (self._actions.width,)
         """Of one link's action."""
         if isinstance(simulator, CompactSimulator):
-            self.agents, self.starts = simulator.agents, np.arange(roster.rows.size + 1)
-            self.row_shape, self.action_shape = (len(simulator.menu.features),), ()
+            self.agents = simulator.agents
+            self.starts = np.arange(roster.rows.size + 1)
+            self.row_shape = (len(simulator.menu.features),)
+            self.action_shape = ()
             self._num_choices = simulator.menu.num_choices
         self.compact = self._num_choices > 0
         self.flat = self.compact or simulator.task.homogeneous

@@ -42,7 +42,8 @@ class VectorEnv(GymnasiumView, gymnasium.vector.VectorEnv[Array, Array, Array]):
             limits = max_episode_steps, options.get("max_cycles", max_episode_steps)
             options["max_cycles"] = min(make_task(task, max_cycles=each).max_cycles for each in limits)
         super().__init__(task, num_envs, **options)
-        self.num_envs, self.autoreset_mode = num_envs, modes[autoreset_mode]
+        self.num_envs = num_envs
+        self.autoreset_mode = modes[autoreset_mode]
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.single_observation_space, self.single_action_space = central_spaces(self)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -57,16 +58,15 @@ class VectorEnv(GymnasiumView, gymnasium.vector.VectorEnv[Array, Array, Array]):
         return observations.reshape(self._shape), _masked(info, self.num_envs)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        simulator, size = self.simulator, self.num_envs
+        simulator = self.simulator
+        size = self.num_envs
         if simulator.time >= simulator.horizon and self.autoreset_mode is AutoresetMode.NEXT_STEP:
             observations, info = self.reset()
             return observations, np.zeros(size), np.zeros(size, bool), np.zeros(size, bool), info
         step = simulator.step(central_actions(self, actions))
         self._show()
-        observations, info = (
-            step.observations.reshape(self._shape),
-            {"repairs": step.repairs.sum(axis=1), "score": step.score},
-        )
+        observations = step.observations.reshape(self._shape)
+        info = {"repairs": step.repairs.sum(axis=1), "score": step.score}
         info = _masked(info | self._results() if step.truncated else info, size)
         if step.truncated and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = {"final_obs": np.fromiter(observations, object, size), "final_info": info}

@@ -41,17 +41,22 @@ def _drift(
     mean_gain: Array,
     gain: Array,
 ) -> None:
-    kept, fresh = np.float32(correlation), np.float32(np.sqrt(1 - correlation**2))
-    b, num_rbs = next_network(work, thread, -1), gain.shape[2]
+    kept = np.float32(correlation)
+    fresh = np.float32(np.sqrt(1 - correlation**2))
+    b = next_network(work, thread, -1)
+    num_rbs = gain.shape[2]
     while b >= 0:
-        source, own = pcg.generator(states, b), parts[b]
+        source = pcg.generator(states, b)
+        own = parts[b]
         # The gains' own memory holds the fresh normals until it is written: one float64 has room for two of them.
         noise = halves[b]
         pcg.fill_normal32(source, noise)
         for index in range(own.size):
             own[index] = own[index] * kept + noise[index] * fresh
         for path in range(gain.shape[1]):
-            real, imaginary, half = own[path * num_rbs :], own[own.size // 2 + path * num_rbs :], mean_gain[b, path] / 2
+            real = own[path * num_rbs :]
+            imaginary = own[own.size // 2 + path * num_rbs :]
+            half = mean_gain[b, path] / 2
             for rb in range(num_rbs):
                 gain[b, path, rb] = (real[rb] * real[rb] + imaginary[rb] * imaginary[rb]) * half
         b = next_network(work, thread, b)
@@ -64,13 +69,17 @@ class Fading:
     """
 
     def __init__(self, streams: Streams, num_rbs: int, correlation: float | None = None) -> None:
-        self.streams, self.num_rbs, self.correlation = streams, num_rbs, correlation
+        self.streams = streams
+        self.num_rbs = num_rbs
+        self.correlation = correlation
         self._parts: Array | None = None
         """[network, (real, imaginary) x path x rb] float32"""
 
     def __call__(self, mean_gain: Array) -> Array:
         """[network, ..., rb] from `mean_gain[network, ...]`."""
-        size, threads, states = len(mean_gain), self.streams.threads, self.streams.states
+        size = len(mean_gain)
+        threads = self.streams.threads
+        states = self.streams.states
         gain = np.empty((*mean_gain.shape, self.num_rbs))
         flat = np.require(mean_gain, np.float64, ["C", "W"]).reshape(size, -1), gain.reshape(size, -1, self.num_rbs)
         if self.correlation is None:
@@ -78,7 +87,8 @@ class Fading:
             return gain
         correlation = self.correlation
         if self._parts is None:
-            self._parts, correlation = np.zeros((size, 2 * gain[0].size), np.float32), 0.0
+            self._parts = np.zeros((size, 2 * gain[0].size), np.float32)
+            correlation = 0.0
         run_shares(
             _drift, size, threads, states, correlation, self._parts, gain.reshape(size, -1).view(np.float32), *flat
         )

@@ -155,7 +155,8 @@ class Recorded(Channel):
         self._step += 1
         if self._drawn is None:
             return
-        places, moved = list(self._places()), dict[str, Any]()
+        places = list(self._places())
+        moved = dict[str, Any]()
         for name in ("tx_position_m", "rx_position_m"):
             tracks = ((getattr(trace, name), before, after, share) for trace, before, after, share in places)
             moved[name] = np.array(

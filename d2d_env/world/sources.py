@@ -26,7 +26,9 @@ _LEAST_USEFUL_SNR_DB = -20.0
 
 
 def _without_cellular_links(deployment: Deployment) -> Deployment:
-    layout, trace, keep = deployment.layout, deployment.trace, ~deployment.layout.is_cellular
+    layout = deployment.layout
+    trace = deployment.trace
+    keep = ~deployment.layout.is_cellular
     if keep.all():
         return deployment
     if not keep.any():

@@ -10,7 +10,9 @@ from d2d_env.model.layout import Layout
 
 LARGEST_MICRO_CELL_M = 150.0
 """The eNB of a cell with at most this radius is urban micro (UMi). Any other is urban macro (UMa)."""
-_DEVICE_M, _MACRO_M, _MICRO_M = 1.5, 25.0, 10.0
+_DEVICE_M = 1.5
+_MACRO_M = 25.0
+_MICRO_M = 10.0
 
 
 def macro_loss_db(distance_m: Array, in_sight: Array, carrier_ghz: float) -> Array:
@@ -31,7 +33,8 @@ def _enb_loss_db(
     clear: tuple[float, float, float],
     blocked: tuple[float, float, float],
 ) -> Array:
-    rise_m, band = height_m - _DEVICE_M, np.log10(carrier_ghz)
+    rise_m = height_m - _DEVICE_M
+    band = np.log10(carrier_ghz)
     breakpoint_m = 4 * (height_m - 1) * (_DEVICE_M - 1) * carrier_ghz / 0.3
     decades = np.log10(np.maximum(distance_m, 10) ** 2 + rise_m**2) / 2
     # The two slopes cross at the breakpoint, so the larger one is the one that applies.
@@ -42,8 +45,10 @@ def _enb_loss_db(
 
 def device_loss_db(distance_m: Array, in_sight: Array, carrier_ghz: float) -> Array:
     """Outdoor to outdoor: WINNER+ B1, 5 dB less without sight, and never below free space. It holds from 3 m."""
-    decades, band = np.log10(np.maximum(distance_m, 3)), np.log10(carrier_ghz)
-    effective_m, height = 0.8, np.log10(_DEVICE_M)
+    decades = np.log10(np.maximum(distance_m, 3))
+    band = np.log10(carrier_ghz)
+    effective_m = 0.8
+    height = np.log10(_DEVICE_M)
     near = distance_m <= 4 * effective_m**2 * carrier_ghz / 0.3
     far_db = 7.56 - 34.6 * np.log10(effective_m) + 2.7 * band
     clear_db = np.where(near, 22.7 * decades + (27 + 20 * band), 40 * decades + far_db)
@@ -75,8 +80,10 @@ def shadowing_db(in_sight: Array, layout: Layout) -> Array:
 
 def loss_db(distance_m: Array, in_sight: Array, layout: Layout, carrier_hz: float) -> Array:
     """[..., link, receiver]: each path under the model of its receiver."""
-    losses_db, enbs = device_loss_db(distance_m, in_sight, carrier_hz / 1e9), np.flatnonzero(layout.is_enb)
-    paths, is_macro = (distance_m[..., enbs], in_sight[..., enbs], carrier_hz / 1e9), _is_macro(layout)[..., enbs]
+    losses_db = device_loss_db(distance_m, in_sight, carrier_hz / 1e9)
+    enbs = np.flatnonzero(layout.is_enb)
+    paths = (distance_m[..., enbs], in_sight[..., enbs], carrier_hz / 1e9)
+    is_macro = _is_macro(layout)[..., enbs]
     to_enbs_db = macro_loss_db(*paths)
     losses_db[..., enbs] = to_enbs_db if is_macro.all() else np.where(is_macro, to_enbs_db, micro_loss_db(*paths))
     return losses_db

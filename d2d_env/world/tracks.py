@@ -56,9 +56,11 @@ def linked(episode: Deployment, enbs_m: Array, uplinks: Array, pairs: Array, rem
 
     `uplinks[enb, link]` send to the eNBs at `enbs_m[time, enb, 2]`. `pairs[link]` are a sender and its receiver.
     """
-    trace, tracks = trace_of(episode), tracks_of(episode)
+    trace = trace_of(episode)
+    tracks = tracks_of(episode)
     assert tracks is not None
-    num_enbs, num_times = len(uplinks), len(trace.time)
+    num_enbs = len(uplinks)
+    num_times = len(trace.time)
     senders = np.concatenate([uplinks.ravel(), pairs[:, 0]])
     is_there = senders != NOBODY
     # A link to spare needs some position. It gets that of a device that is there, so that no map grows by it.
@@ -127,12 +129,15 @@ def lasting_pair_warnings(episodes: Sequence[Deployment]) -> Iterator[str]:
     lengths_m: list[float] = []
     nearest_m: list[float] = []
     for episode in episodes[:: 1 + len(episodes) // _EPISODES_CHECKED]:
-        trace, tracks, layout = trace_of(episode), tracks_of(episode), episode.layout
+        trace = trace_of(episode)
+        tracks = tracks_of(episode)
+        layout = episode.layout
         assert tracks is not None
         points_m = as_points(tracks.position_m[0, tracks.present[0]])
         nearest_m += np.abs(points_m - points_m[nearest_other(points_m)]).tolist() if len(points_m) > 1 else []
         lengths_m += link_lengths_m(layout)[slice(None) if trace.present is None else trace.present[0]].tolist()
-    layout, tracks = episodes[0].layout, tracks_of(episodes[0])
+    layout = episodes[0].layout
+    tracks = tracks_of(episodes[0])
     assert tracks is not None
     if lengths_m and np.median(lengths_m) > _MOST_DRIFT * np.median(nearest_m):
         yield (

@@ -64,7 +64,8 @@ def render_episode(scenario: Scenario, spec: str | None, episode: int, path: Pat
         note(read)
     frames = _frames(evaluator, spec, name or scenario.names.get(spec, spec), episode)[-1 if still else 0 :]
     path.parent.mkdir(parents=True, exist_ok=True)
-    viewer, images = Viewer("rgb_array", 1000 / _FRAME_MS), []
+    viewer = Viewer("rgb_array", 1000 / _FRAME_MS)
+    images = []
     with progress_bar("frames", len(frames), shown=not still) as advance:
         for frame in frames:
             images.append(Image.fromarray(np.asarray(viewer.show(*frame))))

@@ -52,9 +52,11 @@ def _files_on_the_way(name: str) -> Iterator[tuple[str, str]]:
     for count in range(1, len(parts) + 1):
         prefix = ".".join(parts[:count])
         if loaded := sys.modules.get(prefix):
-            file, folders = getattr(loaded, "__file__", None), getattr(loaded, "__path__", None)
+            file = getattr(loaded, "__file__", None)
+            folders = getattr(loaded, "__path__", None)
         elif spec := PathFinder.find_spec(parts[count - 1], folders):
-            file, folders = spec.origin, spec.submodule_search_locations
+            file = spec.origin
+            folders = spec.submodule_search_locations
         else:
             return
         if file and os.path.isfile(file):

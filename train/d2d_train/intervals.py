@@ -59,14 +59,16 @@ def widened(interval: Interval, *half_widths: float) -> Interval:
 
 def ratio_interval(numerators: Any, denominators: Any) -> Interval:
     """The ratio of two means taken on the same networks, by the delta method."""
-    top, bottom = np.asarray(numerators, dtype=np.float64), np.asarray(denominators, dtype=np.float64)
+    top = np.asarray(numerators, dtype=np.float64)
+    bottom = np.asarray(denominators, dtype=np.float64)
     ratio = top.mean() / bottom.mean()
     return mean_interval(ratio + (top - ratio * bottom) / bottom.mean())
 
 
 def paired_difference(scores: Any, rivals: Any) -> Difference:
     """`scores` less `rivals`, which were taken on the same networks."""
-    scores, rivals = np.asarray(scores, dtype=np.float64), np.asarray(rivals, dtype=np.float64)
+    scores = np.asarray(scores, dtype=np.float64)
+    rivals = np.asarray(rivals, dtype=np.float64)
     gaps = scores - rivals
     tied = np.abs(gaps) <= TIE * np.maximum(np.abs(scores), np.abs(rivals))
     found = Difference(*mean_interval(gaps))

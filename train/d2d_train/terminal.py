@@ -71,7 +71,9 @@ def note(text: str) -> None:
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], numbers: Iterable[int] = ()) -> None:
     """Print a table. The columns in `numbers` are right-aligned and never broken; the others fold to fit."""
-    console, numbers, rows = _console(), set(numbers), list(rows)
+    console = _console()
+    numbers = set(numbers)
+    rows = list(rows)
     widths = [
         max(cell_len(line) for cell in cells for line in cell.split("\n")) for cells in zip(header, *rows, strict=True)
     ]

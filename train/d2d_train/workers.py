@@ -84,8 +84,10 @@ class Workers:
         if ray is None and jobs is not None and jobs > (most := _MOST_JOBS_PER_CORE * available_cores()):
             note(f"Starting {most} workers, not {jobs}: more would only fill this machine's memory.")
             jobs = most
-        self.jobs, self.ray = jobs or (1 if ray is None else -1), ray
-        self._depth, self._cleanup = 0, ExitStack()
+        self.jobs = jobs or (1 if ray is None else -1)
+        self.ray = ray
+        self._depth = 0
+        self._cleanup = ExitStack()
         self._backend: Any = "loky" if ray is None else None
 
     def __enter__(self) -> Self:

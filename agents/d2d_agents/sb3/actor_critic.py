@@ -18,7 +18,10 @@ class EquivariantActorCritic(ActorCriticPolicy):
     """The actor reads the first `num_inputs` channels, which are the link's own. The critic reads them all."""
 
     def __init__(self, *spaces: Any, head: Head, num_inputs: int, width: int, depth: int, **rest: Any) -> None:
-        self.head, self.num_inputs, self.width, self.depth = head, num_inputs, width, depth
+        self.head = head
+        self.num_inputs = num_inputs
+        self.width = width
+        self.depth = depth
         super().__init__(*spaces, **rest)
 
     def _build(self, lr_schedule: Any) -> None:

@@ -31,7 +31,8 @@ def _load(path: Path) -> tuple[Any, dict[str, Any]]:
             data: Any
             weights: Any
             data, weights, _ = load_from_zip_file(path, device="cpu", custom_objects=_UNUSED)
-            kind, arguments = data["policy_class"], dict(data["policy_kwargs"])
+            kind = data["policy_class"]
+            arguments = dict(data["policy_kwargs"])
             if issubclass(kind, ActorCriticPolicy):
                 arguments["use_sde"] = data["use_sde"]
             policy = kind(data["observation_space"], data["action_space"], lambda _: 0.0, **arguments)

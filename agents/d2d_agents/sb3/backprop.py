@@ -66,7 +66,8 @@ class Backprop:
     def backward(self, of_per_rb: Array, of_per_link: Array) -> None:
         """The arguments are the float32 gradients of the two outputs."""
         hidden, pooled = self._layers[-1]
-        of_hidden, of_pooled = self._back("per_rb", hidden, of_per_rb), self._back("per_link", pooled, of_per_link)
+        of_hidden = self._back("per_rb", hidden, of_per_rb)
+        of_pooled = self._back("per_link", pooled, of_per_link)
         for layer in range(self._depth - 1, -1, -1):
             of_shift = activate_backward(hidden, pooled, of_pooled, of_hidden)
             hidden, pooled = self._layers[layer]

@@ -11,10 +11,12 @@ class FlatAdam:
     """The module's weights and the optimiser's moments become views of its arrays, so checkpoints still hold them."""
 
     def __init__(self, module: Equivariant, optimizer: torch.optim.Optimizer) -> None:
-        parameters, self._optimizer = dict(module.named_parameters()), optimizer
+        parameters = dict(module.named_parameters())
+        self._optimizer = optimizer
         ends = np.cumsum([each.numel() for each in parameters.values()])
         self._weights, self._mean, self._square, self.gradient = flat = np.zeros((4, ends[-1]), np.float32)
-        self._steps, gradients = np.zeros(len(parameters), np.float32), {}
+        self._steps = np.zeros(len(parameters), np.float32)
+        gradients = {}
         for index, (name, parameter) in enumerate(parameters.items()):
             own = torch.from_numpy(flat)[:, ends[index] - parameter.numel() : ends[index]]
             weight, mean, square, gradient = (each.view(parameter.shape) for each in own)

@@ -35,7 +35,8 @@ class LinkPPO(PPO):
         return scores - np.log(np.exp(scores).sum(axis=0))
 
     def _actor_backward(self, of_scores: Array) -> None:
-        head, size = self.policy.head, of_scores.shape[1]
+        head = self.policy.head
+        size = of_scores.shape[1]
         if head.kind == "spread":
             return self._actor.backward(of_scores.transpose(1, 2, 0), np.empty((size, 0)))
         cut = len(of_scores) - head.silence
@@ -73,13 +74,17 @@ class LinkPPO(PPO):
     def _update(self, inputs: Array, actions: Array, before: Array, advantages: Array, returns: Array) -> list[Any]:
         """One step on PPO's clipped loss. Returns the figures of `_LOGGED`."""
         size, clip = len(inputs), self.clip_range(self._current_progress_remaining)  # type: ignore[operator]
-        logs, errors = self._log_probabilities(inputs), self._values(inputs) - returns
-        chances, taken = np.exp(logs), np.arange(len(logs))[:, None, None] == actions
-        change, entropy = (logs * taken).sum(axis=0).sum(axis=1) - before, -(chances * logs).sum(axis=0)
+        logs = self._log_probabilities(inputs)
+        errors = self._values(inputs) - returns
+        chances = np.exp(logs)
+        taken = np.arange(len(logs))[:, None, None] == actions
+        change = (logs * taken).sum(axis=0).sum(axis=1) - before
+        entropy = -(chances * logs).sum(axis=0)
         if size > 1:
             advantages = (advantages - advantages.mean()) / (advantages.std(ddof=1) + 1e-8)
         ratio = np.exp(change)
-        plain, clipped = advantages * ratio, advantages * ratio.clip(1 - clip, 1 + clip)
+        plain = advantages * ratio
+        clipped = advantages * ratio.clip(1 - clip, 1 + clip)
         pull = (plain * (plain <= clipped))[:, None]
         self._actor_backward((pull * (chances - taken) + self.ent_coef * chances * (logs + entropy)) / size)
         self._critic.backward(inputs[..., :0], (2 * self.vf_coef / size) * errors[:, None])
@@ -92,9 +97,11 @@ class LinkPPO(PPO):
 
     def train(self) -> None:
         self._update_learning_rate(self.policy.optimizer)
-        buffer, total = self.rollout_buffer, self.n_steps * self.n_envs
+        buffer = self.rollout_buffer
+        total = self.n_steps * self.n_envs
         kept = buffer.observations, buffer.actions, buffer.log_probs, buffer.advantages, buffer.returns
-        columns, figures = [each.reshape(total, *each.shape[2:]) for each in kept], []
+        columns = [each.reshape(total, *each.shape[2:]) for each in kept]
+        figures = []
         with np.errstate(all="ignore"):
             for _ in range(self.n_epochs):
                 link, step = np.divmod(np.random.permutation(total), self.n_steps)  # noqa: NPY002

@@ -38,7 +38,8 @@ def observation_statistics(archive: Path, data: dict[str, Any]) -> tuple[VecNorm
     last: Any = data.get("_last_obs")
     original: Any = data.get("_last_original_obs")
     space = data["observation_space"]
-    file, wanted = statistics_file(archive), archive.with_name(f"{archive.stem}_vecnormalize.pkl")
+    file = statistics_file(archive)
+    wanted = archive.with_name(f"{archive.stem}_vecnormalize.pkl")
     recorded = isinstance(last, np.ndarray) and isinstance(original, np.ndarray) and last.shape == original.shape
     wrapped = original is not None and "learning_starts" not in data
     if file == wanted or (file and wrapped):

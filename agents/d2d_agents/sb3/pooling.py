@@ -12,7 +12,8 @@ _ZERO = np.float32(0)
 def activate(hidden: Array, shift: Array) -> Array:
     """Replace `hidden[link, rb, unit]` by relu(hidden + `shift[link or 1, unit]`). Returns its means, then maxima."""
     num_links, num_rbs, width = hidden.shape
-    pooled, share = np.zeros((num_links, 2, width), np.float32), np.float32(1 / num_rbs)
+    pooled = np.zeros((num_links, 2, width), np.float32)
+    share = np.float32(1 / num_rbs)
     for link in range(num_links):
         own = link % len(shift)
         for rb in range(num_rbs):
@@ -32,8 +33,10 @@ def activate_backward(hidden: Array, pooled: Array, of_pooled: Array, of_hidden:
     RBs that tie for a maximum share its gradient equally, as in torch.
     """
     num_links, num_rbs, width = hidden.shape
-    of_shift, share = np.zeros((num_links, width), np.float32), np.float32(1 / num_rbs)
-    most, of_most = pooled.reshape(num_links, 2, width), of_pooled.reshape(num_links, 2, width)
+    of_shift = np.zeros((num_links, width), np.float32)
+    share = np.float32(1 / num_rbs)
+    most = pooled.reshape(num_links, 2, width)
+    of_most = of_pooled.reshape(num_links, 2, width)
     part = np.empty(width, np.float32)
     for link in range(num_links):
         for unit in range(width):
@@ -45,7 +48,8 @@ def activate_backward(hidden: Array, pooled: Array, of_pooled: Array, of_hidden:
             part[unit] = of_most[link, 1, unit] / part[unit]
         for rb in range(num_rbs):
             for unit in range(width):
-                value, total = hidden[link, rb, unit], of_hidden[link, rb, unit] + share * of_most[link, 0, unit]
+                value = hidden[link, rb, unit]
+                total = of_hidden[link, rb, unit] + share * of_most[link, 0, unit]
                 total += part[unit] * np.float32(value == most[link, 1, unit])
                 total *= np.float32(value > 0)
                 of_hidden[link, rb, unit] = total

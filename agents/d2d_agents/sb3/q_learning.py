@@ -42,7 +42,8 @@ class _QNetwork(QNetwork):
 
 class EquivariantQ(DQNPolicy):
     def __init__(self, *spaces: Any, head: Head, num_inputs: int, width: int, depth: int, **rest: Any) -> None:
-        self.head, self.sizes = head, (num_inputs, width, depth)
+        self.head = head
+        self.sizes = (num_inputs, width, depth)
         super().__init__(*spaces, **rest)
 
     def make_q_net(self) -> QNetwork:

@@ -42,7 +42,9 @@ class _Critic(ContinuousCritic):
 
 class EquivariantSoftActorCritic(SACPolicy):
     def __init__(self, *spaces: Any, head: Head, num_inputs: int, width: int, depth: int, **rest: Any) -> None:
-        self.head, self.num_inputs, self.sizes = head, num_inputs, (width, depth)
+        self.head = head
+        self.num_inputs = num_inputs
+        self.sizes = (width, depth)
         super().__init__(*spaces, **rest)
 
     def make_actor(self, features_extractor: Any = None) -> Actor:

@@ -38,11 +38,14 @@ class LinkVecEnv(VecEnv):
         self._view = view = _Links(
             task, num_networks, network=network, threads=threads, training=training, credit_links=True, **options
         )
-        self.simulator, self.render_mode, players = view.simulator, view.render_mode, view.players
+        self.simulator = view.simulator
+        self.render_mode = view.render_mode
+        players = view.players
         self._seed: int | None = None
         self.first_episode: int | None = None
         """Set this to start the next `reset` at another episode."""
-        self._num_rows, self._shape = players.num_rows, (-1, *players.row_shape)
+        self._num_rows = players.num_rows
+        self._shape = (-1, *players.row_shape)
         observation_space = self.simulator.observation_space(players.row_shape)
         super().__init__(num_networks * players.num_rows, observation_space, players.action_space(1, flat=True))
         self.metadata["render_fps"] = view.metadata["render_fps"]
@@ -55,7 +58,9 @@ class LinkVecEnv(VecEnv):
     def reset(self) -> Array:
         if any(options != self._options[0] for options in self._options):
             raise InputError("The links reset together: set_options takes the same options for all.")
-        seed, options, self._seed = self._seed, self._options[0], None
+        seed = self._seed
+        options = self._options[0]
+        self._seed = None
         self._reset_options()
         return self._start(seed, options)
 
@@ -71,7 +76,8 @@ class LinkVecEnv(VecEnv):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         step = self.simulator.step(self._actions)
         self._view._show()
-        observations, rewards = step.observations.reshape(self._shape), step.rewards.reshape(-1)
+        observations = step.observations.reshape(self._shape)
+        rewards = step.rewards.reshape(-1)
         self._returns += rewards
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if step.truncated:

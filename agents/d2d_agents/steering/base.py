@@ -59,7 +59,8 @@ class ResidualAgent(Generic[Own]):
 
     def check(self, simulator: Simulation) -> None:
         """Raise an error that says why, if the agent cannot run in this environment."""
-        own, task = self.description, simulator.task
+        own = self.description
+        task = simulator.task
         for name, trained, present in (
             ("the problem", own.problem, task.problem),
             ("power", own.power, task.power),

@@ -16,7 +16,8 @@ Damping = Annotated[float, Field(ge=0, lt=1)]
 @kernel
 def _set_beacons(game: Game, rb: int, power_w: Array, sensed_w: Array, beacon: Array) -> None:
     """delta of Eq. 22, weighted, on one RB. The arrays are [link]."""
-    own_gain, weight = game.own_gain[rb], game.weight_per_nat
+    own_gain = game.own_gain[rb]
+    weight = game.weight_per_nat
     for link in range(beacon.size):
         signal_w = power_w[link] * own_gain[link]
         beacon[link] = weight[link] * signal_w / (sensed_w[link] * (sensed_w[link] + signal_w))
@@ -36,7 +37,10 @@ def _round(
 ) -> None:
     """One turn for each link of `order` (Eq. 9 and 14). `sensed_w` and `beacon` follow every move."""
     num_rbs, num_links = power_w.shape
-    weight, floor_w, price, best_w = scratch[0], scratch[1], scratch[2], scratch[3]
+    weight = scratch[0]
+    floor_w = scratch[1]
+    price = scratch[2]
+    best_w = scratch[3]
     for rb in range(num_rbs):
         _set_beacons(game, rb, power_w[rb], sensed_w[rb], beacon[rb])
     for link in order:
@@ -50,7 +54,9 @@ def _round(
             change_w = new_w - power_w[rb, link]
             if change_w != 0:
                 power_w[rb, link] = new_w
-                sensed, noise, reach = sensed_w[rb], game.noise_w[rb], game.cross_gain[plane_of(game, rb), link]
+                sensed = sensed_w[rb]
+                noise = game.noise_w[rb]
+                reach = game.cross_gain[plane_of(game, rb), link]
                 for victim in range(num_links):
                     sensed[victim] = max(sensed[victim] + change_w * reach[victim], noise[victim])
                 _set_beacons(game, rb, power_w[rb], sensed, beacon[rb])
@@ -81,7 +87,9 @@ def take_turns(
     Returns the sum rate at the start and after each round, and whether that happened within `rounds`. Links count
     `pricing` times the harm that they do, and keep the share `damping` of their old powers.
     """
-    sensed_w, beacon, scratch = np.empty(power_w.shape), np.empty(power_w.shape), np.empty((4, power_w.shape[0]))
+    sensed_w = np.empty(power_w.shape)
+    beacon = np.empty(power_w.shape)
+    scratch = np.empty((4, power_w.shape[0]))
     trace = np.empty(rounds + 1)
     trace[0] = measure(game, power_w, sensed_w)
     for done in range(1, rounds + 1):

@@ -20,7 +20,8 @@ class _DualFunction:
 
     def __init__(self, game: Game, rng: np.random.Generator) -> None:
         self.game, self.rng = game, rng
-        self.shape, self.alone_w = game.exposure.shape[:2], single_user_w(game)
+        self.shape = game.exposure.shape[:2]
+        self.alone_w = single_user_w(game)
         self.powers_w: list[Array] = []
         self.planes = np.empty((64, 1 + self.shape[0] * self.shape[1]))
         """[allocation, 1 + limit]: the sum rate, then the subgradient of Eq. 16 over Q."""
@@ -32,7 +33,8 @@ class _DualFunction:
 
     def search(self, multipliers: Array, starts: int) -> tuple[int, float]:
         """`highest`, after climbing from the best known allocation and from random sets of silent links."""
-        game, penalty = self.game, penalty_of(self.game, multipliers.reshape(self.shape))
+        game = self.game
+        penalty = penalty_of(self.game, multipliers.reshape(self.shape))
         known_w = self.powers_w[self.highest(multipliers)[0]] if self.powers_w else self.alone_w
         silent = self.rng.random((starts - 1, *penalty.shape)) < self.rng.random((starts - 1, 1, 1))
         starts_w = known_w, *np.where(silent, game.fixed_w, self.alone_w)
@@ -50,7 +52,8 @@ def cut_ellipsoid(centre: Array, axes: Array, normal: Array) -> tuple[Array, Arr
 
     These are Eq. B.2-B.4 for a square root of the inverse of A, which rounding cannot make indefinite.
     """
-    size, direction = centre.size, axes.T @ normal
+    size = centre.size
+    direction = axes.T @ normal
     direction /= np.linalg.norm(direction)
     reach = axes @ direction
     across = size / np.sqrt(size**2 - 1) if size > 1 else 0.0
@@ -76,9 +79,13 @@ def dual_bound(
     """
     game = game_of(network)
     dual = _DualFunction(game, run.rng)
-    size, half = dual.planes.shape[1] - 1, float(game.weight_per_nat.sum()) / 2
-    centre, axes = np.full(size, half), np.eye(size) * half * np.sqrt(size)
-    visited, values, converged = [np.zeros(size)], [dual.search(np.zeros(size), starts)[1]], False
+    size = dual.planes.shape[1] - 1
+    half = float(game.weight_per_nat.sum()) / 2
+    centre = np.full(size, half)
+    axes = np.eye(size) * half * np.sqrt(size)
+    visited = [np.zeros(size)]
+    values = [dual.search(np.zeros(size), starts)[1]]
+    converged = False
     while len(values) <= rounds and not converged:
         while centre.min(initial=0) < 0:
             centre, axes = cut_ellipsoid(centre, axes, -1.0 * (np.arange(size) == centre.argmin()))

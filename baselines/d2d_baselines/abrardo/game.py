@@ -59,7 +59,9 @@ def game_of(network: Network, smoothing: float = 0.0, slack_db: float = 0.0) -> 
     """
     if smoothing:
         network = network.replace(gain=(1 - smoothing) * network.stored_gain + smoothing * network.mean_gain[..., None])
-    gain, receiver, decides = network.gain, network.receiver, ~network.is_fixed
+    gain = network.gain
+    receiver = network.receiver
+    decides = ~network.is_fixed
     limited = np.flatnonzero(np.isfinite(network.limit_w).any(axis=1))
     exposure = gain[:, limited] / np.maximum(network.limit_w[limited] * from_db(slack_db), 1e-200)
     alone_w = 1 / np.maximum(exposure.max(axis=1, initial=0), 1e-200)
@@ -103,7 +105,8 @@ def measure(game: Game, power_w: Array, sensed_w: Array) -> float:
         for victim in range(num_links):
             sensed[victim] = game.noise_w[rb, victim]
         for link in range(num_links):
-            sent_w, reach = power_w[rb, link], game.cross_gain[plane_of(game, rb), link]
+            sent_w = power_w[rb, link]
+            reach = game.cross_gain[plane_of(game, rb), link]
             if sent_w > 0:
                 for victim in range(num_links):
                     sensed[victim] += sent_w * reach[victim]
@@ -132,8 +135,11 @@ def sound(game: Game, rb: int, link: int, beacon: Array) -> float:
 
 @compiled
 def _filled(game: Game, floor_w: Array) -> Array:
-    power_w, num_rbs = game.fixed_w.copy(), game.fixed_w.shape[0]
-    ones, zeros, own_w = np.ones(num_rbs), np.zeros(num_rbs), np.empty(num_rbs)
+    power_w = game.fixed_w.copy()
+    num_rbs = game.fixed_w.shape[0]
+    ones = np.ones(num_rbs)
+    zeros = np.zeros(num_rbs)
+    own_w = np.empty(num_rbs)
     for link in game.players:
         water_fill(ones, floor_w[link], zeros, game.mask_w[link], game.budget_w[link], np.bool_(False), own_w)
         for rb in range(num_rbs):

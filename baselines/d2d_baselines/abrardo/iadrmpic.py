@@ -69,7 +69,8 @@ def iadrmpic(
     complementary slackness hold, not when powers stand still; and what excess remains is cut.
     """
     game = game_of(network, smoothing, slack_db)
-    progress, unit = run.memory or Progress.at_start(game, first_w(game, run), step), float(network.weight.mean())
+    progress = run.memory or Progress.at_start(game, first_w(game, run), step)
+    unit = float(network.weight.mean())
     power_w, multipliers, steps, excess, waited, players = progress
     players = game.players if players is None else players
     power_w = resumed_w(network, power_w, resume) if run.memory else power_w
@@ -81,7 +82,9 @@ def iadrmpic(
         trace += rates[bool(trace) :].tolist()
         waited += 1
         if calm if inner_rounds is None else waited >= inner_rounds:
-            earlier, excess, waited = excess, load_of(game, power_w) - 1, 0
+            earlier = excess
+            excess = load_of(game, power_w) - 1
+            waited = 0
             steps = np.where(earlier * excess < 0, steps * step_decay, steps)
             multipliers = np.maximum(multipliers + unit * steps * excess, 0)
             slackness = float((multipliers * np.abs(excess)).sum())

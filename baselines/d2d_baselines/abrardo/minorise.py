@@ -14,7 +14,10 @@ _NEGLIGIBLE = 1e-30
 @kernel
 def _respond(game: Game, power_w: Array, weight: Array, beacon: Array, quadratic: bool, scratch: Array) -> None:
     num_rbs = power_w.shape[0]
-    own_weight, no_floor, price, best_w = scratch[0], scratch[1], scratch[2], scratch[3]
+    own_weight = scratch[0]
+    no_floor = scratch[1]
+    price = scratch[2]
+    best_w = scratch[3]
     for link in game.players:
         for rb in range(num_rbs):
             own_weight[rb] = weight[rb, link]
@@ -36,8 +39,11 @@ def minorise(
     the quadratic transform if `quadratic`, otherwise the logarithmic bound. fp.py and scale.py give the updates.
     """
     num_rbs, num_links = power_w.shape
-    sensed_w, weight, beacon = np.empty(power_w.shape), np.empty(power_w.shape), np.empty(power_w.shape)
-    scratch, trace = np.zeros((4, num_rbs)), np.empty(rounds + 1)
+    sensed_w = np.empty(power_w.shape)
+    weight = np.empty(power_w.shape)
+    beacon = np.empty(power_w.shape)
+    scratch = np.zeros((4, num_rbs))
+    trace = np.empty(rounds + 1)
     trace[0] = measure(game, power_w, sensed_w)
     for turn in range(rounds):
         renew = (done + turn) % hold == 0
@@ -47,7 +53,8 @@ def minorise(
                 if renew:
                     sinr[rb, link] = signal_w / sensed_w[rb, link]
                 if quadratic:
-                    lifted, received_w = game.weight_per_nat[link] * (1 + sinr[rb, link]), sensed_w[rb, link] + signal_w
+                    lifted = game.weight_per_nat[link] * (1 + sinr[rb, link])
+                    received_w = sensed_w[rb, link] + signal_w
                     beacon[rb, link] = lifted * signal_w / received_w**2
                     weight[rb, link] = np.sqrt(beacon[rb, link] * lifted * game.own_gain[rb, link])
                 else:

@@ -41,7 +41,8 @@ def within_quota(network: Network, preference: Array) -> Array:
 
 def requested(network: Network, power_w: Array) -> Array:
     """[link, rb] from `power_w[rb, link]`: each link keeps its strongest RBs up to its quota, above its least power."""
-    power_w, fixed = power_w.T, network.is_fixed[:, None]
+    power_w = power_w.T
+    fixed = network.is_fixed[:, None]
     keep = power_w >= np.maximum(network.min_power_w, 1e-20 * network.max_power_w)[:, None]
     if has_quotas(network):
         keep &= within_quota(network, power_w)

@@ -55,8 +55,10 @@ def in_turns(
         orders = [game.players, *(run.rng.permutation(game.players) for _ in range(starts - 1))]
         powers_w = [first_w(game, run), *(game.fixed_w.copy() for _ in range(starts - 1))]
     else:
-        orders, powers_w = run.memory[0], [resumed_w(network, each, resume) for each in run.memory[1]]
-    no_penalty, rounds = np.zeros(game.fixed_w.shape), run.rounds(rounds)
+        orders = run.memory[0]
+        powers_w = [resumed_w(network, each, resume) for each in run.memory[1]]
+    no_penalty = np.zeros(game.fixed_w.shape)
+    rounds = run.rounds(rounds)
 
     def play(power_w: Array, players: Array) -> tuple[Array, bool]:
         if order == "agents":

@@ -24,20 +24,24 @@ def _sharing(received: Array, allowed: Array) -> tuple[Array, Array]:
     the cellular one, which one link at most may take (C1).
     """
     count = allowed.shape[1]
-    rates, chosen, members = np.full(1 << count, -np.inf), np.full(1 << count, -1), np.empty(count + 1, np.int64)
+    rates = np.full(1 << count, -np.inf)
+    chosen = np.full(1 << count, -1)
+    members = np.empty(count + 1, np.int64)
     for subset in range(1 << count):
         size = bound = 0
         for link in range(count):
             if subset >> link & 1:
                 members[size] = link
-                size, bound = size + 1, bound + (not allowed[0, link])
+                size = size + 1
+                bound = bound + (not allowed[0, link])
         members[size] = -1
         for via in members[: size + 1]:
             if (via >= 0 and not allowed[1, via]) or bound > (via >= 0 and not allowed[0, via]):
                 continue
             rate = 0.0
             for victim in members[:size]:
-                heard, floor = received[:, :, int(victim == via), victim], 1.0
+                heard = received[:, :, int(victim == via), victim]
+                floor = 1.0
                 for link in members[:size]:
                     floor += heard[int(link == via), link] * (link != victim)
                 rate += capacity(heard[int(victim == via), victim] / floor)
@@ -49,7 +53,8 @@ def _sharing(received: Array, allowed: Array) -> tuple[Array, Array]:
 @compiled
 def _with_one_more_rb(best: Array, rates: Array) -> tuple[Array, Array]:
     """[subset] each: its best sum rate on the RBs so far and one more, and the part of it that takes the new RB."""
-    better, taken = best.copy(), np.zeros(best.size, np.int64)
+    better = best.copy()
+    taken = np.zeros(best.size, np.int64)
     for subset in range(best.size):
         part = subset
         while part:
@@ -61,13 +66,16 @@ def _with_one_more_rb(best: Array, rates: Array) -> tuple[Array, Array]:
 
 def _solve_cell(received: Array, allowed: Array) -> tuple[Array, Array, float]:
     """Each link's RB and mode, and the cell's sum rate. `received` is as in `_sharing`, with a last axis of RBs."""
-    links, choices = np.arange(allowed.shape[1]), []
+    links = np.arange(allowed.shape[1])
+    choices = []
     best = np.where(np.arange(1 << links.size) == 0, 0.0, -np.inf)
     for rb in range(received.shape[-1]):
         rates, via = _sharing(np.ascontiguousarray(received[..., rb]), allowed)
         best, taken = _with_one_more_rb(best, rates)
         choices.append((rb, taken, via))
-    rb_of, mode, left = np.zeros_like(links), np.zeros_like(links), best.size - 1
+    rb_of = np.zeros_like(links)
+    mode = np.zeros_like(links)
+    left = best.size - 1
     for rb, taken, via in reversed(choices):
         rb_of[taken[left] >> links & 1 == 1] = rb
         mode[links == via[taken[left]]] = 1
@@ -90,7 +98,8 @@ def cell_optimum(network: Network, run: Run) -> Solution:
     Powers are given: those of the task's power rule, or else OFPC towards the receiver of each mode.
     """
     check_modes(network)
-    layout, enb = network.layout, network.layout.serving_enb
+    layout = network.layout
+    enb = network.layout.serving_enb
     if network.is_fixed.any():
         raise InputError("cell-optimum chooses every link's RB, so the network may have no fixed_power_w.")
     is_there = np.ones(network.num_links, bool) if network.present is None else network.present
@@ -102,7 +111,9 @@ def cell_optimum(network: Network, run: Run) -> Solution:
     sent_w = np.stack([rb_power_w(network, each) for each in receivers])
     may_use_enb = layout.is_cellular | ((enb >= 0) & (network.modes != "direct"))
     allowed = np.stack([~layout.is_cellular & (network.modes != "cellular"), may_use_enb])
-    power_w, receiver, total = np.zeros(network.mask_w.shape), network.receiver.copy(), 0.0
+    power_w = np.zeros(network.mask_w.shape)
+    receiver = network.receiver.copy()
+    total = 0.0
     for cell in np.unique(enb[is_there]):
         links = np.flatnonzero((enb == cell) & is_there)
         per_watt = network.gain[links][:, receivers[:, links]] / network.noise_w[receivers[:, links]]

@@ -52,11 +52,15 @@ def schedule_cells(network: Network, run: Run, reuse_cost: ReuseCost | None) -> 
     With no `reuse_cost`, nobody tells the candidates which RBs are free: each sends directly on a random one.
     Links that are away get no RB.
     """
-    layout, receiver = network.layout, network.receiver.copy()
+    layout = network.layout
+    receiver = network.receiver.copy()
     check_modes(network)
     draws = run.rng.random((network.num_links, network.num_rbs)) if run.memory is None else run.memory
     fixed_w = np.zeros(draws.shape) if network.fixed_power_w is None else network.fixed_power_w
-    used, via_enb, is_fixed, is_cellular = fixed_w > 0, _prefers_enb(network), network.is_fixed, layout.is_cellular
+    used = fixed_w > 0
+    via_enb = _prefers_enb(network)
+    is_fixed = network.is_fixed
+    is_cellular = layout.is_cellular
     is_there = np.ones(network.num_links, bool) if network.present is None else network.present
     for enb in np.unique(layout.serving_enb[is_there]):
         links = np.flatnonzero((layout.serving_enb == enb) & is_there)
@@ -83,7 +87,8 @@ def schedule_cells(network: Network, run: Run, reuse_cost: ReuseCost | None) -> 
 
 def _prefers_enb(network: Network) -> Array:
     """[link] bool: given a free RB, the link sends to its eNB. Equal gains favour the direct mode."""
-    links, enb = np.arange(network.num_links), network.layout.serving_enb
+    links = np.arange(network.num_links)
+    enb = network.layout.serving_enb
     if network.modes != "adaptive":
         return np.full(links.size, network.modes == "cellular")
     return (enb >= 0) & (network.mean_gain[links, enb] > network.mean_gain[links, network.receiver])

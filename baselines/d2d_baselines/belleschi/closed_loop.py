@@ -36,13 +36,16 @@ def closed_loop(network: Network, run: Run, *, steps: Rounds = 100) -> Solution:
     The trace is the largest error in dB among direct links that a power limit does not hold back. The result counts as
     converged if that is within 2 dB after the last step.
     """
-    grants, memory = Grants.of(network, run), run.memory
+    grants = Grants.of(network, run)
+    memory = run.memory
     power_w = grants.with_direct(run.start.power_w if memory and run.start else grants.open_loop_w(alpha=1.0))
     taken = memory.steps if memory and memory.network is network else 0
     looped = grants.is_direct[:, None] & (grants.most_w > 0)
     target = np.broadcast_to(target_or_default(network.target_sinr)[:, None], looped.shape)[looped]
-    least_w, most_w = grants.least_w[looped], grants.most_w[looped]
-    rounds, trace = run.rounds(steps - taken), []
+    least_w = grants.least_w[looped]
+    most_w = grants.most_w[looped]
+    rounds = run.rounds(steps - taken)
+    trace = []
     for step in range(rounds + 1):
         sent_w = power_w[looped]
         sinr = sinr_of(network.stored_gain, network.noise_w, power_w, grants.receiver.copy())[looped]

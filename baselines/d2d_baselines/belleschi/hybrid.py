@@ -35,7 +35,8 @@ def hybrid(
     I* is `cap` times the noise, and limits what one transmitter causes at its own eNB. A transmitter that would exceed
     it even at its minimum power sends that minimum, as no lower power is legal; `details["over_cap"]` counts those.
     """
-    grants, enb = Grants.of(network, run), network.layout.serving_enb
+    grants = Grants.of(network, run)
+    enb = network.layout.serving_enb
     direct = grants.is_direct
     to_enb = network.gain[np.arange(network.num_links), enb] * (direct & (enb >= 0))[:, None]
     with np.errstate(divide="ignore", over="ignore"):

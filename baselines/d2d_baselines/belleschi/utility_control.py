@@ -18,9 +18,15 @@ Schedule = Literal["safeguarded", "printed", "printed-ln2"]
 Iterations = Annotated[int, Field(ge=1, le=1_000_000)]
 Step = Annotated[float, Field(gt=0, le=1)]
 
-INITIAL_POWER_W, INITIAL_TARGET, INITIAL_REVERSE_W, STEP, OUTER, INNER = 0.01, 0.2, 0.01, 0.05, 100, 10
+INITIAL_POWER_W = 0.01
+INITIAL_TARGET = 0.2
+INITIAL_REVERSE_W = 0.01
+STEP = 0.05
+OUTER = 100
+INNER = 10
 """Table 1."""
-SAFEGUARDED_OUTER, SAFEGUARDED_INNER = 5000, 3
+SAFEGUARDED_OUTER = 5000
+SAFEGUARDED_INNER = 3
 TOLERANCE = 1e-3
 """An RB has converged when no link's relative gradient exceeds this."""
 _LEAST_OMEGA = 1e-12
@@ -56,18 +62,25 @@ def maximise_utility(network: Network, run: Run, grants: Grants, players: Array,
     The trace is the players' utility.
     """
     omega = max(network.power_cost if loops.omega is None else loops.omega, _LEAST_OMEGA)
-    safeguarded, scale = loops.schedule == "safeguarded", LN2 if loops.schedule == "printed-ln2" else 1.0
+    safeguarded = loops.schedule == "safeguarded"
+    scale = LN2 if loops.schedule == "printed-ln2" else 1.0
     outer = loops.outer or (SAFEGUARDED_OUTER if safeguarded else OUTER)
     inner = loops.inner or (SAFEGUARDED_INNER if safeguarded else INNER)
-    gain, receiver, least_w, most_w = network.gain, grants.receiver, grants.least_w, grants.most_w
+    gain = network.gain
+    receiver = grants.receiver
+    least_w = grants.least_w
+    most_w = grants.most_w
     snr = most_w * gain[np.arange(network.num_links), receiver] / network.noise_w[receiver]
     playing = players[:, None] & (snr > _LEAST_SNR)
     done, state, settled = _resume(network, run.memory, loops.step)
     state[0] = np.where(playing, np.clip(state[0], least_w, most_w), least_w)
     background_w = np.where(playing, 0.0, least_w)
 
-    allowed, rounds, link_rounds = run.rounds(outer - done), 0, 0
-    trace, part = np.zeros(allowed + 1), np.empty(allowed + 1)
+    allowed = run.rounds(outer - done)
+    rounds = 0
+    link_rounds = 0
+    trace = np.zeros(allowed + 1)
+    part = np.empty(allowed + 1)
     for rb in range(network.num_rbs):
         members = np.flatnonzero(playing[:, rb])
         heard = gain[:, receiver[members], rb]
@@ -80,7 +93,8 @@ def maximise_utility(network: Network, run: Run, grants: Grants, players: Array,
         state[:, members, rb], part[ran:] = own, part[ran]
         settled[rb] |= converged
         trace += part
-        rounds, link_rounds = max(rounds, ran), link_rounds + ran * members.size
+        rounds = max(rounds, ran)
+        link_rounds = link_rounds + ran * members.size
     memory = _Memory(network, done + rounds, state, settled)
     measurements = inner + safeguarded  # In each round and direction. The safeguards take one more.
     signalling = Signalling(link_rounds, rounds) * measurements + Signalling(int((~players & ~network.is_fixed).sum()))

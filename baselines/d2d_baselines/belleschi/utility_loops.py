@@ -14,9 +14,14 @@ from d2d_env._accel.jit import compiled
 from d2d_env.base.arrays import Array
 from d2d_env.model.rate import capacity
 
-LEAST_TARGET, MOST_NATS, MOST_W = 1e-100, 100.0, 1e100
+LEAST_TARGET = 1e-100
+MOST_NATS = 100.0
+MOST_W = 1e100
 """Bounds that only keep a diverging loop within floating point."""
-DAMPING, SHRINK, GROW, LEAST_STEP = 0.25, 0.5, 1.2, 1e-6
+DAMPING = 0.25
+SHRINK = 0.5
+GROW = 1.2
+LEAST_STEP = 1e-6
 """The constants of the safeguarded schedule."""
 
 
@@ -126,7 +131,8 @@ def _safeguarded_round(links: Links, state: LoopState, inner: int, moving: Array
     _measure(links.gain, state.reverse_w, True, sinr)
     residual = 0.0
     for link in range(sinr.size):
-        slope, power_w = 1 - state.target[link] / sinr[link], state.power_w[link]
+        slope = 1 - state.target[link] / sinr[link]
+        power_w = state.power_w[link]
         moving[link] = power_w < links.most_w[link] if slope > 0 else power_w > links.least_w[link]
         residual = max(residual, abs(slope) if moving[link] else 0.0)
     _follow(links, state, True, moving, inner, DAMPING, sinr)
@@ -150,7 +156,8 @@ def run_loops(
 
     `trace` gets the utility at the start and after each round. `scale` multiplies Eq. 31 in the printed schedule.
     """
-    sinr, moving = np.empty(state.power_w.size), np.ones(state.power_w.size, np.bool_)
+    sinr = np.empty(state.power_w.size)
+    moving = np.ones(state.power_w.size, np.bool_)
     trace[0] = _utility(links, state.power_w, sinr)
     for done in range(1, trace.size):
         if safeguarded:

@@ -13,14 +13,19 @@ def cheapest_assignment(cost: Array) -> Array:
     This is the Hungarian method by shortest augmenting paths; scipy's solver cannot be called from compiled code.
     """
     num_rows, num_columns = cost.shape
-    row_price, column_price = np.zeros(num_rows), np.zeros(num_columns)
-    column_of, row_of = np.full(num_rows, -1), np.full(num_columns, -1)
-    distance, reached_from = np.empty(num_columns), np.empty(num_columns, np.int64)
+    row_price = np.zeros(num_rows)
+    column_price = np.zeros(num_columns)
+    column_of = np.full(num_rows, -1)
+    row_of = np.full(num_columns, -1)
+    distance = np.empty(num_columns)
+    reached_from = np.empty(num_columns, np.int64)
     settled = np.empty(num_columns, np.bool_)
     for newcomer in range(num_rows):
         distance[:] = np.inf
         settled[:] = False
-        row, length, nearest = newcomer, 0.0, -1
+        row = newcomer
+        length = 0.0
+        nearest = -1
         while row >= 0:
             nearest = -1
             for column in range(num_columns):
@@ -51,7 +56,8 @@ def best_rbs(value: Array, quota: Array) -> Array:
     """
     num_links, num_rbs = value.shape
     chosen = np.zeros((num_links, num_rbs), np.bool_)
-    link_of, num_requests = np.empty(num_links * num_rbs, np.int64), 0
+    link_of = np.empty(num_links * num_rbs, np.int64)
+    num_requests = 0
     for link in range(num_links):
         for _ in range(min(quota[link], num_rbs)):
             link_of[num_requests] = link

@@ -58,7 +58,8 @@ def _exchange(weight: Array, quotas: Array, rho: float, up: Array, down: Array, 
         for rb in range(num_rbs):
             line[rb] = weight[user, rb] + down[user, rb]
         _rank(line, quotas[user] + 1, top)
-        last_in, first_out = top[quotas[user] - 1], top[quotas[user]]
+        last_in = top[quotas[user] - 1]
+        first_out = top[quotas[user]]
         for rb in range(num_rbs):
             rival = first_out if line[rb] >= last_in else last_in
             up[user, rb] = weight[user, rb] - rho * rival - (1 - rho) * line[rb]
@@ -89,7 +90,8 @@ def _decide(weight: Array, quotas: Array, up: Array, down: Array, chosen: Array)
             best, marginal = -1, 0.0
             for rb in range(num_rbs):
                 if holder[rb] == link and not chosen[link, rb] and up[link, rb] + down[link, rb] > marginal:
-                    best, marginal = rb, up[link, rb] + down[link, rb]
+                    best = rb
+                    marginal = up[link, rb] + down[link, rb]
             if best >= 0:
                 chosen[link, best] = True
                 total += weight[link, best]
@@ -127,10 +129,16 @@ def pass_messages(value: Array, quota: Array, rho: float, iterations: int) -> tu
     are shaken, and the shaking is halved after every `_PHASE` exchanges.
     """
     weight, quotas = _squared(value, quota)
-    shaken, up, down = weight.copy(), np.zeros(weight.shape), np.zeros(weight.shape)
-    chosen, best = np.zeros(value.shape, np.bool_), np.zeros(value.shape, np.bool_)
-    line, top = np.empty(weight.shape[1]), np.empty(weight.shape[1])
-    exchanges, best_total, shake = 0, -1.0, 0.0
+    shaken = weight.copy()
+    up = np.zeros(weight.shape)
+    down = np.zeros(weight.shape)
+    chosen = np.zeros(value.shape, np.bool_)
+    best = np.zeros(value.shape, np.bool_)
+    line = np.empty(weight.shape[1])
+    top = np.empty(weight.shape[1])
+    exchanges = 0
+    best_total = -1.0
+    shake = 0.0
     while True:
         _exchange(shaken, quotas, rho, up, down, line, top)
         exchanges += 1

@@ -37,7 +37,8 @@ def interpolated(first: float, last: float, share: float) -> float:
 def _assign(value: Array, starts: Array, quota: int, moving: Array, held: Array) -> None:
     for network in range(len(value)):
         for agent in range(starts.size - 1):
-            first, last = starts[agent], starts[agent + 1]
+            first = starts[agent]
+            last = starts[agent + 1]
             if moving[network, first]:
                 chosen = best_rbs(value[network, first:last], np.full(last - first, quota))
                 for row in range(first, last):

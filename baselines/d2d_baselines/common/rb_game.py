@@ -85,8 +85,12 @@ def new_game(network: Network, start_w: Array | None = None) -> Game:
 @compiled
 def refresh(game: Game, rb: int) -> None:
     """Work out one RB afresh, so that no rounding error builds up."""
-    gain, power_w, used, member = game.gain, game.power_w, game.used, game.member
-    stored, count = rb if gain.shape[2] > 1 else 0, 0
+    gain = game.gain
+    power_w = game.power_w
+    used = game.used
+    member = game.member
+    stored = rb if gain.shape[2] > 1 else 0
+    count = 0
     for link in range(used.shape[0]):
         if used[link, rb]:
             member[rb, count] = link
@@ -123,11 +127,17 @@ def rb_values(game: Game, player: int, utility: int) -> Array:
     - LINEARISED_RATE: that, less the others' loss to first order around the present allocation (Eq. 13 and 18).
     - EXACT_RATE: that, less the others' exact loss (Eq. 8).
     """
-    gain, power_w, member, receiver, owner = game.gain, game.power_w, game.member, game.receiver, game.player
+    gain = game.gain
+    power_w = game.power_w
+    member = game.member
+    receiver = game.receiver
+    owner = game.player
     links = game.links[game.starts[player] : game.starts[player + 1]]
-    own, value = receiver[links[0]], np.zeros((links.size, game.num_members.size))
+    own = receiver[links[0]]
+    value = np.zeros((links.size, game.num_members.size))
     for rb in range(game.num_members.size):
-        stored, sensed_w = rb if gain.shape[2] > 1 else 0, 0.0
+        stored = rb if gain.shape[2] > 1 else 0
+        sensed_w = 0.0
         for place in range(game.num_members[rb]):
             victim = member[rb, place]
             if owner[victim] == player:
@@ -135,7 +145,8 @@ def rb_values(game: Game, player: int, utility: int) -> Array:
             theirs = receiver[victim]
             sensed_w += power_w[victim, rb] * gain[victim, own, stored]
             if utility == EXACT_RATE:
-                signal_w, floor_w = power_w[victim, rb] * gain[victim, theirs, stored], game.noise_w[theirs, rb]
+                signal_w = power_w[victim, rb] * gain[victim, theirs, stored]
+                floor_w = game.noise_w[theirs, rb]
                 for index in range(game.num_members[rb]):
                     other = member[rb, index]
                     if other != victim and owner[other] != player:
@@ -157,7 +168,8 @@ def rb_values(game: Game, player: int, utility: int) -> Array:
 @compiled
 def adopt(game: Game, player: int, chosen: Array) -> None:
     """Make `chosen[the player's link, rb]` the player's strategy."""
-    used, links = game.used, game.links[game.starts[player] : game.starts[player + 1]]
+    used = game.used
+    links = game.links[game.starts[player] : game.starts[player + 1]]
     for rb in range(used.shape[1]):
         changed = False
         for row, link in enumerate(links):

@@ -59,7 +59,8 @@ def _one_rb_each(game: Game, links: Array, value: Array) -> Array:
     spread = 0.0
     for each in value.flat:
         spread += abs(each)
-    cost, chosen = np.empty(value.shape), np.zeros(value.shape, np.bool_)
+    cost = np.empty(value.shape)
+    chosen = np.zeros(value.shape, np.bool_)
     for row, link in enumerate(links):
         placed = False
         for rb in range(value.shape[1]):
@@ -79,7 +80,8 @@ def _play_round(game: Game, order: Array, response: Response, objective: Array, 
     moved = False
     for turn, player in enumerate(order):
         links = game.links[game.starts[player] : game.starts[player + 1]]
-        value, quota = rb_values(game, player, response.utility), np.empty(links.size, np.int64)
+        value = rb_values(game, player, response.utility)
+        quota = np.empty(links.size, np.int64)
         for row, link in enumerate(links):
             quota[row] = game.quota[link]
         messages[turn] = 1
@@ -109,14 +111,17 @@ def _play(game: Game, run: Run, response: Response, order: Order) -> Solution:
         np.array([_objective(game, response.utility)]),
         np.zeros(1, np.int64),
     )
-    objective, messages = [turns.objective], [np.diff(turns.messages, prepend=0)]
-    trace, converged = [_objective(game, response.utility)], False
+    objective = [turns.objective]
+    messages = [np.diff(turns.messages, prepend=0)]
+    trace = [_objective(game, response.utility)]
+    converged = False
     while not converged and len(trace) <= run.rounds(_MOST_ROUNDS):
         objective.append(np.empty(size))
         messages.append(np.empty(size, np.int64))
         converged = not _play_round(game, turns.order, response, objective[-1], messages[-1])
         trace.append(float(objective[-1][-1]))
-    rounds, users = len(trace) - 1, np.diff(game.starts)[turns.order]
+    rounds = len(trace) - 1
+    users = np.diff(game.starts)[turns.order]
     passed = np.reshape(messages[1:], (rounds, size)) @ (2 * users * (users > 1) * (response.method == MESSAGES))
     signalling = Signalling(rounds * game.links.size + int(passed.sum()), rounds * size)
     turns = Turns(turns.order, np.concatenate(objective), np.concatenate(messages).cumsum())

@@ -23,13 +23,17 @@ def water_fill(
 
     mu comes from Newton's method on the reciprocal of the level, which is exact for equal prices, within a bracket.
     """
-    mu, low, high = 0.0, 0.0, 0.0
+    mu = 0.0
+    low = 0.0
+    high = 0.0
     for rb in range(weight.size):
         high += weight[rb]
     high /= np.sqrt(budget_w) if squared else budget_w
     total_w = 0.0
     for _ in range(200):
-        total_w, free_w, slope = 0.0, 0.0, 0.0
+        total_w = 0.0
+        free_w = 0.0
+        slope = 0.0
         for rb in range(weight.size):
             inverse = 1 / (mu + price[rb])
             level_w = (weight[rb] * inverse) ** 2 if squared else weight[rb] * inverse

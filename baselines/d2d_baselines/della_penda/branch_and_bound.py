@@ -38,7 +38,8 @@ def _fill(game: Game, quota_left: Array, commit: np.bool_) -> float:
     used, hoped = game.used, 0.0
     for player in range(game.starts.size - 1):
         links = game.links[game.starts[player] : game.starts[player + 1]]
-        requests, demand = np.empty(links.size, np.int64), 0
+        requests = np.empty(links.size, np.int64)
+        demand = 0
         for row, link in enumerate(links):
             requests[row] = quota_left[link]
             demand += requests[row]
@@ -93,14 +94,21 @@ def _search(
 
     A *request* is one RB of a link's quota. A link's requests follow each other and take rising RBs, then none.
     """
-    used, num_rbs, room = game.used, game.used.shape[1], 1 + request_link.size * (game.used.shape[1] + 1)
-    request_rb, quota_left = np.full(request_link.size + 1, _NO_RB), np.zeros(used.shape[0], np.int64)
-    depths, choices, bounds = np.zeros(room, np.int64), np.zeros(room, np.int64), np.empty(room)
+    used = game.used
+    num_rbs = game.used.shape[1]
+    room = 1 + request_link.size * (game.used.shape[1] + 1)
+    request_rb = np.full(request_link.size + 1, _NO_RB)
+    quota_left = np.zeros(used.shape[0], np.int64)
+    depths = np.zeros(room, np.int64)
+    choices = np.zeros(room, np.int64)
+    bounds = np.empty(room)
     _go_to(game, request_link, request_rb, depths[0], quota_left)
     bounds[0], size, nodes = _fill(game, quota_left, np.bool_(False)), 1, 1
     while size > 0 and nodes < most_nodes:
         size -= 1
-        depth, bound, first_child = depths[size], bounds[size], size
+        depth = depths[size]
+        bound = bounds[size]
+        first_child = size
         if bound <= best * _CLOSE:
             continue
         request_rb[depth - 1] = choices[size]  # The root writes to the spare last entry.
@@ -117,7 +125,8 @@ def _search(
                 if rb != _NO_RB:
                     used[link, rb] = True
                     refresh(game, rb)
-                child_bound, place = min(bound, _fill(game, quota_left, np.bool_(False))), size
+                child_bound = min(bound, _fill(game, quota_left, np.bool_(False)))
+                place = size
                 quota_left[link] = was_left
                 if rb != _NO_RB:
                     used[link, rb] = False

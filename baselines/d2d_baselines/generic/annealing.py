@@ -15,7 +15,8 @@ from d2d_env.base.arrays import Array
 from d2d_env.model.radio import sinr_of
 from d2d_env.sim.lookahead import Lookahead
 
-_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.1, 0.001
+_FIRST_TEMPERATURE = 0.1
+_LAST_TEMPERATURE = 0.001
 """The temperature over the median loss, at the start and the end of the warm rounds."""
 _WARM_SHARE = 0.8
 """After this share of the rounds, the search goes back to the best allocation and only climbs."""
@@ -49,7 +50,8 @@ def _space(lookahead: Lookahead) -> moves.Space:
 
 def _possible_plans(lookahead: Lookahead) -> Array:
     """[plan, 2]: the pairs of a move and a power control that can change something in this task."""
-    rules, network = lookahead.rules, lookahead.network
+    rules = lookahead.rules
+    network = lookahead.network
     kinds = [moves.DISPLACE]
     controls = [moves.LEAVE_POWERS]
     if rules.may_be_silent:
@@ -93,7 +95,8 @@ class _Candidates:
 
     def __init__(self, lookahead: Lookahead, starts: Sequence[Allocation]) -> None:
         self._lookahead = lookahead
-        network, size = lookahead.network, lookahead.size
+        network = lookahead.network
+        size = lookahead.size
         self._power_w = np.zeros((size, network.num_links, network.num_rbs))
         self._receiver = np.tile(network.receiver, (size, 1))
         self._touched = np.zeros((size, network.num_rbs), bool)

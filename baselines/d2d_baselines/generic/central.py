@@ -26,7 +26,8 @@ from d2d_env.world.split import HeldOutWarning
 
 GENERAL_SEARCH = "general-search"
 _SUMMARY = "Simulated annealing on the task's real score"
-_FEWEST_CANDIDATES, _MOST_CANDIDATES = 16, 64
+_FEWEST_CANDIDATES = 16
+_MOST_CANDIDATES = 64
 _GAINS_PER_ROUND = 1_500_000
 """Each candidate holds a copy of the gains, so large networks have fewer candidates."""
 _ROUNDS_PER_ENTRY = 25

@@ -314,7 +314,8 @@ def _weakest_rb(sinr: Array) -> int:
 @compiled
 def _copy(source: Array, target: Array) -> None:
     """Several times as fast as numba's slice assignment."""
-    flat_source, flat_target = source.reshape(-1), target.reshape(-1)
+    flat_source = source.reshape(-1)
+    flat_target = target.reshape(-1)
     for index in range(flat_source.size):
         flat_target[index] = flat_source[index]
 

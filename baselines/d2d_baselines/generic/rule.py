@@ -171,7 +171,8 @@ def _assign(value: Array, quota: Array, starts: Array, orthogonal: bool, moving:
     """Each moving link takes its `quota[network, row]` RBs of most positive `value`, into `held[network, row, rb]`."""
     for network in range(len(value)):
         for agent in range(starts.size - 1):
-            first, last = starts[agent], starts[agent + 1]
+            first = starts[agent]
+            last = starts[agent + 1]
             if not moving[network, first]:
                 continue
             if orthogonal and last - first > 1:

@@ -28,11 +28,13 @@ def _track(
     total_w: Array,
 ) -> tuple[int, bool]:
     """Update `power_w` at `entries[entry, (link, rb)]` and fill `total_w[round]`. Returns rounds and convergence."""
-    now_w, sinr = np.empty(target.size), np.empty(target.size)
+    now_w = np.empty(target.size)
+    sinr = np.empty(target.size)
     for done in range(total_w.size):
         all_sinr = sinr_of(gain, noise_w, power_w, receiver)
         for entry in range(target.size):
-            link, rb = entries[entry, 0], entries[entry, 1]
+            link = entries[entry, 0]
+            rb = entries[entry, 1]
             now_w[entry], sinr[entry] = power_w[link, rb], all_sinr[link, rb]
         converged, total_w[done] = True, 0.0
         for entry, wanted_w in enumerate(track_sinr_target(now_w, sinr, target, most_w)):
@@ -74,8 +76,10 @@ def foschini_miljanic(
     entries = np.ascontiguousarray(np.argwhere(used))
     link = entries[:, 0]
     most_w = np.minimum(network.max_power_w[link] / used.sum(axis=1)[link], network.mask_w[used])
-    least_w, target = np.minimum(network.min_power_w[link], most_w), target_or_default(network.target_sinr)[link]
-    first_w, total_w = float(power_w[used].sum()), np.empty(run.rounds(iterations))
+    least_w = np.minimum(network.min_power_w[link], most_w)
+    target = target_or_default(network.target_sinr)[link]
+    first_w = float(power_w[used].sum())
+    total_w = np.empty(run.rounds(iterations))
     rounds, converged = _track(
         network.stored_gain, network.noise_w, receiver, power_w, entries, target, least_w, most_w, tolerance, total_w
     )

@@ -12,7 +12,9 @@ from d2d_env.base.arrays import Array
 def _admit_in_order(order: Array, allowed: Array, conflict: Array, load: Array) -> Array:
     """Algorithm 1. A choice that is ruled out stays so, hence one sorted pass replaces the search of lines 5-14."""
     num_rbs, num_enbs, num_pairs = load.shape
-    rb_of, total, barred = np.full(num_pairs, NO_RB), np.zeros((num_rbs, num_enbs)), np.zeros(allowed.shape, np.bool_)
+    rb_of = np.full(num_pairs, NO_RB)
+    total = np.zeros((num_rbs, num_enbs))
+    barred = np.zeros(allowed.shape, np.bool_)
     closed = np.zeros(num_rbs, np.bool_)
     for choice in order:
         rb, pair = divmod(choice, num_pairs)

@@ -20,7 +20,8 @@ _SMALLEST, _LARGEST = 1e-5, 1e3
 def _cannot_share(pairs: Pairs, rb: int, candidates: Array) -> Array:
     """[candidate, candidate] bool"""
     conflict = np.zeros((candidates.size, candidates.size), np.bool_)
-    two, power_w = np.empty(2, np.int64), np.empty(pairs.links.size)
+    two = np.empty(2, np.int64)
+    power_w = np.empty(pairs.links.size)
     for first in range(candidates.size):
         for second in range(first):
             two[0], two[1] = candidates[first], candidates[second]
@@ -39,11 +40,14 @@ def _block(pairs: Pairs, rb: int, candidates: Array) -> Block:
     With A = alone and F = coupling in those units, Eq. 6 is `u >= A x + F u - M (1 - x)`, where M is the row sum of F.
     Two pairs that cannot share the RB are kept apart by a clique row instead, which removes the largest entries of F.
     """
-    load_per_w, conflict = pairs.load_per_w[rb][:, candidates], _cannot_share(pairs, rb, candidates)
+    load_per_w = pairs.load_per_w[rb][:, candidates]
+    conflict = _cannot_share(pairs, rb, candidates)
     top_w = 1 / np.maximum(1 / pairs.most_w[rb, candidates], load_per_w.max(axis=0, initial=0))
     alone = _lenient(pairs.alone_w[rb, candidates] / top_w)
     coupling = _lenient(pairs.coupling[rb][np.ix_(candidates, candidates)] * ~conflict * top_w / top_w[:, None])
-    big_m, one, cliques = coupling.sum(axis=1), np.eye(candidates.size), clique_rows(conflict)
+    big_m = coupling.sum(axis=1)
+    one = np.eye(candidates.size)
+    cliques = clique_rows(conflict)
     rows = np.block(
         [
             [np.diag(alone + big_m), coupling - one],
@@ -74,7 +78,8 @@ def joint_mip(
     powers are found, by an exact linear solve. `details["gap"]` is 0 when the result is proven optimal.
     """
     pairs = pairs_of(network)
-    power_w, alone_w = np.zeros(pairs.links.size), np.maximum(pairs.alone_w, pairs.least_w)
+    power_w = np.zeros(pairs.links.size)
+    alone_w = np.maximum(pairs.alone_w, pairs.least_w)
     possible = (alone_w <= pairs.most_w) & (pairs.load_per_w * alone_w[:, None] <= 1).all(axis=1)
 
     def fits(rb: int, members: Array) -> bool:

@@ -34,7 +34,8 @@ def strain(pairs: Pairs, rb: int, members: Array, power_w: Array) -> float:
     size = members.size
     for pair in members:
         power_w[pair] = pairs.least_w[pair]
-    raised, system = np.zeros(size, np.bool_), np.empty((size, size + 1))
+    raised = np.zeros(size, np.bool_)
+    system = np.empty((size, size + 1))
     while True:
         settled = True
         for row, pair in enumerate(members):
@@ -66,7 +67,8 @@ def strain(pairs: Pairs, rb: int, members: Array, power_w: Array) -> float:
 @compiled
 def _assign(pairs: Pairs, possible: Array, rb_of: Array, pair: int, rbs: Array) -> bool:
     """Put the pair on that one of `rbs` where it fits with the least strain, if there is one."""
-    members, power_w = np.empty(rb_of.size, np.int64), np.empty(rb_of.size)
+    members = np.empty(rb_of.size, np.int64)
+    power_w = np.empty(rb_of.size)
     best, least = NO_RB, 1.0
     for rb in rbs:
         if possible[rb, pair]:
@@ -84,7 +86,8 @@ def _assign(pairs: Pairs, possible: Array, rb_of: Array, pair: int, rbs: Array) 
 @compiled
 def pack(pairs: Pairs, possible: Array, order: Array) -> Array:
     """[pair]: valid RBs. Pairs come in `order`; one that fits nowhere may take the place of one that can move."""
-    rb_of, rbs = np.full(order.size, NO_RB), np.arange(len(possible))
+    rb_of = np.full(order.size, NO_RB)
+    rbs = np.arange(len(possible))
     for pair in order:
         if _assign(pairs, possible, rb_of, pair, rbs):
             continue

@@ -47,8 +47,10 @@ def _check(network: Network) -> None:
 def pairs_of(network: Network) -> Pairs:
     """Unlike Eq. 3, `alone_w` counts the cellular users' interference."""
     _check(network)
-    links, index = np.flatnonzero(~network.is_fixed), np.arange((~network.is_fixed).sum())
-    own, gain = network.receiver[links], network.gain[links].transpose(2, 1, 0)
+    links = np.flatnonzero(~network.is_fixed)
+    index = np.arange((~network.is_fixed).sum())
+    own = network.receiver[links]
+    gain = network.gain[links].transpose(2, 1, 0)
     floor_w = network.noise_w[own].T
     if network.fixed_power_w is not None:
         floor_w = floor_w + network.interference_and_price(network.fixed_power_w)[0][own].T

@@ -44,7 +44,8 @@ def _misfit(pairs: Pairs, rb: int, members: Array, count: int, power_w: Array, m
     worst, least = -1, _ON_TARGET
     for place in range(count):
         if margin[members[place]] < least:
-            worst, least = place, margin[members[place]]
+            worst = place
+            least = margin[members[place]]
     if worst >= 0:
         return worst
     for enb in range(pairs.load_per_w.shape[1]):
@@ -66,7 +67,9 @@ def control_power(pairs: Pairs, rb_of: Array, power_w: Array) -> int:
     While a pair misses its target, the one furthest below it leaves. The paper stops there, but Eq. 17 can raise a
     power after admission: while an eNB's limit is broken, the pair that is loudest there leaves too.
     """
-    members, margin, reports = np.empty(rb_of.size, np.int64), np.empty(rb_of.size), 0
+    members = np.empty(rb_of.size, np.int64)
+    margin = np.empty(rb_of.size)
+    reports = 0
     for rb in range(pairs.most_w.shape[0]):
         count = 0
         for pair in range(rb_of.size):

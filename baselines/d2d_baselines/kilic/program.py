@@ -45,7 +45,9 @@ class Result(NamedTuple):
 def clique_rows(conflict: Array) -> Array:
     """[clique, node] of 0 and 1: maximal cliques that cover every edge. One row each is tighter than one per edge."""
     size = len(conflict)
-    rows, covered, count = np.zeros((size * size // 2, size)), np.zeros((size, size), np.bool_), 0
+    rows = np.zeros((size * size // 2, size))
+    covered = np.zeros((size, size), np.bool_)
+    count = 0
     for first in range(size):
         for second in range(first):
             if not conflict[first, second] or covered[first, second]:
@@ -77,7 +79,8 @@ def _solve(blocks: list[Block], num_pairs: int, seconds: float, node_limit: int 
         np.pad(block.candidates, (0, block.rows.shape[1] - block.candidates.size), constant_values=-1)
         for block in blocks
     ]
-    pair, rb = np.concatenate(columns), np.arange(len(blocks)).repeat([each.size for each in columns])
+    pair = np.concatenate(columns)
+    rb = np.arange(len(blocks)).repeat([each.size for each in columns])
     binary = np.flatnonzero(pair >= 0)
     one_rb_each = sparse.coo_array((np.ones(binary.size), (pair[binary], binary)), (num_pairs, pair.size))
     rows = sparse.vstack([one_rb_each, sparse.block_diag([sparse.coo_array(block.rows) for block in blocks])])
@@ -132,13 +135,16 @@ def most_pairs(
     """
     by_work = time_limit_s is None
     if time_limit_s is None:
-        time_limit_s, node_limit = _GUARD_S, node_limit or _DEFAULT_NODES
-    best, bound = incumbent, float(possible.any(axis=0).sum())
+        time_limit_s = _GUARD_S
+        node_limit = node_limit or _DEFAULT_NODES
+    best = incumbent
+    bound = float(possible.any(axis=0).sum())
     if _count(best) < bound and time_limit_s > 0:
         blocks = [block_of(rb, np.flatnonzero(row)) for rb, row in enumerate(possible)]
         left_s, solves = time_limit_s, 0
         while _count(best) < bound and left_s > 0 and not (by_work and solves == _MOST_SOLVES):
-            started, solves = time.monotonic(), solves + 1
+            started = time.monotonic()
+            solves = solves + 1
             rb_of, proven = _solve(blocks, best.size, left_s, node_limit)
             was_cut = _repair(blocks, fits, rb_of)
             best = max(best, rb_of, key=_count)

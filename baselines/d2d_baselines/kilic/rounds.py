@@ -56,13 +56,15 @@ def iterate(
     max_power_w = network.max_power_w[pairs.links]
     power_w = run.memory[-1].power_w if run.memory else max_power_w
     history: list[_Round] = [each for each in run.memory or () if each.network is network]
-    earlier, signalling = len(history), Signalling()
+    earlier = len(history)
+    signalling = Signalling()
     if not earlier:  # Every device sends a beacon, and the eNB is told who heard whom.
         signalling = Signalling(int(neighbours_of(network)[pairs.links].sum()), network.num_links)
     for _ in range(run.rounds(rounds - earlier)):
         chosen = channel_rule(knowledge_of(network, pairs, power_w))
         rb, gap = chosen if isinstance(chosen, tuple) else (chosen, None)
-        admitted, power_w = int((rb != NO_RB).sum()), power_w.copy()
+        admitted = int((rb != NO_RB).sum())
+        power_w = power_w.copy()
         signalling += Signalling(2 * pairs.links.size + control_power(pairs, rb, power_w))
         power_w = np.where(rb == NO_RB, max_power_w, power_w)
         history.append(_Round(network, rb, power_w, admitted, gap))

@@ -43,7 +43,8 @@ def _chances(odds: Array, starts: Array, unused: Array, sweeps: int) -> Array:
     demand = np.empty(num_rbs)
     silent = np.empty(odds.shape[1])
     for b, agent in np.ndindex(unused.shape[:2]):
-        first, last = starts[agent], starts[agent + 1]
+        first = starts[agent]
+        last = starts[agent + 1]
         for sweep in range(sweeps):
             for rb in range(num_rbs):
                 if sweep > 0:
@@ -78,7 +79,8 @@ def _backward(chance: Array, starts: Array, of_chance: Array, sweeps: int) -> Ar
     of_row = np.empty(chance.shape[1])
     of_rb = np.empty(num_rbs)
     for b, agent in np.ndindex((len(chance), starts.size - 1)):
-        first, last = starts[agent], starts[agent + 1]
+        first = starts[agent]
+        last = starts[agent + 1]
         of_rb[:] = 0
         for _ in range(sweeps):
             for row in range(first, last):

@@ -96,7 +96,8 @@ def exchange(channel: Channel, intents: Intents) -> tuple[Array, Array, Array]:
 
     It sends four messages on each edge.
     """
-    edges, gain = channel.edges, channel.cross_gain
+    edges = channel.edges
+    gain = channel.cross_gain
     mean_power = edges.tell(intents.mean_power)
     power = edges.tell(intents.power)
     loss, slope = _answers(edges.source, channel.agent, gain, channel.background, intents, mean_power, power)

@@ -81,7 +81,8 @@ def _as_rule(kind: type[Pricing]) -> Callable[..., Array]:
     types |= {"neighbours": Neighbours | None, "rounds": Rounds | None, "toll": Cost | None}
     defaults = {name: field.default for name, field in kind.model_fields.items() if not field.is_required()}
     defaults["toll"] = None
-    keyword, required = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    required = inspect.Parameter.empty
     parameters = [inspect.Parameter(name, keyword, default=defaults.get(name, required)) for name in types]
     play.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     play.__annotations__ = types

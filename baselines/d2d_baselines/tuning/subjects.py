@@ -51,7 +51,8 @@ class Hints:
 def _implied_range(value: float, limits: Sequence[Any]) -> Tunable:
     """Around `value`, and within the bounds of a pydantic `Field` among `limits`."""
     if value > 0:
-        low, high = value / _IMPLIED_FACTOR, value * _IMPLIED_FACTOR
+        low = value / _IMPLIED_FACTOR
+        high = value * _IMPLIED_FACTOR
     else:
         reach = _IMPLIED_REACH * max(-value, 1.0)
         low, high = value - reach, value + reach

@@ -151,7 +151,8 @@ class GainArray:
         )
 
     def _warnings(self, axes: Axes, better: Axes | None, are_stated: bool) -> Iterator[str]:
-        paths, read_as = self._paths(axes), f"The axes of {self.name!r} are read as {self.sizes(axes)}"
+        paths = self._paths(axes)
+        read_as = f"The axes of {self.name!r} are read as {self.sizes(axes)}"
         assert paths is not None
         if better:
             yield f"{read_as}, but own gains stand out only with axes={','.join(better)}. Is that the order?"

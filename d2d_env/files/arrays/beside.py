@@ -50,7 +50,8 @@ class Beside:
     """Options win over variables. A field that does not fit the network is left out, with the reason in `warnings`."""
 
     def __init__(self, file: ArrayFile, main: str, options: FileOptions, warnings: list[str]) -> None:
-        self._file, self._warnings = file, warnings
+        self._file = file
+        self._warnings = warnings
         self.stated: dict[str, Any] = {key: value for key in OPTIONS if (value := getattr(options, key)) is not None}
         self._names: dict[str, str] = {}
         groups = {main[: match.end()] for match in re.finditer("^|/", main)}

@@ -81,11 +81,14 @@ def read_gains(file: ArrayFile, options: FileOptions, warnings: list[str]) -> tu
     check_size(gains.size, sizes["drop"] * sizes["time"])
 
     receiver = np.arange(sizes["link"]) if array.receiver is None else array.receiver
-    is_enb, drops_last = beside.is_enb(receiver, sizes["receiver"]), axes[-1] == "drop"
+    is_enb = beside.is_enb(receiver, sizes["receiver"])
+    drops_last = axes[-1] == "drop"
     time_s = beside.time_s(sizes["time"] if "time" in axes else None)
-    fields, positions = beside.fields(sizes, drops_last), beside.positions(sizes, drops_last)
+    fields = beside.fields(sizes, drops_last)
+    positions = beside.positions(sizes, drops_last)
     beside.note_unread()
-    noise_w, max_power_w = fields[0].get("noise_w"), fields[0].get("max_power_w")
+    noise_w = fields[0].get("noise_w")
+    max_power_w = fields[0].get("max_power_w")
     is_physical = np.median(gains[0, 0]) < PHYSICAL_GAIN if noise_w is None else noise_w.max() < PHYSICAL_NOISE_W
     if max_power_w is not None and is_physical and not options.budgets_have_units:
         warnings += budget_warnings("max_power_w", max_power_w)

@@ -41,7 +41,9 @@ class Hdf5File(ArrayFile):
         import h5py
 
         super().__init__()
-        self._path, self.is_matlab, self._visited = path, is_matlab, 0
+        self._path = path
+        self.is_matlab = is_matlab
+        self._visited = 0
         with decoding(self.kind), h5py.File(path, "r", locking=False) as file:
             self._list_group(file, "")
 
@@ -53,7 +55,8 @@ class Hdf5File(ArrayFile):
         for key in group:
             if key.startswith("#"):  # MATLAB keeps the insides of cells and objects under #refs# and #subsystem#.
                 continue
-            name, self._visited = prefix + key, self._visited + 1
+            name = prefix + key
+            self._visited = self._visited + 1
             check_array_count(self._visited)
             if not isinstance(group.get(key, getlink=True), h5py.HardLink):
                 self.others[name] = "a link, which is not followed"

@@ -14,7 +14,9 @@ from typing import IO
 from d2d_env.base.arrays import Array
 from d2d_env.files.arrays.array_file import ArrayFile, decoding
 
-_COMPRESSED, _OPAQUE, _NUMBERS = 15, 17, range(6, 16)
+_COMPRESSED = 15
+_OPAQUE = 17
+_NUMBERS = range(6, 16)
 _HEADER_BYTES = 4096
 _CLASSES = {
     1: "MATLAB cell data; cat(4, c{:}) stacks cells",
@@ -52,7 +54,8 @@ class MatlabFile(ArrayFile):
 
     def _list(self, file: IO[bytes], order: str) -> None:
         kind, size = struct.unpack(f"{order}II", file.read(8))
-        end, start = file.tell() + size, file.read(min(size, _HEADER_BYTES))
+        end = file.tell() + size
+        start = file.read(min(size, _HEADER_BYTES))
         stream = io.BytesIO(zlib.decompressobj().decompress(start, _HEADER_BYTES)[8:] if kind == _COMPRESSED else start)
         array_class = struct.unpack_from(f"{order}I", _element(stream, order))[0] & 0xFF
         sizes = b"" if array_class == _OPAQUE else _element(stream, order)

@@ -39,7 +39,9 @@ def read_position_arrays(file: ArrayFile, options: FileOptions, warnings: list[s
     options.allow_only("arrays of positions", *OPTIONS)
     beside = Beside(file, "", options, warnings)
     tx_m, rx_m = (_stacked(name, beside.stated[name], warnings) for name in POSITIONS)
-    count, links, receivers = max(len(tx_m), len(rx_m)), tx_m.shape[1], rx_m.shape[1]
+    count = max(len(tx_m), len(rx_m))
+    links = tx_m.shape[1]
+    receivers = rx_m.shape[1]
     check_count(links + receivers)
     check_size(2 * count * (links + receivers), count)
     if {len(tx_m), len(rx_m)} - {1, count}:
@@ -50,12 +52,14 @@ def read_position_arrays(file: ArrayFile, options: FileOptions, warnings: list[s
     receiver = np.arange(links) if beside.receiver is None else beside.receiver
     unknown = np.broadcast_to(0.0, (links, receivers))
     is_enb = beside.is_enb(Layout.of(receiver, receivers, unknown).receiver, receivers)
-    layout, time_s = Layout.of(receiver, receivers, unknown, is_enb), beside.time_s(count)
+    layout = Layout.of(receiver, receivers, unknown, is_enb)
+    time_s = beside.time_s(count)
     sizes = {"drop": count if time_s is None else 1, "link": links, "receiver": receivers, "rb": 1}
     deployments = []
     for drop, more in enumerate(beside.fields(sizes, file.is_matlab)):
         layout = placed(layout, tx_m[drop], rx_m[drop])
-        noise_w, max_power_w = more.pop("noise_w", None), more.pop("max_power_w", None)
+        noise_w = more.pop("noise_w", None)
+        max_power_w = more.pop("max_power_w", None)
         trace = None if time_s is None else Trace.of(time_s, tx_position_m=tx_m, rx_position_m=rx_m)
         deployments.append(Deployment(layout, None, noise_w, max_power_w, None, more, trace))
     beside.note_unread()

@@ -20,9 +20,11 @@ NO_LINK = {"db": -np.inf, "loss-db": np.inf, "loss": np.inf}
 """What stands for a gain of zero."""
 _IN_DB = r"(?i:(^|_|gains?|loss)db(_|$))|dB(?!m)"
 _MOST_GAIN = 1e30
-_MOST_TYPICAL_GAIN, _MOST_UNSTATED_GAIN = 10.0, 1e6
+_MOST_TYPICAL_GAIN = 10.0
+_MOST_UNSTATED_GAIN = 1e6
 """No passive channel has a gain above 1, but fading around a mean of 1 is a common model."""
-_MOST_TYPICAL_DB, _MOST_LOSS_DB = 20.0, 300.0
+_MOST_TYPICAL_DB = 20.0
+_MOST_LOSS_DB = 300.0
 _STATE = (
     f"If they are gains in dB, {how_to_set('units', 'db')}; the other units are loss-db (path losses in dB), "
     "loss (linear path losses), amplitude (|h|) and linear (|h|^2)."
@@ -47,7 +49,8 @@ def units_in_name(name: str, values: Array) -> str | None:
 
 
 def _check_unstated(values: Array, name: str) -> None:
-    typical, highest = _typical(values), values.max()
+    typical = _typical(values)
+    highest = values.max()
     if typical > _MOST_TYPICAL_GAIN or highest > _MOST_UNSTATED_GAIN:
         cause, units = ("linear path losses", "loss") if typical > _MOST_LOSS_DB else ("path losses in dB", "loss-db")
         raise InputError(

@@ -12,7 +12,9 @@ from d2d_env.base.errors import InputError
 from d2d_env.files.file_options import how_to_set
 from d2d_env.files.tables.table import Row
 
-_MINUTE_S, _HOUR_S, _DAY_S = 60, 3600, 86_400
+_MINUTE_S = 60
+_HOUR_S = 3600
+_DAY_S = 86_400
 _DATES = (
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d"),
     *(f"%d{mark}%m{mark}%{year}" for mark in "./-" for year in "Yy"),
@@ -88,7 +90,9 @@ def _counts_minutes(rows: list[Row], readings: list[_Reading], stated: str | Non
 
 
 def _seconds_into_day(row: Row, reading: _Reading, counts_minutes: bool) -> float:
-    fields, fraction_s, days = list(map(int, reading.fields)), reading.fraction_s, 0
+    fields = list(map(int, reading.fields))
+    fraction_s = reading.fraction_s
+    days = 0
     if len(fields) == 4 and len(reading.fields[3]) == 3:  # hh:mm:ss:mmm
         fraction_s = fields.pop() / 1000
     elif len(fields) == 4 and not reading.date:  # SUMO's d:hh:mm:ss
@@ -126,7 +130,8 @@ def _days(rows: list[Row], dates: list[str]) -> Array:
             if not _DAYS.fullmatch(date):
                 raise _unreadable(first_row[date])
     distinct = list(dict.fromkeys(dates))
-    readings, most_fitting = set[tuple[int, ...]](), 0
+    readings = set[tuple[int, ...]]()
+    most_fitting = 0
     for form in _DATES:
         days: list[int] = []
         for date in distinct:

@@ -9,7 +9,8 @@ from d2d_env.base.errors import InputError
 from d2d_env.files.tables.headings import METRES
 from d2d_env.files.tables.table import Row, Table
 
-_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3
+_RADIUS_M = 6_378_137.0
+_ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
 """Of the WGS 84 ellipsoid."""
 _WIDEST_M = 500e3
 """At this distance from the centre, the plane shortens lengths by 0.3%."""
@@ -21,7 +22,8 @@ _ANGLE = re.compile(
 
 def project(longitude: Array, latitude: Array) -> Array:
     """Complex metres, east and north, on the plane that touches the ellipsoid at the points' centre."""
-    east_angle, north_angle = np.radians(longitude), np.radians(latitude)
+    east_angle = np.radians(longitude)
+    north_angle = np.radians(latitude)
     normal = np.cos(north_angle) * np.exp(1j * east_angle), np.sin(north_angle)
     centre = normal[0].mean(), normal[1].mean()
     radius_m = _RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * normal[1] ** 2)

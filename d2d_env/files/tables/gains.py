@@ -76,7 +76,8 @@ def read_paths(
 ) -> tuple[list[Deployment], bool]:
     """In sorted order, the i-th transmitter sends to the i-th receiver, unless the option `receiver` is given."""
     options.allow_only("a table of gains", "units", *OPTIONS, "clock", *TABLE_OPTIONS)
-    table, column = Table(sheet, header, _VOCABULARY), "gain" if "gain" in header.columns else "loss"
+    table = Table(sheet, header, _VOCABULARY)
+    column = "gain" if "gain" in header.columns else "loss"
     table.leave_out("loss" if column == "gain" else "gain")
     rows = [row for row in table.rows() if not is_empty(row[column])]
     has_signal = np.array([row[column].lower().lstrip("+-") != "inf" for row in rows])

@@ -27,7 +27,9 @@ _SPELLINGS = {
 }
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "days": 86400.0, "steps": 1.0}
-LENGTH, POWER, RATIO = (*METRES, "degrees"), ("dBm", "dBW", "W", "mW"), ("dB", "linear")
+LENGTH = (*METRES, "degrees")
+POWER = ("dBm", "dBW", "W", "mW")
+RATIO = ("dB", "linear")
 _UNITS = {word: unit for unit, others in _SPELLINGS.items() for word in (unit.lower(), *others.split())}
 
 

@@ -41,7 +41,8 @@ def matrix_start(sheet: Sheet) -> tuple[str, int] | None:
         lines = [(line, _filled(cells)) for line, cells in sheet.head(delimiter) if any(cells)]
         rows = [index for index, (_, cells) in enumerate(lines) if _is_row(cells)]
         if len(rows) > 1 and 2 * len(rows) > len(lines) - rows[0]:
-            above, first = lines[max(rows[0] - 1, 0)], lines[rows[0]]
+            above = lines[max(rows[0] - 1, 0)]
+            first = lines[rows[0]]
             start = above[0] if len(above[1]) > 1 and abs(len(above[1]) - len(first[1])) < 2 else first[0]
             whole = sum(map(_is_value, last := lines[rows[-1]][1][:20])) / len(last)
             found.append((whole, delimiter, start - 1))
@@ -55,7 +56,8 @@ def _are_labels(cells: list[str]) -> bool:
 
 
 def _check_widths(records: list[Record], labels: int) -> None:
-    first, width = records[0][0], len(records[0][1])
+    first = records[0][0]
+    width = len(records[0][1])
     for line, cells in (record for record in records if abs(len(record[1]) - width) > labels):
         raise InputError(
             f"Line {line} has {len(cells)} {'cells' if labels else 'gains'}, but line {first} has {width}."
@@ -87,7 +89,8 @@ def _unlabelled(records: list[Record], warnings: list[str]) -> tuple[list[Record
 def _matched(values: Array, rows: list[str], columns: list[str]) -> Array:
     """With each row's own column on the diagonal: the one with its label or its number, as tx3 and rx3."""
     for key in (str.casefold, lambda label: re.sub(r"\D", "", label)):
-        wanted, found = [key(label) for label in rows], [key(label) for label in columns]
+        wanted = [key(label) for label in rows]
+        found = [key(label) for label in columns]
         if len(set(found)) == values.shape[1] and sorted(wanted) == sorted(found):
             return values[:, [found.index(label) for label in wanted]]
     return values

@@ -45,7 +45,8 @@ def decimal_mark(cells: Iterable[tuple[int, str, str | None]], points_are_decima
     for line, text, unit in cells:
         if "." in proofs and _PLAIN.fullmatch(text):
             continue
-        with_point, with_comma = _value(text, "."), _value(text, ",")
+        with_point = _value(text, ".")
+        with_comma = _value(text, ",")
         if (with_point is None) != (with_comma is None):
             proofs.setdefault("." if with_comma is None else ",", f"{text!r} on line {line}")
         elif with_point != with_comma and unit in ("degrees", "dB"):

@@ -116,7 +116,9 @@ def _deployment(table: Table, rows: list[Row], options: FileOptions, warnings: l
     check_count(len(groups or rows))
     timing, sample = timing_of(table, rows, options.clock, warnings) if groups else (None, None)
     check_size(2 * len(groups) * len(timing.time) if groups and timing else 0)
-    entries, first_rows, changing = [], {}, set[str]()
+    entries = []
+    first_rows = {}
+    changing = set[str]()
     for indices in groups or ([index] for index in range(len(rows))):
         own = [rows[index] for index in indices]
         row = _merged(own, changing)

@@ -177,13 +177,15 @@ def without_repeated_masts(entries: list[Entry], warnings: list[str]) -> list[En
 
 def connected(entries: list[Entry], by_distance: bool, is_recording: bool, warnings: list[str]) -> list[Device]:
     """Give transmitters their receivers. A `d2d_tx` that has none otherwise sends to the row below it."""
-    entries, counts = _settle_roles(entries, by_distance, is_recording, warnings), dict.fromkeys(get_args(Kind), 0)
+    entries = _settle_roles(entries, by_distance, is_recording, warnings)
+    counts = dict.fromkeys(get_args(Kind), 0)
     for entry in entries:
         device = entry.device
         device.kind = next((kind for kind in get_args(Kind) if kind == entry.role), "cellular")
         device.name = device.name or f"{device.kind}_{counts[device.kind]}"
         counts[device.kind] += 1
-    named, devices = _Directory(entries), [entry.device for entry in entries]
+    named = _Directory(entries)
+    devices = [entry.device for entry in entries]
     wanted = [entry.receiver if named.get(entry.receiver) or not is_empty(entry.receiver) else "" for entry in entries]
     found = [other.device if (other := named.get(name)) else None for name in wanted]
     for device, below, name, receiver in zip_longest(devices, devices[1:], wanted, found):

@@ -56,7 +56,8 @@ class TextSheet(Sheet):
     delimiters = (",", ";", "\t", "|", " ")
 
     def __init__(self, text: str) -> None:
-        self._text, self.may_be_cut = text, not text.endswith("\n")
+        self._text = text
+        self.may_be_cut = not text.endswith("\n")
 
     def head(self, delimiter: str) -> list[Record]:
         lines = [line[:100_000] for line in self._text.split("\n", LINES_TO_HEADER)[:LINES_TO_HEADER]]

@@ -42,7 +42,8 @@ def _sheet(elements: list[_Element], own_columns: dict[str, str], axes: tuple[st
     """
     vehicle_places = {element.place for element in elements if element.tag == "vehicle"}
     records: list[Record] = [(0, ["time", "id", *axes, *own_columns.values()])]
-    persons, left_out = set(), dict[str, set[str]]()
+    persons = set()
+    left_out = dict[str, set[str]]()
     for element in elements:
         name = element.attributes.get("id", "")
         if element.tag == "container":
@@ -146,7 +147,8 @@ def fcd_table(sheet: Sheet, warnings: list[str]) -> Sheet | None:
     if found is None:
         return None
     delimiter, header = found
-    headings, column_sets = header[1], _column_sets(header[1])
+    headings = header[1]
+    column_sets = _column_sets(header[1])
     words = [plain(heading) for heading in headings]
     time = words.index("timesteptime" if "timesteptime" in words else "time")
     taken = {time} | {index for columns in column_sets.values() for index in columns.values()}

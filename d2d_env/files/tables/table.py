@@ -77,8 +77,11 @@ class Table:
     """Columns in `ignored` are not read."""
 
     def __init__(self, sheet: Sheet, header: Header, vocabulary: Vocabulary, ignored: Collection[int] = ()) -> None:
-        self.sheet, self._header, self._vocabulary = sheet, header, vocabulary
-        self.headings, self.mark = header.headings, "."
+        self.sheet = sheet
+        self._header = header
+        self._vocabulary = vocabulary
+        self.headings = header.headings
+        self.mark = "."
         first = next(sheet.body(header.delimiter, header.line), None)
         has_index = first and len(first[1]) == len(self.headings) + 1 and first[1][0].isdigit()
         if header.delimiter == " " and has_index:  # R and pandas leave out the heading of their index.
@@ -145,10 +148,12 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """All but blank rows, comments and repeats of the header."""
-        delimiter, width = self._header.delimiter, max(index for index, each in enumerate(self.headings, 1) if each)
+        delimiter = self._header.delimiter
+        width = max(index for index, each in enumerate(self.headings, 1) if each)
         units = {heading.column: heading.unit for heading in reversed(self.read.values())}
         headed = {index for index, heading in enumerate(self.headings) if heading}
-        headings, widths = [plain(each) for each in self._header.headings], list[int]()
+        headings = [plain(each) for each in self._header.headings]
+        widths = list[int]()
         for line, cells in self.sheet.body(delimiter, self._after):
             if len(cells) == len(headings) and all(plain(a) == b for a, b in zip(cells, headings, strict=True)):
                 continue

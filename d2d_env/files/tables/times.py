@@ -94,7 +94,8 @@ def track_of(
     That is from its first sample to its last, or with `lists_all_present` only at its samples.
     """
     order = np.argsort(sample, kind="stable")
-    sample, points_m = sample[order], points_m[order]
+    sample = sample[order]
+    points_m = points_m[order]
     if sample[0] < 0:
         if len(sample) > 1:
             raise InputError(f"Line {rows[order[0]].line}: the time is empty, but the device has other rows.")

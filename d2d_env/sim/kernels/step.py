@@ -13,7 +13,9 @@ from d2d_env.sim.kernels.records import Rules, Scratch, State, Tables, of
 RATE, SINR, POWER, RB, SENSED, CAUSED = range(6)
 """The planes of `totals[plane, B, link]`; `Measurements` says what each means."""
 NUM_PLANES = 6
-LEGALISE, OBSERVE, REFRESH = 1, 2, 4
+LEGALISE = 1
+OBSERVE = 2
+REFRESH = 4
 """The stages that a call may add to measuring. REFRESH renews `State.steady`."""
 NO_RB = -1.0
 

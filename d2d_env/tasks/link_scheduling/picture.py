@@ -20,11 +20,15 @@ _POWER_DECADES = 4
 
 def _draw_links(axes: Axes, frame: Frame, colours: Array, coloured: Array) -> None:
     """A transmitter's area shrinks with its power in dB."""
-    layout, share = frame.network.layout, frame.allocation.power_w[:, 0] / frame.network.max_power_w
+    layout = frame.network.layout
+    share = frame.allocation.power_w[:, 0] / frame.network.max_power_w
     assert layout.tx_position_m is not None
     assert layout.rx_position_m is not None
-    tx_m, rx_m, on = layout.tx_position_m, layout.rx_position_m[layout.receiver], share > 0
-    area, edges = float(np.clip(3000 / len(on), 10, 50)), np.where(coloured[:, None], colours, [0.73, 0.73, 0.73, 1])
+    tx_m = layout.tx_position_m
+    rx_m = layout.rx_position_m[layout.receiver]
+    on = share > 0
+    area = float(np.clip(3000 / len(on), 10, 50))
+    edges = np.where(coloured[:, None], colours, [0.73, 0.73, 0.73, 1])
     widths = np.where(on, 2.0, 0.7) * min(area / 30, 1) ** 0.5
     axes.add_collection(LineCollection(list(np.stack([tx_m, rx_m], axis=1)), colors=edges, linewidths=widths))
     axes.scatter(
@@ -46,12 +50,16 @@ def _draw_links(axes: Axes, frame: Frame, colours: Array, coloured: Array) -> No
 
 def draw(task: LinkScheduling, axes: Axes, frame: Frame) -> None:
     """A map or, without positions, a bar per link. The colour scale is the same for every schedule of one network."""
-    network, power_w = frame.network, frame.allocation.power_w
-    rate_mbps, label = task.rate_mbps(network.sinr(power_w)[:, 0]), "rate (Mbit/s)"
+    network = frame.network
+    power_w = frame.allocation.power_w
+    rate_mbps = task.rate_mbps(network.sinr(power_w)[:, 0])
+    label = "rate (Mbit/s)"
     own_w = network.mean_gain[network.paths_to(network.receiver)] * network.max_power_w
     top_mbps = 0.6 * float(task.rate_mbps((own_w / network.noise_w[network.receiver, 0]).max()))
     if task.fairness:
-        rate_mbps, label, top_mbps = frame.state["average_mbps"], "average rate so far (Mbit/s)", top_mbps / 4
+        rate_mbps = frame.state["average_mbps"]
+        label = "average rate so far (Mbit/s)"
+        top_mbps = top_mbps / 4
     scale = ScalarMappable(Normalize(0, max(top_mbps, 1e-9)), colormaps["viridis"])
     if network.layout.tx_position_m is None or network.layout.rx_position_m is None:
         axes.bar(np.arange(network.num_links), rate_mbps, color=scale.to_rgba(rate_mbps))

@@ -31,15 +31,18 @@ def _scatter(source: Any, square: Square, tx_m: Array, rx_m: Array) -> None:
     for link in range(len(tx_m)):
         draws = 0
         while draws < _MOST_CROWDED_DRAWS:
-            share, angle = pcg.uniform(source), 2 * np.pi * pcg.uniform(source)
+            share = pcg.uniform(source)
+            angle = 2 * np.pi * pcg.uniform(source)
             distance_m = shortest_m + share * (longest_m - shortest_m)
             if by_area:
                 distance_m = np.sqrt(shortest_m**2 + share * (longest_m**2 - shortest_m**2))
-            x_m, y_m = tx_m[link, 0] + distance_m * np.cos(angle), tx_m[link, 1] + distance_m * np.sin(angle)
+            x_m = tx_m[link, 0] + distance_m * np.cos(angle)
+            y_m = tx_m[link, 1] + distance_m * np.sin(angle)
             if wraps or (0 <= x_m <= side_m and 0 <= y_m <= side_m):
                 rx_m[link, 0], rx_m[link, 1], draws, close = x_m, y_m, draws + 1, 0
                 for other in range(len(tx_m)):
-                    east_m, north_m = tx_m[other, 0] - x_m, tx_m[other, 1] - y_m
+                    east_m = tx_m[other, 0] - x_m
+                    north_m = tx_m[other, 1] - y_m
                     close += (other != link) & (east_m**2 + north_m**2 < _CLEARANCE_M**2)
                 if not close:
                     break
@@ -68,5 +71,6 @@ def pairs_in_square(rng: np.random.Generator | Streams, num_links: int, square: 
     else:
         tx_m, rx_m = np.empty((2, num_links, 2))
         _scatter_one(rng, square, tx_m, rx_m)
-    links, periods_m = (num_links,), square.side_m * np.eye(2) if square.wraps else None
+    links = (num_links,)
+    periods_m = square.side_m * np.eye(2) if square.wraps else None
     return Layout(np.arange(num_links), constant(links, False), constant(links, -1), tx_m, rx_m, periods_m=periods_m)

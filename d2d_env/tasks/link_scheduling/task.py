@@ -23,7 +23,9 @@ from d2d_env.tasks.link_scheduling.square import Square, pairs_in_square
 GAP_DB = 6.0
 _NOISE_W_PER_HZ = from_dbm(-169.0)
 _LIGHT_MPS, _HEIGHT_M = 2.998e8, 1.5
-_FAIR_STEPS, _MEMORY, _FIRST_MEAN_MBPS = 500, 0.95, 1e-6
+_FAIR_STEPS = 500
+_MEMORY = 0.95
+_FIRST_MEAN_MBPS = 1e-6
 _LEAST_MEAN_MBPS = 1e-20
 """Keeps a starved link's weight finite. 500 steps do not reach it."""
 

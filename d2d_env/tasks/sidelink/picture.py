@@ -11,7 +11,8 @@ from d2d_env.render.frame import Frame
 from d2d_env.render.picture import draw_title
 from d2d_env.tasks.sidelink.task import Sidelink
 
-_ROAD, _RESOURCES = (0, 0.76, 1, 0.24), (0, 0, 1, 0.7)
+_ROAD = (0, 0.76, 1, 0.24)
+_RESOURCES = (0, 0, 1, 0.7)
 """Left, bottom, width and height, as shares of the given axes."""
 _MARKERS = "osD^v"
 

@@ -120,7 +120,9 @@ def write_features(
     The standard interference is replaced, since it would tell a car what was sent while it was deaf.
     """
     _, num_cars, num_resources, num_features = out.shape
-    latest, mean, reservation = planes[0], planes[1], planes[2]
+    latest = planes[0]
+    mean = planes[1]
+    reservation = planes[2]
     zero = np.float32(0)
     b = next_network(work, thread, -1)
     while b >= 0:

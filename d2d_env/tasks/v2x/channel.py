@@ -34,7 +34,8 @@ def _fade(
         source = pcg.generator(states, b)
         for link in range(gain.shape[1]):
             for receiver in range(gain.shape[2]):
-                same_link, same_receiver = first_link[b, link], first_receiver[b, receiver]
+                same_link = first_link[b, link]
+                same_receiver = first_receiver[b, receiver]
                 if same_link == link and same_receiver == receiver:
                     mean = mean_gain[b, link, receiver]
                     for rb in range(gain.shape[3]):
@@ -62,7 +63,8 @@ class StreetChannel(Channel):
         layout = self.layout
         assert layout.tx_position_m is not None
         assert layout.rx_position_m is not None
-        num_links, is_enb = len(layout.receiver), layout.is_enb
+        num_links = len(layout.receiver)
+        is_enb = layout.is_enb
         transmitters = as_points(layout.tx_position_m)
         receivers = np.where(is_enb, _FAR_FROM_ANY_CAR_M + np.arange(is_enb.size), as_points(layout.rx_position_m))
         # A device is numbered by the first link end at its position, the transmitters counting first.

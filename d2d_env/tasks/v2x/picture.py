@@ -91,7 +91,8 @@ def _draw_progress(axes: Axes, labels: list[str], sent: Array, colours: Array) -
 
 
 def draw(task: V2X, axes: Axes, frame: Frame) -> None:
-    network, layout = frame.network, frame.network.layout
+    network = frame.network
+    layout = frame.network.layout
     if layout.tx_position_m is None or layout.rx_position_m is None:
         draw_network(axes, network, frame.allocation, frame.title)
         return

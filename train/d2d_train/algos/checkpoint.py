@@ -13,7 +13,8 @@ from torch import Tensor
 from d2d_env import InputError
 from d2d_env.files.atomic import write_bytes
 
-FILE, VERSION = "checkpoint.safetensors", "1"
+FILE = "checkpoint.safetensors"
+VERSION = "1"
 
 
 def _optimizers(model: Any) -> dict[str, torch.optim.Optimizer]:
@@ -31,7 +32,8 @@ def reading(folder: Path) -> Iterator[tuple[dict[str, Tensor], int, int]]:
     """What `write` was given. If it does not fit the learner, the error says that the run cannot be resumed."""
     try:
         with safe_open(folder / FILE, "pt") as file:
-            counters, names = file.metadata(), file.keys()
+            counters = file.metadata()
+            names = file.keys()
             # Without a copy the optimiser would keep the file mapped, and Windows could not replace it.
             tensors = {name: file.get_tensor(name).clone() for name in names}
         if counters["version"] != VERSION:

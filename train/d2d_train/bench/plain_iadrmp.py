@@ -12,7 +12,9 @@ from d2d_env.base.arrays import Array
 
 def _water_fill(weight: float, floor_w: Array, price: Array, mask_w: Array, budget_w: float) -> Array:
     """Abrardo Eq. A.7-A.9. The multiplier comes from Newton's method within a bracket."""
-    mu, low, high = 0.0, 0.0, weight * price.size / budget_w
+    mu = 0.0
+    low = 0.0
+    high = weight * price.size / budget_w
     for _ in range(200):
         level_w = weight / (mu + price)
         power_w = np.fmin(np.fmax(level_w - floor_w, 0.0), mask_w)
@@ -39,15 +41,20 @@ def plain_iadrmp(network: Network, rounds: int = 1000, tolerance: float = 1e-6) 
     cross_gain = np.ascontiguousarray(network.gain[:, network.receiver])
     own_gain = cross_gain[links, links]
     cross_gain[links, links] = 0.0
-    noise_w, budget_w = network.noise_w[network.receiver], network.max_power_w
-    mask_w, weight = np.minimum(network.mask_w, budget_w[:, None]), network.weight / np.log(2)
-    weight_column, no_price, previous = weight[:, None], np.zeros(network.num_rbs), -np.inf
+    noise_w = network.noise_w[network.receiver]
+    budget_w = network.max_power_w
+    mask_w = np.minimum(network.mask_w, budget_w[:, None])
+    weight = network.weight / np.log(2)
+    weight_column = weight[:, None]
+    no_price = np.zeros(network.num_rbs)
+    previous = -np.inf
     with np.errstate(divide="ignore", invalid="ignore"):
         power_w = np.array(
             [_water_fill(1.0, noise_w[k] / own_gain[k], no_price, mask_w[k], budget_w[k]) for k in links]
         )
         for _ in range(rounds):
-            sensed_w, signal_w = noise_w + np.einsum("kln,kn->ln", cross_gain, power_w), own_gain * power_w
+            sensed_w = noise_w + np.einsum("kln,kn->ln", cross_gain, power_w)
+            signal_w = own_gain * power_w
             sum_rate = (weight_column * np.log1p(signal_w / sensed_w)).sum()
             if abs(sum_rate - previous) <= tolerance * sum_rate:
                 break

@@ -125,7 +125,8 @@ def training_speed(seconds: float) -> Rows:
             return result
 
         env.step = timed
-        before, started = model.num_timesteps, time.perf_counter()
+        before = model.num_timesteps
+        started = time.perf_counter()
         model.learn(int(100_000 * seconds) + 1, reset_num_timesteps=False)
         total_s = time.perf_counter() - started
         rows.append(

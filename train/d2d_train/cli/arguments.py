@@ -73,7 +73,8 @@ def with_policies(scenario: "Scenario", policies: list[str], reference: str | No
     from d2d_train.evaluation.specs import split_name
 
     given = [*map(split_name, policies)]
-    specs, rival = [spec for _, spec in given] or scenario.policies, scenario.reference
+    specs = [spec for _, spec in given] or scenario.policies
+    rival = scenario.reference
     if reference is not None:  # It may be the name of a policy.
         called = {name: spec for spec, name in scenario.names.items()} | dict(given)
         given.append((None, called[reference]) if reference in called else split_name(reference))

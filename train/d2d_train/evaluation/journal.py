@@ -122,7 +122,8 @@ class Journal:
         self._tasks[spec] = set()
 
     def _take_episode(self, entry: dict[str, Any]) -> None:
-        point, spec = entry["point"], entry["policy"]
+        point = entry["point"]
+        spec = entry["policy"]
         self.episodes[point, spec, entry["episode"]] = Episode(
             score=float(entry["score"]),
             metrics=dict(entry["metrics"]),

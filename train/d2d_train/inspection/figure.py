@@ -33,15 +33,18 @@ def _waypoints_m(survey: Survey) -> Array | None:
     trace = survey.trace
     if trace is None or trace.tx_position_m is None:
         return None
-    position_m, present = trace.tx_position_m, trace.present
+    position_m = trace.tx_position_m
+    present = trace.present
     if trace.tracks is not None:
-        position_m, present = trace.tracks.position_m, trace.tracks.present
+        position_m = trace.tracks.position_m
+        present = trace.tracks.present
     points_m = position_m.reshape(-1, 2) if present is None else position_m[present]
     return points_m[:: 1 + len(points_m) // _MOST_WAYPOINTS]
 
 
 def _draw_map(axes: Axes, survey: Survey) -> None:
-    layout, there = survey.network.layout, links_there(survey.network)
+    layout = survey.network.layout
+    there = links_there(survey.network)
     assert layout.tx_position_m is not None
     assert layout.rx_position_m is not None
     if (waypoints_m := _waypoints_m(survey)) is not None:
@@ -87,7 +90,8 @@ def _draw_snrs(axes: Axes, survey: Survey) -> None:
 
 def _draw_gains(axes: Axes, survey: Survey) -> None:
     """Own paths should stand out. If they do not, axes or receivers are likely to be mixed up."""
-    network, there = survey.network, links_there(survey.network)
+    network = survey.network
+    there = links_there(survey.network)
     axes.set(title=f"Mean gains in episode {survey.episode}", xlabel="receiver", ylabel="link")
     if not there.size:
         return

@@ -50,7 +50,8 @@ def has_positions(network: Network) -> bool:
 
 
 def _to_nearest_listeners(network: Network) -> Network:
-    layout, there = network.layout, links_there(network)
+    layout = network.layout
+    there = links_there(network)
     assert layout.tx_position_m is not None
     if len(there) < 2:
         return replace(network, present=np.zeros(network.num_links, bool))
@@ -77,7 +78,9 @@ def survey_of(scenario: Scenario, chooses_rbs: bool) -> Survey:
     links, receivers, _, stored_rbs = episodes.size()
     count = min(len(episodes.own), _MOST_EPISODES, max(_MOST_GAINS // (links * receivers * stored_rbs), 1))
     sampled = np.linspace(0, len(episodes.own) - 1, count).astype(int).tolist()
-    is_cellular, snr_db, length_m = [], [], []
+    is_cellular = []
+    snr_db = []
+    length_m = []
     busiest: tuple[int, Network] | None = None
     for episode in sampled:
         network = episodes.network(scenario.seed, episode)

@@ -40,7 +40,8 @@ def _ranges(survey: Survey) -> Iterator[list[str]]:
 
 def _show_links(survey: Survey) -> None:
     """The first few of each kind, so that the user can check who sends to whom."""
-    network, layout = survey.network, survey.network.layout
+    network = survey.network
+    layout = survey.network.layout
     there = links_there(network)
     kinds = there[layout.is_cellular[there]], there[~layout.is_cellular[there]]
     listed = np.concatenate([kinds[0][: max(_LINKS_LISTED // 2, _LINKS_LISTED - len(kinds[1]))], kinds[1]])

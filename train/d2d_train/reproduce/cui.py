@@ -44,7 +44,8 @@ PERCENT_OF_FPLINQ = {
     "central": (106.3, 110.9, 110.0, 103.7, 106.9),
 }
 """The last two rows are not the authors': they are from another local search, from 1 and 32 starts, in their model."""
-PERCENT_ON, PERCENT_BLIND_TO_FADING = 38, 70.2
+PERCENT_ON = 38
+PERCENT_BLIND_TO_FADING = 70.2
 FAIRNESS = {
     "fplinq": (63.6, 1.26),
     "fplinq with binary weights": (62.7, 1.97),
@@ -69,9 +70,11 @@ def _means_agree(
     study: Study, where: str, what: str, theirs: float, layouts: int, values: Array, digit: float = 0.1
 ) -> None:
     """`central` is not the search beside it, so it only must not be worse."""
-    ours, allowed = mean_interval(values), _tolerance(sem(values), values.size, layouts, digit)
+    ours = mean_interval(values)
+    allowed = _tolerance(sem(values), values.size, layouts, digit)
     if what.startswith("central"):
-        what, criterion = f"{what}, beside a search that is not the authors'", f"at most {allowed:.2g} below"
+        what = f"{what}, beside a search that is not the authors'"
+        criterion = f"at most {allowed:.2g} below"
         study.claim(where, what, theirs, ours, ours.mean >= theirs - allowed, criterion)
     else:
         study.claim(where, what, theirs, ours, abs(ours.mean - theirs) <= allowed, f"within {allowed:.2g}")
@@ -79,7 +82,8 @@ def _means_agree(
 
 def _schedule_layout(seed: int, options: dict[str, Any], episode: int) -> list[float]:
     """Sum rates of FPLinQ, each other policy, and FPLinQ given path losses only; then its share of links on."""
-    task, rng = LinkScheduling(**options), episode_rng(seed, episode, POLICY)
+    task = LinkScheduling(**options)
+    rng = episode_rng(seed, episode, POLICY)
     network = drop(task, seed, episode)
     powers_w = [make(spec, task).solve(network, rng).power_w for spec in ("fplinq", *PERCENT_OF_FPLINQ)]
     powers_w.append(make("fplinq").solve(drop(task, seed, episode, shadowing_db=0, fading="none")).power_w)
@@ -106,7 +110,8 @@ def _sum_rates(study: Study) -> None:
         axes.figure.set_figwidth(12)
         rows = np.arange(len(PERCENT_OF_FPLINQ))
         for column, name in enumerate(SETTINGS):
-            places, theirs = rows + 0.16 * (column - 2), [row[column] for row in PERCENT_OF_FPLINQ.values()]
+            places = rows + 0.16 * (column - 2)
+            theirs = [row[column] for row in PERCENT_OF_FPLINQ.values()]
             axes.bar(places, theirs, 0.16, color=f"C{column}", alpha=0.45, label=name)
             axes.plot(places, means[column], "o", color=f"C{column}", markersize=3.5)
         axes.set_xticks(rows, [spec.replace(":", "\n").replace(",", "\n") for spec in PERCENT_OF_FPLINQ], size=8)
@@ -126,8 +131,10 @@ def _reweighted(name: str, network: Network) -> Network:
 
 def _average_rates(seed: int, layouts: int, name: str) -> Array:
     """[layout, link] in Mbit/s. Given one weight above zero, FPLinQ turns on that link alone."""
-    task, rng = LinkScheduling(fairness=True), episode_rng(seed, 0, POLICY)
-    simulator, policy = Simulator(task, layouts), make(name if name in PERCENT_OF_FPLINQ else "fplinq", task)
+    task = LinkScheduling(fairness=True)
+    rng = episode_rng(seed, 0, POLICY)
+    simulator = Simulator(task, layouts)
+    policy = make(name if name in PERCENT_OF_FPLINQ else "fplinq", task)
     simulator.reset(seed)
     for _ in range(task.max_cycles):
         powers_w = np.array([policy.solve(_reweighted(name, each), rng).power_w for each in simulator.known_networks])
@@ -136,7 +143,8 @@ def _average_rates(seed: int, layouts: int, name: str) -> Array:
 
 
 def _fairness(study: Study) -> None:
-    layouts, rng = study.size(40, 3), np.random.default_rng(study.seed)
+    layouts = study.size(40, 3)
+    rng = np.random.default_rng(study.seed)
     played = dict(zip(FAIRNESS, study.map(partial(_average_rates, study.seed, layouts), FAIRNESS), strict=True))
     for name, rates in played.items():
         utility, low_mbps = FAIRNESS[name]

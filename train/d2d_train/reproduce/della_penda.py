@@ -25,12 +25,14 @@ def _tremp(network: Network, iterations: int | None, start: str = "nia") -> Solu
 
 def _play_games(seed: int, episode: int) -> Array:
     """For each of `GAMES`: utility, rounds, exchanges, exchanges per eNB turn, utility after 25 exchanges, falls."""
-    network, rows = drop("HetNet-v0", seed, episode), []
+    network = drop("HetNet-v0", seed, episode)
+    rows = []
     for game in GAMES:
         solution = _tremp(network, *game)
         _, utility, messages = solution.memory
         by_enbs = np.diff(messages).reshape(solution.rounds, -1)[:, : network.layout.is_enb.sum()]
-        early, falls = utility[messages <= 25][-1], (np.diff(utility) < 0).sum()
+        early = utility[messages <= 25][-1]
+        falls = (np.diff(utility) < 0).sum()
         rows.append((utility[-1], solution.rounds, messages[-1], by_enbs.mean(), early, falls))
     return np.array(rows)
 
@@ -39,7 +41,9 @@ def _tables(study: Study) -> None:
     played = np.array(study.map(partial(_play_games, study.seed), range(study.size(500, 20))))
     utility, rounds, messages, per_turn, early, falls = (dict(zip(GAMES, each, strict=True)) for each in played.T)
     for iterations in (1, None):
-        name, nia, oni = TREMP[iterations], (iterations, "nia"), (iterations, "oni")
+        name = TREMP[iterations]
+        nia = (iterations, "nia")
+        oni = (iterations, "oni")
         lead = ratio_interval(100 * (utility[oni] - utility[nia]), utility[nia])
         slight = lead.low > 0 and lead.mean < 5
         study.claim("Table 2", f"{name}: ONI's utility above NIA's (%)", "slightly", lead, slight, "from 0 to 5")
@@ -51,7 +55,8 @@ def _tables(study: Study) -> None:
         (8, 5.0, 455),
         (None, 4.6, 805),
     ):
-        name, game = TREMP[iterations], (iterations, "nia")
+        name = TREMP[iterations]
+        game = (iterations, "nia")
         study.claim("Table 3", f"{name}: utility (bit/s/Hz)", "not available", mean_interval(utility[game]), None)
         study.near("Table 3", f"{name}: rounds", published_rounds, mean_interval(rounds[game]), 0.15)
         study.near("Table 3", f"{name}: message exchanges", published_messages, mean_interval(messages[game]), 0.15)
@@ -82,7 +87,8 @@ def _convergence(study: Study) -> None:
 
 
 def _play_orders(seed: int, start: str, orders: Array) -> list[Array]:
-    network, policy = drop("HetNet-v0", seed), make(f"tremp:iterations=8,order=random,start={start}")
+    network = drop("HetNet-v0", seed)
+    policy = make(f"tremp:iterations=8,order=random,start={start}")
     return [policy.solve(network, episode_rng(seed, order, POLICY)).memory.objective for order in orders.tolist()]
 
 
@@ -95,7 +101,8 @@ def _orders(study: Study) -> None:
             courses = [course for part in parts for course in part]
             longest = max(map(len, courses))
             utility = np.array([np.pad(course, (0, longest - len(course)), "edge") for course in courses])
-            mean, deviation = utility.mean(axis=0), utility.std(axis=0, ddof=1)
+            mean = utility.mean(axis=0)
+            deviation = utility.std(axis=0, ddof=1)
             axes.plot(mean, label="mean")
             axes.fill_between(range(longest), mean - 3 * deviation, mean + 3 * deviation, alpha=0.3, label="± 3 s.d.")
             axes.set(title=start.upper(), xlabel="strategy updates", ylabel="sum rate (bit/s/Hz)")
@@ -110,8 +117,10 @@ def _orders(study: Study) -> None:
 
 def _rates_by_weight(seed: int, episode: int) -> list[list[float]]:
     """[weight][macro, micro, D2D]: the mean rate of a user."""
-    network, rows = drop("HetNet-v0", seed, episode, quota=2), []
-    is_cellular, is_macro = network.layout.is_cellular, network.receiver == 0
+    network = drop("HetNet-v0", seed, episode, quota=2)
+    rows = []
+    is_cellular = network.layout.is_cellular
+    is_macro = network.receiver == 0
     for weight in MACRO_WEIGHTS:
         rate = network.rate(_tremp(network.replace(weight=np.where(is_macro, weight, 1)), 8).power_w)
         rows.append([rate[kind].mean() for kind in (is_macro, is_cellular & ~is_macro, ~is_cellular)])
@@ -126,7 +135,8 @@ def _weights(study: Study) -> None:
             mean, low, _ = np.array([mean_interval(each) for each in own.T]).T
             axes.errorbar(MACRO_WEIGHTS, mean, mean - low, marker=".", label=f"{kind} user")
             trend, sign = ("rises", 1) if kind == "macro" else ("falls", -1)
-            steady, change = bool((sign * np.diff(mean) > 0).all()), mean_interval(own[:, -1] - own[:, 0])
+            steady = bool((sign * np.diff(mean) > 0).all())
+            change = mean_interval(own[:, -1] - own[:, 0])
             quantity = f"{kind} rate: change from weight 1 to 10,000 (bit/s/Hz)"
             study.claim("Fig. 6", quantity, trend, change, steady, f"{trend} at each step")
             if kind != "macro":

@@ -15,7 +15,11 @@ from d2d_env.world.episodes import POLICY, episode_rng
 from d2d_train.intervals import Interval, mean_interval, ratio_interval
 from d2d_train.reproduce.study import Study
 
-INITIAL, ALG_1, ALG_1_2, RATE_MAX, RATE_MAX_2 = "initial", "Alg. 1", "Alg. 1 + 2", "Rate Max", "Rate Max + Alg. 2"
+INITIAL = "initial"
+ALG_1 = "Alg. 1"
+ALG_1_2 = "Alg. 1 + 2"
+RATE_MAX = "Rate Max"
+RATE_MAX_2 = "Rate Max + Alg. 2"
 POLICIES = {
     INITIAL: "random",
     ALG_1: "best-response",
@@ -45,10 +49,12 @@ def _reuse_distances_m(network: Network, rb: Array) -> dict[str, float]:
 
 
 def _measure(seed: int, options: dict[str, Any], episode: int) -> dict[str, dict[str, Any]]:
-    network, measured = drop("Multicell-v0", seed, episode, **options), {}
+    network = drop("Multicell-v0", seed, episode, **options)
+    measured = {}
     for scheme in POLICIES:
         solution = _solve(scheme, network, seed, episode)
-        power_w, rb = solution.power_w, solution.power_w.argmax(axis=1)
+        power_w = solution.power_w
+        rb = solution.power_w.argmax(axis=1)
         measured[scheme] = {
             "satisfied": network.satisfied(power_w).sum(),
             "interference_w": network.interference_and_price(power_w)[0][network.receiver, rb],
@@ -98,20 +104,23 @@ def _one_network(study: Study) -> None:
         steps.append(policy.solve(network, episode_rng(study.seed, 0, POLICY)).power_w)
     with study.figure("fig7", "Fig. 7: powers on the sixth RB during Algorithm 2, on one network") as axes:
         for index, link in enumerate(sharers):
-            style, course_w = "o-" if network.layout.is_cellular[link] else "o--", [each[link, 5] for each in steps]
+            style = "o-" if network.layout.is_cellular[link] else "o--"
+            course_w = [each[link, 5] for each in steps]
             axes.semilogy(course_w, style, markevery=(index, sharers.size), label=f"user {link + 1}")
         axes.set(xlabel="iteration", ylabel="transmit power (W)", xticks=range(0, 21, 5))
         axes.figure.legend(loc="outside right center", title="dashed: D2D")
 
 
 def _start_spread(seed: int, options: dict[str, Any], episode: int) -> float:
-    network, policy = drop("Multicell-v0", seed, episode, **options), make(POLICIES[ALG_1])
+    network = drop("Multicell-v0", seed, episode, **options)
+    policy = make(POLICIES[ALG_1])
     final_w = [policy.solve(network, start).trace[-1] for start in range(10)]
     return 100 * (1 - min(final_w) / max(final_w))
 
 
 def _per_user_figures(study: Study, results: Results, num_cellular: int) -> None:
-    interference, rate = ("interference_w", "mean interference (dBW)"), ("rate", "mean rate (bit/s/Hz)")
+    interference = ("interference_w", "mean interference (dBW)")
+    rate = ("rate", "mean rate (bit/s/Hz)")
     for number, title, (quantity, label), schemes in (
         (5, "interference before and after Algorithm 1", interference, (INITIAL, ALG_1)),
         (6, "rate before and after Algorithm 1", rate, (INITIAL, ALG_1)),
@@ -135,7 +144,8 @@ def _rb_claims(study: Study, results: Results, num_cellular: int, options: dict[
         study.near("Fig. 2", f"{name}, initial (m)", 15, mean_interval(initial[key]), 0.1, fitted)
         study.near("Fig. 3", f"{name} after Alg. 1 (m)", 35, mean_interval(game[key]), 0.1, fitted)
         study.near("Fig. 3", f"rise in {name} (%)", 133, _rise(game[key], initial[key]), 0.1, fitted)
-    rises, turns = int(game["rises"].sum()), mean_interval(game["turns"])
+    rises = int(game["rises"].sum())
+    turns = mean_interval(game["turns"])
     study.claim("Fig. 4", "turns that raise the total interference", 0, rises, rises == 0, "none")
     study.claim("Fig. 4", "turns per player", "3-4", turns, 3 <= turns.mean <= 4, "from 3 to 4", True)
     before_w, after_w, rival_w = (each["interference_w"] for each in (initial, game, rate_max))
@@ -145,10 +155,12 @@ def _rb_claims(study: Study, results: Results, num_cellular: int, options: dict[
     study.claim("Fig. 4", "range of that total over 10 starts (%)", "under 5", spread, spread.mean < 5, "under 5")
     cut = _cut(after_w.sum(axis=1), before_w.sum(axis=1))
     study.near("Fig. 5", "cut in mean interference (%)", 93, cut, 0.1, True)
-    rate, rival_rate = game["rate"].sum(axis=1), rate_max["rate"].sum(axis=1)
+    rate = game["rate"].sum(axis=1)
+    rival_rate = rate_max["rate"].sum(axis=1)
     study.near("Fig. 6", "rise in mean rate (%)", 34, _rise(rate, initial["rate"].sum(axis=1)), 0.1, True)
     for who, published, users in (("all", 50, slice(None)), ("cellular", 80, slice(num_cellular))):
-        own_w, other_w = after_w[:, users].sum(axis=1), rival_w[:, users].sum(axis=1)
+        own_w = after_w[:, users].sum(axis=1)
+        other_w = rival_w[:, users].sum(axis=1)
         for kind, cut in (
             ("mean", _cut(own_w, other_w)),
             ("one network's", mean_interval(100 * (1 - own_w / other_w))),
@@ -209,7 +221,8 @@ def reproduce(study: Study) -> None:
     num_cellular = int(drop("Multicell-v0").layout.is_cellular.sum())
     pairs = (8, 16, 24) if study.quick else (4, 8, 12, 16, 20, 24, 28, 32)
     for label, options in (("", {}), (", second placement", SECOND_PLACEMENT)):
-        results, part = _run(study, study.size(1000, 40), **options), dataclasses.replace(study, claims=[])
+        results = _run(study, study.size(1000, 40), **options)
+        part = dataclasses.replace(study, claims=[])
         sweep = [_run(study, study.size(100, 10), d2d_per_cell=count, **options) for count in pairs]
         _rb_claims(part, results, num_cellular, options)
         _power_claims(part, results)

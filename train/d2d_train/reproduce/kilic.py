@@ -31,7 +31,8 @@ TABLE_4 = {
 }
 FIGURES = {3: (10, 20, 0.08), 4: (10, 25, 0.14), 5: (15, 20, 0.05), 6: (15, 25, 0.10)}
 """The neighbour threshold and the target in dB, and the most by which IACA is said to trail the MIP with 25 users."""
-FIGURE_USERS, FIGURE_PAIRS = (5, 15, 25), (25, 30, 35, 40, 45, 50)
+FIGURE_USERS = (5, 15, 25)
+FIGURE_PAIRS = (25, 30, 35, 40, 45, 50)
 ENTRY_TOLERANCE = 0.15
 READINGS: dict[str, tuple[str, dict[str, Any]]] = {
     "default": ("", {}),
@@ -64,7 +65,8 @@ class Runs:
     """Solves each network once. The MIP gets the first few of the networks that the greedy rules get."""
 
     def __init__(self, study: Study) -> None:
-        self.study, self.gaps = study, list[float]()
+        self.study = study
+        self.gaps = list[float]()
         self._served: dict[Any, Array] = {}
 
     def _limit(self, setting: Setting) -> str:
@@ -75,7 +77,8 @@ class Runs:
 
     def served(self, policy: str, setting: Setting, few: bool = False, option: str = "", **more: Any) -> Array:
         """[network, round]"""
-        size, key = self.study.size, (policy, setting, option, *more.items())
+        size = self.study.size
+        key = (policy, setting, option, *more.items())
         count = size(100, 8) if policy != "mip" else size(10, 2) if few else size(20, 2)
         if len(self._served.get(key, ())) < count:
             spec = f"{policy}:{option},{self._limit(setting) if policy == 'mip' else ''}"
@@ -119,7 +122,8 @@ def _entries(study: Study, where: str, entries: list[Entry]) -> None:
 
 
 def _table_3(study: Study, runs: Runs) -> None:
-    settings, entries = [Setting(20, pairs) for pairs in TABLE_3_PAIRS], list[Entry]()
+    settings = [Setting(20, pairs) for pairs in TABLE_3_PAIRS]
+    entries = list[Entry]()
     with study.figure("table-3", "Table 3: 20 cellular users (crosses: published; bars: 95%)", 2, 2) as grid:
         for axes, (policy, published) in zip(grid.flat, TABLE_3.items(), strict=True):
             served = [runs.served(policy, setting)[:, -1] for setting in settings]
@@ -128,7 +132,8 @@ def _table_3(study: Study, runs: Runs) -> None:
             axes.plot(TABLE_3_PAIRS, published, "x:", color="C0")
             axes.set(title=policy, xlabel="D2D pairs", ylim=(20, 55))
     _entries(study, "Table 3", entries)
-    mip, greedy = runs.total("mip", settings), {policy: runs.total(policy, settings) for policy in GREEDY}
+    mip = runs.total("mip", settings)
+    greedy = {policy: runs.total(policy, settings) for policy in GREEDY}
     for policy, total in greedy.items():
         _above_zero(study, "Table 3", f"mip - {policy}, pairs", mip - total[: len(mip)])
     for policy in GREEDY[1:]:
@@ -152,7 +157,8 @@ def _table_4(study: Study, runs: Runs) -> None:
     _entries(study, "Table 4", entries)
     for users, pairs, percent in ((5, 50, 40), (25, 25, 1.3)):
         first, last = runs.served("mip", Setting(users, pairs))[:, [0, -1]].T
-        gain, quantity = _percent(ratio_interval(last - first, first)), f"mip, {users} users, {pairs} pairs"
+        gain = _percent(ratio_interval(last - first, first))
+        quantity = f"mip, {users} users, {pairs} pairs"
         matches = abs(gain.mean - percent) <= 10
         study.claim("Table 4", f"{quantity}: gain from rounds, %", percent, gain, matches, "within 10 points")
     shortfall = _shortfall(*(runs.total(policy, [Setting(25, 50)]) for policy in ("iaca", "mip")))
@@ -161,7 +167,8 @@ def _table_4(study: Study, runs: Runs) -> None:
 
 
 def _figures(study: Study, runs: Runs) -> None:
-    mip_pairs, iaca = (25,) if study.quick else (25, 35, 50), {}
+    mip_pairs = (25,) if study.quick else (25, 35, 50)
+    iaca = {}
     for number, (neighbour_db, target_db, published) in FIGURES.items():
         at = partial(Setting, neighbour_db=neighbour_db, target_db=target_db)
         title = f"Figure {number}: neighbours from {neighbour_db} dB, target {target_db} dB (bars: 95%)"
@@ -176,7 +183,8 @@ def _figures(study: Study, runs: Runs) -> None:
             _shortfall(*(runs.total(policy, [at(users, n) for n in mip_pairs], few=True) for policy in ("iaca", "mip")))
             for users in (5, 25)
         )
-        where, most = f"Fig. {number}", round(100 * published)
+        where = f"Fig. {number}"
+        most = round(100 * published)
         study.claim(where, "iaca below mip, 25 users, %", f"at most {most}", high, high.mean <= most, "mean within it")
         study.claim(where, "iaca below mip, 5 users, %", "more than with 25", low, low.mean > high.mean, "mean larger")
         iaca[number] = runs.total("iaca", [at(users, pairs) for users in FIGURE_USERS for pairs in FIGURE_PAIRS])
@@ -198,13 +206,15 @@ def _printed_readings(study: Study, runs: Runs) -> None:
 
 def _readings(study: Study, runs: Runs) -> None:
     """Table 3 at 50 pairs under each reading. The one without fast fading was chosen because IACA and CUBS then tie."""
-    setting, column = Setting(20, 50), TABLE_3_PAIRS.index(50)
+    setting = Setting(20, 50)
+    column = TABLE_3_PAIRS.index(50)
     for name, (option, more) in READINGS.items():
         where = f"Table 3, 50 pairs, {name}"
         served = {policy: runs.served(policy, setting, True, option, **more)[:, -1] for policy in TABLE_3}
         for policy, values in served.items():
             study.near(where, policy, TABLE_3[policy][column], mean_interval(values), ENTRY_TOLERANCE, fitted=True)
-        lead, shortfall = mean_interval(served["iaca"] - served["cubs"]), _shortfall(served["iaca"], served["mip"])
+        lead = mean_interval(served["iaca"] - served["cubs"])
+        shortfall = _shortfall(served["iaca"], served["mip"])
         study.claim(where, "iaca - cubs, pairs", 0.08, lead, abs(lead.mean - 0.08) <= 1, "within 1", "fading" in more)
         study.claim(where, "iaca below mip, %", 10.5, shortfall, abs(shortfall.mean - 10.5) <= 3, "within 3 points")
 

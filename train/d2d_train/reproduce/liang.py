@@ -24,7 +24,9 @@ AUTHORS = {
 """V2I Mbit/s and the share delivered, by payload, from le-liang/MARLspectrumSharingV2X at 7a99cc6 on fresh drops."""
 SHIPPED_AGENT = ((32.7, 31.0, 28.6, 26.8), (0.688, 0.630, 0.540, 0.465))
 """The same for the weights in that repository."""
-_AUTHORS_DROPS, _BATCH, _ERRORS = 500, 500, 2.6
+_AUTHORS_DROPS = 500
+_BATCH = 500
+_ERRORS = 2.6
 _QUANTITIES = (("V2I rate (Mbit/s)", 0.05), ("share delivered", 0.0005))
 """Each with the most by which the authors' values are rounded."""
 
@@ -35,7 +37,9 @@ def _actions(name: str, envs: VectorEnv, seen: Seen) -> Array:
     if name == "random":
         return seen.rng.integers(simulator.actions.num_choices, size=(size, links))
     if name in ("max-v2v", "central"):
-        batch, state, steps = simulator.batch, simulator.task_state, simulator.horizon - simulator.time
+        batch = simulator.batch
+        state = simulator.task_state
+        steps = simulator.horizon - simulator.time
         if name == "central":
             power_w = central_powers_w(batch, state["left"], steps, seen.memory)
         else:
@@ -58,7 +62,8 @@ def _play(seed: int, size: int, job: tuple[str, int, int]) -> Array:
     envs = VectorEnv(
         "V2X-v0", size, payload_bytes=payload_bytes, actions="discrete" if name == "random" else "continuous"
     )
-    simulator, policy = envs.simulator, make(name) if name == "local-rule" else None
+    simulator = envs.simulator
+    policy = make(name) if name == "local-rule" else None
     observations, _ = envs.reset(seed=seed, options={"episode": first})
     seen = Seen.at_start(simulator, np.random.default_rng([seed, first]))
     if policy:
@@ -77,10 +82,8 @@ def _compare(study: Study, name: str, payload: int, quantity: int, values: Array
     (title, rounding), theirs = _QUANTITIES[quantity], AUTHORS[name][quantity][payload]
     allowed = _ERRORS * values.std(ddof=1) * np.sqrt(1 / _AUTHORS_DROPS + 1 / values.size) + rounding
     where = f"{PAYLOADS_BYTES[payload]} bytes" if AUTHORS[name][1] else "any payload"
-    matches, criterion = (
-        bool(abs(values.mean() - theirs) <= allowed),
-        f"within {allowed:.2g} ({_ERRORS} standard errors)",
-    )
+    matches = bool(abs(values.mean() - theirs) <= allowed)
+    criterion = f"within {allowed:.2g} ({_ERRORS} standard errors)"
     study.claim(where, f"{name}, {title}", theirs, mean_interval(values), matches, criterion)
 
 
@@ -104,7 +107,8 @@ def _plot(study: Study, names: list[str], results: dict[tuple[str, int], Array])
 def reproduce(study: Study) -> None:
     study.source = "authors' code"
     drops = study.size(2000, 200)
-    size, names = min(drops, _BATCH), [*AUTHORS, "local-rule", "central"]
+    size = min(drops, _BATCH)
+    names = [*AUTHORS, "local-rule", "central"]
     cases = [(name, payload) for name in names for payload in PAYLOADS_BYTES]
     jobs = [(*case, first) for case in cases for first in range(0, drops, size)]
     played = np.array(study.map(partial(_play, study.seed, size), jobs)).reshape(len(cases), -1, 2, size)

@@ -33,7 +33,8 @@ def _mismatches(study: Study) -> list[Claim]:
 
 def _conclusion(study: Study) -> list[str]:
     """A paragraph, then a line for each claim that does not match."""
-    matching, failing = [claim for claim in study.claims if claim.matches], _mismatches(study)
+    matching = [claim for claim in study.claims if claim.matches]
+    failing = _mismatches(study)
     summary = f"{len(matching)} of {len(matching) + len(failing)} comparisons match."
     if fitted := sum(bool(claim.fitted) for claim in matching):
         summary += f" For {fitted} of them a parameter was fitted to the published value, so they verify nothing."

@@ -24,7 +24,8 @@ _FORBIDDEN = -1e300
 def _noisy_round(game: Game, noise: Array) -> None:
     """Each player in turn takes the RBs of most exact value (Della Penda, Eq. 7) plus `noise[row, rb]`."""
     for player in range(game.starts.size - 1):
-        first, last = game.starts[player], game.starts[player + 1]
+        first = game.starts[player]
+        last = game.starts[player + 1]
         value = rb_values(game, player, int(EXACT_RATE))
         quota = np.empty(last - first, np.int64)
         for row in range(first, last):

@@ -28,8 +28,14 @@ def _mix(rows: Array, amounts: Array, chosen: Array, count: int, start: float, t
     for index in range(size):
         total[index] = start
     for place in range(0, whole, 4):
-        i, j, k, m = chosen[place], chosen[place + 1], chosen[place + 2], chosen[place + 3]
-        a, b, c, d = amounts[i], amounts[j], amounts[k], amounts[m]
+        i = chosen[place]
+        j = chosen[place + 1]
+        k = chosen[place + 2]
+        m = chosen[place + 3]
+        a = amounts[i]
+        b = amounts[j]
+        c = amounts[k]
+        d = amounts[m]
         for index in range(size):
             total[index] += (a * rows[i, index] + b * rows[j, index]) + (c * rows[k, index] + d * rows[m, index])
     for place in range(whole, count):

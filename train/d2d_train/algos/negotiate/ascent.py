@@ -222,7 +222,8 @@ class Ascent:
                     yield
 
     def learn(self, folder: Path, between: Callable[[], None]) -> None:
-        settings, optimizer = self.settings, self.policy.optimizer
+        settings = self.settings
+        optimizer = self.policy.optimizer
         count = len(self.simulators)
         plays = [self._play(each, each.horizon * index // count) for index, each in enumerate(self.simulators)]
         for play in itertools.cycle(plays):

@@ -95,7 +95,8 @@ def contributions(simulator: Simulator, utility: Utility, share: Array, sends: A
     A row would send `share[network, row, rb]` of its budget, in place of its agent's other rows. The other agents'
     rows do so where `sends` is true.
     """
-    batch, rows = simulator.upcoming_batch, simulator.roster.rows
+    batch = simulator.upcoming_batch
+    rows = simulator.roster.rows
     shape = (len(batch), simulator.num_links, simulator.num_rbs)
     tried_w = np.zeros(shape)
     tried_w[:, rows] = share * batch.stacked("max_power_w")[:, rows, None]

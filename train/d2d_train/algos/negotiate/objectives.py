@@ -56,7 +56,8 @@ def objective_utility(simulator: Simulator) -> Utility:
 
 def _scores_at(simulator: Simulator, rate: float) -> Array:
     """[network, link]: the score if that link has this rate."""
-    task, batch = simulator.task, simulator.upcoming_batch
+    task = simulator.task
+    batch = simulator.upcoming_batch
     rates = np.where(np.eye(simulator.num_links, dtype=bool), rate, _OTHERS_RATE)
     sinr = nearest_shannon(rate_model_of(task)).gap * (np.exp2(rates) - 1)
     shape = (simulator.num_networks, *rates.shape)

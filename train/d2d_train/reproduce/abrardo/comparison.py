@@ -12,7 +12,10 @@ from d2d_train.intervals import mean_interval, ratio_interval
 from d2d_train.reproduce.abrardo.scoring import EFFICIENCY, sum_rate
 from d2d_train.reproduce.study import Study
 
-CELLS, RBS, USERS, PAIRS = 3, 24, 8, 4
+CELLS = 3
+RBS = 24
+USERS = 8
+PAIRS = 4
 DEDICATED_RBS = (4, 8, 12)
 PUBLISHED_LIMIT_DBW = {4: -132.0, 12: -125.0}
 DISTANCES_M = (20, 50, 100, 150, 200)
@@ -58,7 +61,8 @@ def dedicated_against_reuse(study: Study) -> None:
     runs = study.map(partial(_one_network, study.seed), range(study.size(100, 4)))
     limits_dbw, rates = (np.array(part) for part in zip(*runs, strict=True))
     for scenario, count in enumerate(DEDICATED_RBS):
-        where, limit_dbw = f"Fig. 9, {count} RBs", mean_interval(limits_dbw[:, scenario])
+        where = f"Fig. 9, {count} RBs"
+        limit_dbw = mean_interval(limits_dbw[:, scenario])
         if count in PUBLISHED_LIMIT_DBW:
             published = PUBLISHED_LIMIT_DBW[count]
             study.claim(

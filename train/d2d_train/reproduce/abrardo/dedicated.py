@@ -45,7 +45,8 @@ def table_and_networks(study: Study) -> None:
             ("scale", published[2], scale, 0.01),
             ("iwf", published[3], iwf, 0.04),
         ):
-            ratio, expected = ratio_interval(rates, single), round(value / published[1], 3)
+            ratio = ratio_interval(rates, single)
+            expected = round(value / published[1], 3)
             study.claim(
                 where, f"{spec} / iadrmp", expected, ratio, abs(ratio.mean - expected) <= margin, f"within {margin}"
             )

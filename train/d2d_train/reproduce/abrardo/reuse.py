@@ -28,7 +28,8 @@ def against_the_bound(study: Study) -> None:
     rates, multi, bounds = np.array(study.map(partial(_rate_and_bound, study.seed), range(study.size(100, 5)))).T
     study.near("Fig. 6", "iadrmpic sum rate", 235.9, mean_interval(rates), 0.12)
     study.near("Fig. 6", "dual bound", 240.3, mean_interval(bounds), 0.12)
-    ratio, closest = ratio_interval(rates, bounds), float((rates / bounds).max())
+    ratio = ratio_interval(rates, bounds)
+    closest = float((rates / bounds).max())
     study.claim("Fig. 6", "iadrmpic / bound", 0.982, ratio, 0.95 <= ratio.mean <= 1, "0.95 to 1")
     study.claim("Fig. 6", "iadrmpic / bound, largest of any network", "at most 1", closest, closest <= 1, "at most 1")
     study.claim("Fig. 6", "iadrmpic-ms / bound", "not given", ratio_interval(multi, bounds), None)
@@ -46,7 +47,9 @@ def against_the_bound(study: Study) -> None:
 
 def _uncut_interference_w(network: Network, inner_rounds: int | None) -> Array:
     """[round, eNB, rb]: what IADRMPIC's requests would cause, before any cut, until it converges."""
-    rng, memory, history = np.random.default_rng(0), None, []
+    rng = np.random.default_rng(0)
+    memory = None
+    history = []
     for _ in range(1000):
         solution = iadrmpic(network, Run(rng, memory=memory, max_rounds=1), inner_rounds=inner_rounds)
         history.append(np.einsum("lr,ler->er", solution.power_w, network.gain[:, network.layout.is_enb]))

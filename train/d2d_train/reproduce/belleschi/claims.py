@@ -155,7 +155,8 @@ def _power_rules(judge: Judge) -> None:
 
 def _mode_gains(judge: Judge) -> None:
     def ratio(where: str, label: str, first: str, second: str, rate: Expected, power: Expected | None) -> None:
-        one, other = judge.samples[first], judge.samples[second]
+        one = judge.samples[first]
+        other = judge.samples[second]
         judge.record(where, f"total rate: {label}", ratio_interval(one.total_rate, other.total_rate), rate)
         if power is not None:
             judge.record(where, f"total power: {label}", ratio_interval(one.total_power_w, other.total_power_w), power)
@@ -199,7 +200,8 @@ def _printed_schedule(judge: Judge) -> None:
 
 def _without_rho(judge: Judge) -> None:
     for what in ("cellular SINR", "D2D SINR"):
-        spec, expected = "bra:balanced=false+ofpc", within("not significant", 1)
+        spec = "bra:balanced=false+ofpc"
+        expected = within("not significant", 1)
         judge.gap("Footnote 5", what, 50, "BRA without rho - BRA", spec, OFPC, expected)
 
 

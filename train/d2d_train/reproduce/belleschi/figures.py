@@ -71,7 +71,8 @@ def _power_against_sinr(study: Study, samples: Samples, specs: dict[str, str]) -
     with study.figure("figure-13", "Fig. 13: SINR against power, on the first 5 networks", columns=2) as panels:
         for axes, (cellular, layer) in zip(panels, LAYERS.items(), strict=True):
             for (label, spec), marker in zip(specs.items(), "os^vDP", strict=True):
-                power_dbm, sinr_db = samples[spec].power_dbm(cellular)[:5], samples[spec].sinr_db(cellular)[:5]
+                power_dbm = samples[spec].power_dbm(cellular)[:5]
+                sinr_db = samples[spec].sinr_db(cellular)[:5]
                 axes.scatter(power_dbm, sinr_db, s=9, marker=marker, alpha=0.6, linewidths=0, label=label)
             axes.set(title=layer, xlabel="Power (dBm)", ylabel="SINR (dB)")
         _legend(panels[0])

@@ -95,7 +95,8 @@ def _episode(seed: int, episode: int) -> dict[str, tuple[Array, Array, Array, Ar
     results = {}
     for key, (spec, network) in runs.items():
         solution = d2d_baselines.make(spec).solve(network, episode_rng(seed, episode, POLICY, False))
-        power_w, sinr = solution.power_w, network.sinr(solution.power_w, solution.receiver)
+        power_w = solution.power_w
+        sinr = network.sinr(solution.power_w, solution.receiver)
         results[key] = sinr.sum(axis=1), power_w.sum(axis=1), power_w.argmax(axis=1), network.layout.is_cellular
     return results
 

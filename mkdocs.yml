@@ -77,7 +77,6 @@ nav:
       - task-reference.md
       - algorithms.md
       - results-reference.md
-      - file-formats.md
       - api.md
       - speed.md
       - architecture.md

@@ -70,8 +70,8 @@ def test_one_set_of_weights_runs_at_another_size_and_through_padding(task):
     assert mean_score(env, policy, 3) == mean_score(padded, policy, 3) > mean_score(env, make("random"), 3)
 
 
-def after_a_random_step(env):
-    for seed, agent in enumerate(env.agents):
+def after_a_random_step(env, first_seed):
+    for seed, agent in enumerate(env.agents, first_seed):
         env.action_space(agent).seed(seed)
     return env.step({agent: env.action_space(agent).sample() for agent in env.agents})[0]
 
@@ -82,7 +82,7 @@ def test_an_agents_action_depends_on_its_own_observation_alone(task):
     policy = load_policy("pretrained", task)
     seen, elsewhere = env.reset(seed=0)[0], other.reset(seed=1)[0]
     if not env.task.has_rates:  # Until someone has sent, all cars sense the same.
-        seen, elsewhere = (after_a_random_step(each) for each in (env, other))
+        seen, elsewhere = after_a_random_step(env, 0), after_a_random_step(other, 1000)
     actions = []
     for host, observations in ((env, seen), (other, elsewhere | {env.agents[0]: seen[env.agents[0]]})):
         policy.reset(env)

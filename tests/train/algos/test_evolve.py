@@ -85,7 +85,7 @@ def test_the_tuned_variants_are_only_for_the_tasks_defaults():
         ({"vary": [{"num_rb": 2}]}, "num_rbs"),
         ({"vary": [{}, {"power": "fixed"}]}, "power"),
         ({"vary": [{"interface": "compact"}]}, "drop your own interface"),
-        ({"vary": [{}], "algo": "ppo"}, "needs the algorithm evolve"),
+        ({"vary": [{}], "algo": "ppo"}, "needs the algorithm es or evolve"),
         ({"warm_start": "iadrmp"}, "ppo or mappo"),
         ({"width": 1024, "depth": 8, "networks": 64}, "Lower train.networks or train.width"),
     ],

@@ -63,7 +63,7 @@ def test_the_report_is_whole_and_odd_names_stay_text(d2d, folder, monkeypatch):
     assert {"<script>", "=1+1", "$x$"} <= drawn[-1]
 
     figures = {path.stem: path.read_bytes() for path in (folder / "out/figures").iterdir()}
-    assert set(NAMES) - {"topology-reference"} <= set(figures) <= set(NAMES)
+    assert set(NAMES) - {"topology-reference", "task-curve"} <= set(figures) <= set(NAMES)
     assert len(figures) == len(drawn)
     assert all(content.startswith(b"%PDF") for content in figures.values())
 

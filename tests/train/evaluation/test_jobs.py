@@ -44,7 +44,7 @@ def test_only_a_long_run_moves_to_workers_and_the_users_policy_stays(monkeypatch
     monkeypatch.setattr(jobs, "affordable_workers", lambda: 2)
     policies = ["local-rule", f"{__name__}:Silent"]
     scenario = Scenario(task="Overlay-v0", options={"max_cycles": 2}, policies=policies, episodes=4, controls=False)
-    here = episodes(0.5)
+    here = episodes(0.2)
     assert not moved
     assert episodes(10) == here
     assert {job.spec for job in moved} == {"iadrmp", "local-rule"}

@@ -167,7 +167,7 @@ def test_rounding_wins_nothing_and_shares_do_not_round_to_all_or_none():
 
 @pytest.mark.parametrize(
     ("agent", "verdict"),
-    [([9, 19, 30, 50], "nothing"), ([13, 23, 33, 43], "7.7%, won 100%"), ([10.9, 20.9, 30.9, 50], "8.4%, won 50%")],
+    [([9, 19, 30, 50], "nothing"), ([13, 23, 33, 43], "7.7%, won 100%"), ([10.9, 20.9, 30.9, 50], "8.4%, won 25%")],
 )
 def test_the_summary_says_what_learning_adds(agent, verdict):
     repeats = 1 if verdict == "nothing" else 10

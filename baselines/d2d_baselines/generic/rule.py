@@ -233,23 +233,30 @@ def inherited_rule(task: Task) -> Stage | None:
 
 
 def _floor_sinr_db(task: Task, rate: float) -> float:
-    """The least whole SINR in dB at which one RB carries `rate`, with a margin, within the constants' range."""
+    """The least SINR in dB at which one RB carries `rate`, with a margin, within the constants' range."""
     sinr_db = np.arange(-10.0, 40.0, 0.25)
     enough = outcome_rate_model(task)(10 ** (sinr_db / 10)) >= rate
-    return float(sinr_db[enough.argmax() if enough.any() else -1] + _FLOOR_MARGIN_DB * (rate > 0))
+    return float(sinr_db[enough.argmax() if enough.any() else -1] + _FLOOR_MARGIN_DB)
+
+
+def _floor_constants(task: Task) -> Values:
+    """The least SINRs that the task's rate floors ask for."""
+    if (floors := floors_of(task)) is None:
+        return {}
+    rates = {"power.least_sinr_db": floors.d2d, "power.cellular_least_sinr_db": floors.cellular}
+    return {name: min(_floor_sinr_db(task, rate), 40.0) for name, rate in rates.items() if rate > 0}
 
 
 def _origins(task: Task, present: Values) -> Sequence[Values]:
     """The present constants, then priced powers and tracked SINRs of several levels, with and without admission."""
-    present = present | {"inherited": False}
-    base = dict(present)
-    if (floors := floors_of(task)) is not None:
-        base["power.least_sinr_db"] = min(_floor_sinr_db(task, floors.d2d), 40.0)
-        base["power.cellular_least_sinr_db"] = min(_floor_sinr_db(task, floors.cellular), 40.0)
+    floors = _floor_constants(task)
+    base = present | {"inherited": False} | floors
     powers: list[Values] = [{"power.tracking": 0.1, "power.unpriced_db": level} for level in (5.0, -10.0, -25.0, -40.0)]
     powers += [{"power.tracking": 0.85, "power.sinr_db": level} for level in (5.0, 15.0, 25.0, 35.0)]
     choices: list[Values] = [{"choice.threshold": level} for level in (-12.0, 0.0, 3.0)]
-    return [present, *(base | power | choice for power in powers for choice in choices)]
+    if floors:  # Links that prefer the RBs of least power, and change it slowly, leave more floors met.
+        choices += [each | {"choice.thrift": 1.0, "power.damping": 0.3, "timing.settle": 1.5} for each in choices]
+    return [base, *(base | power | choice for power in powers for choice in choices)]
 
 
 def _unused(simulator: Simulator) -> Collection[str]:
@@ -263,6 +270,9 @@ def _unused(simulator: Simulator) -> Collection[str]:
         unused += ["choice.threshold", "choice.cellular"]
     if not simulator.actions.several_rbs:
         unused.append("choice.spread")
+    if not (simulator.actions.several_rbs or task.moves or task.measurement_error_db):
+        # A floor then says exactly which SINR is enough. A search would stray from it, and seldom find it again.
+        unused += _floor_constants(task)
     if "headroom" not in task.extra_features:
         unused.append("power.headroom_db")
     if not simulator.rules.choose_mode:

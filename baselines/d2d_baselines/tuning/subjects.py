@@ -39,7 +39,7 @@ class Hints:
     origins: Callable[[Task, Values], Sequence[Values]] | None = None
     """From the present values: several to try first. The search begins at the best."""
     unused: Callable[[Simulator], Collection[str]] | None = None
-    """The options that have no effect in a simulator's task."""
+    """The options not to search in a simulator's task, such as those that have no effect there."""
     step: float = 0.06
     """The first standard deviation of the search, as a share of each option's range."""
 

@@ -96,3 +96,12 @@ def test_only_a_changed_problem_needs_a_fit():
     )
     assert fitting.needs_fit(make_task("Overlay-v0", rate="nr"))
     assert fitting.needs_fit(Energy())
+
+
+@pytest.mark.usefixtures("quick_fits")
+def test_a_fit_keeps_the_sinr_that_a_floor_needs_on_one_rb():
+    """3 bit/s/Hz need an SINR of 7, which is 8.45 dB. The rule adds a margin of 1 dB."""
+    task = make_task("Multicell-v0", **SMALL, cellular_per_cell=2, objective="energy-efficiency", cellular_rate_floor=3)
+    tuned = fitting.fitted(task)
+    assert not tuned.constants["inherited"]
+    assert tuned.constants["power.cellular_least_sinr_db"] == pytest.approx(9.45, abs=0.25)

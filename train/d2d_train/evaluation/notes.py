@@ -121,7 +121,10 @@ def cautions(results: Results) -> list[str]:
         for spec in results.policies:
             lines += [f"{results.name(spec)}: {remark}" for remark in results.summary(spec, point).remarks]
     if results.fits:
-        lines.append(f"{results.name(LOCAL_RULE)} is the general rule, fitted to this task on training networks.")
+        lines.append(
+            f"{results.name(LOCAL_RULE)} is the general rule, fitted to this task on training networks. "
+            "That fit is short: before you claim to beat it, go on with d2d tune."
+        )
     if results.drops is not None and results.drops > results.scenario.episodes:
         played = results.scenario.episodes
         lines.append(

@@ -13,6 +13,7 @@ _INTERNALS = {
     "numba.core.caching": ("FunctionCache.load_overload", "FunctionCache.save_overload", "IndexDataCacheFile"),
     "numba.core.cgutils": ("alloca_once_value", "for_range_slice", "get_or_insert_function"),
     "numba.core.event": ("Listener", "register"),
+    "numba.core.registry": ("CPUDispatcher.compile", "CPUDispatcher._numba_type_"),
     "numba.np.random._constants": ("wi_double", "wi_float", "ki_double", "ki_float", "we_double", "ke_double"),
     "numba.np.random.distributions": (
         "random_standard_normal",

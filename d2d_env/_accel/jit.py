@@ -1,14 +1,16 @@
 """Compilation with numba: cached where possible, and announced when it takes time."""
 
+import gc
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 from d2d_env._accel.kernel_cache import KernelCache
 
@@ -16,8 +18,33 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _QUIET_S = 600
 
 
+class _Dispatcher(CPUDispatcher):
+    """numba's, with two changes that nearly halve the time that it takes to compile."""
+
+    @cached_property
+    def _twin(self) -> CPUDispatcher:
+        """It has no wrapper for Python, which would unpack every array of every record."""
+        return CPUDispatcher(self.py_func, targetoptions=self.targetoptions | {"no_cpython_wrapper": True})
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Compiled code calls the twin."""
+        return self._twin._numba_type_
+
+    def compile(self, signature: Any) -> Any:
+        """The compiler makes millions of objects, which the garbage collector would scan again and again."""
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(signature)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = _Dispatcher(function, targetoptions=options)
     with suppress(RuntimeError, OSError):  # No folder is writable, or the source cannot be read.
         dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)

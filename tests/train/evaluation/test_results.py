@@ -167,7 +167,11 @@ def test_rounding_wins_nothing_and_shares_do_not_round_to_all_or_none():
 
 @pytest.mark.parametrize(
     ("agent", "verdict"),
-    [([9, 19, 30, 50], "nothing"), ([13, 23, 33, 43], "7.7%, won 100%"), ([10.9, 20.9, 30.9, 50], "8.4%, won 25%")],
+    [
+        ([9, 19, 30, 50], "nothing"),
+        ([13, 23, 33, 43], "7.7% (median 7.7%, won 100%)"),
+        ([10.9, 20.9, 30.9, 50], "8.4% (median -0.4%, won 25%)"),
+    ],
 )
 def test_the_summary_says_what_learning_adds(agent, verdict):
     repeats = 1 if verdict == "nothing" else 10
@@ -214,6 +218,16 @@ def test_a_tasks_own_column_has_the_digits_that_its_interval_supports():
     results = Results(Scenario(task="Traffic-v0"), make_task("Traffic-v0"), policies, None, {"": {"mine": played}})
     header, (row,), _ = tables.score_table(results)
     assert [row[header.index(title)] for title in ("cellular", "D2D")] == ["0.4", "0.875"]
+
+
+def test_an_agent_far_below_the_rule_keeps_its_lead_over_the_paper():
+    scores = {PAPER: [10, 11, 12, 13], "pretrained": [15, 16, 17, 18.5], "local-rule": [20, 21, 22, 23]}
+    assert not summarise(results_of(scores)).lead_is_not_learning
+
+
+def test_a_position_far_beyond_the_room_is_capped():
+    results = results_of(SCORES | {"pretrained": [100, 110, 120, 130]})
+    assert tables.position_text(results, "pretrained", None, ()) == "> 200%"
 
 
 def test_the_summary_copes_without_an_agent_or_controls():

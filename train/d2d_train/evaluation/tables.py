@@ -15,6 +15,7 @@ SIGNALS = ("messages", "soundings")
 BUDGET = "tuning or training"
 TEXT_COLUMNS = ("reads", BUDGET)
 """They follow the numbers."""
+_HIGHEST_POSITION = 2
 _LOWEST_POSITION = -1.0
 
 
@@ -75,6 +76,8 @@ def position_text(results: Results, spec: str, point: str | None, beat_central: 
     if summary.position is not None:
         if summary.position.mean < _LOWEST_POSITION:
             return ABSENT
+        if summary.position.mean > _HIGHEST_POSITION:
+            return f"> {_HIGHEST_POSITION:.0%}"
         return f"{_bound_mark(summary)}{summary.position.mean:z.0%}"
     if spec in beat_central:
         return "beats central"

@@ -19,7 +19,7 @@ def summary_figure(shares: dict[str, dict[str, float]]) -> Figure:
     """`shares[task][role]` is a mean score over that of central search. Tasks without any are left out."""
     tasks = [task for task in shares if shares[task]]
     figure = Figure((6.4, 1.2 + 0.32 * len(tasks)), layout="constrained")
-    axes = figure.add_subplot(xlabel="Mean score, as a share of central search on the gains that devices measure")
+    axes = figure.add_subplot(xlabel="Mean score, as a share of central search's")
     for index, (role, style) in enumerate(_MARKS.items()):
         rows = [row for row, task in enumerate(tasks) if role in shares[task]]
         heights = [row + _OFFSET * (index - 1) for row in rows]
@@ -29,7 +29,7 @@ def summary_figure(shares: dict[str, dict[str, float]]) -> Figure:
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set_yticks(range(len(tasks)), tasks, parse_math=False)
     axes.set_ylim(max(len(tasks), 1) - 0.5, -0.5)
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.grid(axis="x", alpha=0.3)
     figure.legend(loc="outside upper center", ncols=3, frameon=False, handletextpad=0.1, columnspacing=1)
     return figure

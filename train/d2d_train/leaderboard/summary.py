@@ -12,6 +12,7 @@ from d2d_train.markdown import escape, markdown_table
 
 _HEADER = ("Task: score", "Agent", "Best rule that knows as much", "Central search", "Learning adds")
 _LONGEST_SPEC = 40
+_LEAST_SHOWN_SHARE = 0.0005
 _NOT_LEARNING = 0.1
 """If the agent adds less than this share of its lead over the paper, that lead is the rule's."""
 
@@ -50,16 +51,20 @@ def _learning_adds(results: Results, rule: str | None) -> str:
     if gap.low <= 0:
         return "nothing"
     base = abs(results.summary(rule).score.mean)
-    share = 100 * gap.mean / base if base else 0.0
-    lead = f"{share:.1f}%" if share >= 0.05 else like_the_mean(gap.mean, gap)
-    return f"{lead}, won {share_text(gap.wins)}"
+    if base and gap.mean / base >= _LEAST_SHOWN_SHARE:
+        mean, median = (f"{lead / base:z.1%}" for lead in (gap.mean, gap.median))
+    else:
+        mean, median = (like_the_mean(lead, gap) for lead in (gap.mean, gap.median))
+    return f"{mean} (median {median}, won {share_text(gap.wins)})"
 
 
 def _lead_is_not_learning(results: Results, rule: str | None, paper: str | None) -> bool:
+    """An agent that is clearly below the rule does not owe its lead to that rule."""
     if rule is None or paper is None:
         return False
     lead = results.difference(PRETRAINED, paper)
-    return lead.low > 0 and results.difference(PRETRAINED, rule).mean < _NOT_LEARNING * lead.mean
+    over_rule = results.difference(PRETRAINED, rule)
+    return lead.low > 0 and over_rule.high >= 0 and over_rule.mean < _NOT_LEARNING * lead.mean
 
 
 def _score_and_messages(results: Results, spec: str | None) -> str:

@@ -7,7 +7,7 @@ import pytest
 
 from d2d_env import InputError
 from d2d_env.tasks import BUILT_IN
-from d2d_train.bench import beside, commands_beside, peer, timing
+from d2d_train.bench import beside, commands_beside, peer, throughput, timing
 from d2d_train.bench.suite import run_and_print
 
 
@@ -78,3 +78,10 @@ def test_resident_memory_counts_a_workers_too():
     with subprocess.Popen([sys.executable, "-S", "-c", parent], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as run:
         run.stdout.readline()
         assert 50 < commands_beside.resident_mb(run.pid) < 100
+
+
+def test_a_solver_that_needs_its_task_is_timed_too(monkeypatch):
+    chosen = {name: throughput.algorithms()[name] for name in ("iadrmp", "general-search")}
+    monkeypatch.setattr(throughput, "algorithms", lambda: chosen)
+    monkeypatch.setattr(throughput, "_NETWORKS", 1)
+    assert [row["policy"] for row in throughput.baseline_speeds(0.001)] == list(chosen)

@@ -47,7 +47,7 @@ def baseline_speeds(seconds: float) -> Rows:
         )
         if task is None or algorithm.kind != "solver":
             continue
-        solve = d2d_baselines.make(name).solve
+        solve = d2d_baselines.make(name, make_task(task)).solve
         networks = [d2d_env.drop(task, 0, episode) for episode in range(_NETWORKS)]
         solve(networks[0])
         solved, started = 0, time.perf_counter()

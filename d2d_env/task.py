@@ -174,6 +174,10 @@ class Task(Options):
     def score(self, outcome: Outcome) -> Array:
         """[...]: the figure of merit, from arrays `[..., link]`, unless the `objective` option replaces it."""
 
+    def torch_score(self, outcome: Any) -> Any:
+        """`score` on torch tensors, for a task whose `score` needs NumPy or has no gradient. It is optional."""
+        raise NotImplementedError
+
     def outcome_metrics(self, outcome: Outcome) -> dict[str, Array]:
         """[network] each: figures of `metric_names`. Like the score, an episode's is its last step's or the average."""
         return {}

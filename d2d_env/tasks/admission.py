@@ -1,7 +1,7 @@
 """Admission-v0: Kılıç and Girici. D2D pairs join the RBs of cellular users, knowing little of the channel."""
 
 import dataclasses
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -154,3 +154,9 @@ class Admission(Task):
             satisfied = satisfied | (outcome.is_cellular & ~outcome.present)
         flat = satisfied.reshape(-1, links), outcome.rb.reshape(-1, links)
         return _served(*flat, batch.roster.row_of_link, batch.compact("noise_w").shape[2]).reshape(cases)
+
+    def torch_score(self, outcome: Any) -> Any:
+        met = outcome.met
+        is_fixed = outcome.is_fixed[:, None]
+        unhurt = met.where(is_fixed & (outcome.power_w > 0), 1).prod(dim=1, keepdim=True)
+        return outcome.on_best_rb(met * unhurt * ~is_fixed).sum(dim=-1)

@@ -1,6 +1,6 @@
 """ModeSelection-v0: Belleschi et al. Each D2D candidate sends directly or to its eNB, on one RB, at some power."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -118,6 +118,10 @@ class ModeSelection(Task):
             return outcome.rate.sum(axis=-1)
         utility = np.log(np.where(outcome.total_power_w > 0, np.maximum(outcome.rate, 1e-300), 1))
         return (utility - self.omega * outcome.total_power_w).sum(axis=-1)
+
+    def torch_score(self, outcome: Any) -> Any:
+        utility = outcome.rate.clamp(min=1e-30).where(outcome.total_power_w > 0, 1).log()
+        return (utility - self.omega * outcome.total_power_w).sum(dim=-1)
 
     def observe(self, measured: Measurements, rows: Array) -> Array:
         batch = measured.batch

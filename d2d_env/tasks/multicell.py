@@ -249,6 +249,9 @@ class Multicell(Task):
         misses = outcome.present.sum(axis=-1) - satisfied
         return -to_db(_total_interference_w(outcome)) - self.miss_cost_db * misses
 
+    def torch_score(self, outcome: Any) -> Any:
+        return outcome.on_best_rb(outcome.met).sum(dim=-1)
+
     def paper_reward(self, measured: Measurements) -> Array:
         """Eq. 7, in watts: minus the interference that an agent's links sense and cause.
 

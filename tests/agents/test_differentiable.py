@@ -155,3 +155,18 @@ def test_the_nr_table_is_refused_by_name():
     networks = TorchNetworks(envs)
     with pytest.raises(InputError, match='rate="nr" is a table'):
         networks.score(networks.mask_w / 100)
+
+
+def test_a_task_of_ones_own_can_give_its_score_in_torch():
+    class Roots(Overlay):
+        def score(self, outcome):
+            return np.sqrt(np.asarray(outcome.rate)).sum(axis=-1)
+
+        def torch_score(self, outcome):
+            return outcome.rate.sqrt().sum(dim=-1)
+
+    envs = d2d_env.batched_env(Roots(), num_envs=2)
+    envs.reset(seed=0)
+    envs.step({agent: np.ones(envs.action_space(agent).shape) for agent in envs.agents})
+    power_w = torch.tensor(envs.simulator.measured.power_w, dtype=torch.float32)
+    np.testing.assert_allclose(TorchNetworks(envs).score(power_w), envs.scores, rtol=1e-4)

@@ -49,7 +49,7 @@ pretrained-%: $(VENV)/.train
 learners = $(1)=runs/$(1)/learners/ppo,runs/$(1)/learners/mappo,runs/$(1)/learners/dqn,runs/$(1)/learners/sac
 leaderboard: $(VENV)/.train
 	for task in Multicell-v0 Traffic-v0; do \
-		$(BIN)/d2d learners $$task --steps 110592 --set train.validations=4 --jobs -1 --out runs/$$task/learners \
+		$(BIN)/d2d learners $$task --steps 442368 --set train.validations=4 --jobs -1 --out runs/$$task/learners \
 		|| exit 1; done
 	$(BIN)/d2d leaderboard --episodes 100 --readme README.md \
 		--runs $(call learners,Multicell-v0) --runs $(call learners,Traffic-v0)

@@ -9,6 +9,7 @@ theme:
   name: material
   font: false # Nothing is fetched from the network.
   features: [content.code.copy, navigation.sections]
+extra_css: [site.css]
 markdown_extensions:
   - md_in_html
   - pymdownx.arithmatex: { generic: true }

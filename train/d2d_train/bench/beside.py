@@ -32,7 +32,8 @@ for line in sys.stdin:
     elif task in BUILT_IN:
         timing.vector_episodes(task, num_envs, max_cycles=1)()
         tracemalloc.start()
-        timing.vector_episodes(task, num_envs, **options | {"max_cycles": 3})()
+        # On one thread, since a second holds the last observations for a time that varies.
+        timing.vector_episodes(task, num_envs, **options | {"max_cycles": 3, "threads": 1})()
         answer = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         workload = timing.vector_episodes(task, num_envs, **options)

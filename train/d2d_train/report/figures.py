@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from d2d_env.base.arrays import Array
 from d2d_env.model.units import to_db
@@ -87,6 +87,8 @@ def _intervals(results: Results, intervals: dict[str, Interval], label: str) -> 
     axes.set_yticks(range(len(intervals)), [_label(results, spec) for spec in intervals], fontsize=_LABEL_PT)
     axes.set_ylim(len(intervals) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(5))
+    if not 1e-4 < np.abs(axes.get_xlim()).max() < 1e5:  # A common power of ten would be printed over the label.
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     return figure, axes
 
 

@@ -1,7 +1,7 @@
 """An evaluation's episodes, and their summary."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,13 +115,21 @@ def _means(played: list[Episode], part: str) -> dict[str, float]:
     return means
 
 
-@dataclass(frozen=True)
+@singledispatch
+def html_of(results: object) -> str | None:
+    """Return what a notebook shows. `tables.py` registers the answer, since it imports this module."""
+    return None
+
+
+@dataclass(frozen=True, repr=False)
 class Results:
     """What `evaluate` returns: every episode, and the statistics that the tables show.
 
     The methods share two arguments. `spec` names a policy as the scenario does. Under a sweep, `point` is a label such
     as "num_rbs=8", and defaults to the first. Either raises `KeyError` if it was not played. Scores are in the unit
     that `score_name` states. An interval has a `mean`, and the `low` and `high` ends of its 95% confidence interval.
+
+    In Jupyter, it displays as the main table, with the notes that a reader of the scores needs.
 
     Example:
         >>> from d2d_train.evaluation import Scenario, evaluate
@@ -155,6 +163,14 @@ class Results:
     """The task's options as they were used, at the first point."""
     points: dict[str, Point] = field(default_factory=dict)
     """By point: the task and the policies there. `task` and `entrants` are those of the first."""
+
+    def __repr__(self) -> str:
+        scenario = self.scenario
+        sweep = f", sweep={scenario.written_sweep()}" if scenario.sweep else ""
+        return f"<Results task={scenario.task!r}, episodes={scenario.episodes}, policies={[*self.policies]}{sweep}>"
+
+    def _repr_html_(self) -> str | None:
+        return html_of(self)
 
     def at(self, point: str | None) -> Point:
         """Return the task at one swept value, and what is known of the policies there."""

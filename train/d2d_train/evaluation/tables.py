@@ -1,13 +1,15 @@
 """Results as rows of text, which every kind of output shares."""
 
+import html
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from d2d_env.problem import problem_of
+from d2d_train.evaluation import notes
 from d2d_train.evaluation.digits import count_text, interval_text, like_the_mean, number, share_text
 from d2d_train.evaluation.intervals import TIE, Interval
-from d2d_train.evaluation.results import Budget, Results, Summary
+from d2d_train.evaluation.results import Budget, Results, Summary, html_of
 from d2d_train.runtime.terminal import printable
 
 ABSENT = "-"
@@ -17,6 +19,9 @@ TEXT_COLUMNS = ("reads", BUDGET)
 """They follow the numbers."""
 _HIGHEST_POSITION = 2
 _LOWEST_POSITION = -1.0
+_NO_FORMULAS = "tex2jax_ignore mathjax_ignore"
+"""The classes that keep Jupyter from reading a user's dollar signs as a formula."""
+_CAUTION_STYLE = "border-left: 4px solid #bf8700; padding-left: 0.6em"
 
 
 class Table(NamedTuple):
@@ -184,3 +189,42 @@ def sweep_table(results: Results) -> Table:
 
 def main_table(results: Results) -> Table:
     return sweep_table(results) if results.scenario.sweep else score_table(results)
+
+
+def _html_row(cells: list[str], tag: str, numbers: range) -> str:
+    parts = []
+    for index, cell in enumerate(cells):
+        style = "text-align: right; white-space: nowrap" if index in numbers else "text-align: left"
+        text = html.escape(cell.replace("-\n", ""))  # A heading may be hyphenated to fit a terminal.
+        parts.append(f'<{tag} style="{style}">{text}</{tag}>')
+    return f"<tr>{''.join(parts)}</tr>"
+
+
+def html_table(
+    table: Table, heading: Sequence[str] = (), cautions: Sequence[str] = (), legend: Sequence[str] = ()
+) -> str:
+    """Return a table as HTML for a notebook. All text is escaped, and the notebook's theme sets the colours.
+
+    Args:
+        table: The cells.
+        heading: The lines above the table.
+        cautions: What a reader must know before quoting a score. Each stands out in a paragraph under the table.
+        legend: The sentences that explain the columns, which come last.
+    """
+    lines = [
+        f'<div class="{_NO_FORMULAS}">',
+        *(f"<p>{html.escape(line)}</p>" for line in heading),
+        f"<table><thead>{_html_row(table.header, 'th', table.numbers)}</thead><tbody>",
+        *(_html_row(row, "td", table.numbers) for row in table.rows),
+        "</tbody></table>",
+        *(f'<p style="{_CAUTION_STYLE}">{html.escape(line)}</p>' for line in cautions),
+    ]
+    if legend:
+        lines.append(f"<p><small>{html.escape(' '.join(legend))}</small></p>")
+    return "\n".join([*lines, "</div>"])
+
+
+@html_of.register
+def _results_html(results: Results) -> str:
+    heading = [notes.heading(results), *notes.read_lines(results)]
+    return html_table(main_table(results), heading, notes.cautions(results), notes.legend(results))

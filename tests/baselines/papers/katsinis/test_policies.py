@@ -84,6 +84,15 @@ def test_rate_max_never_lowers_the_sum_rate_and_ends_at_the_optimum_of_eq_13(see
     assert value[solution.power_w > 0].sum() == pytest.approx(best)
 
 
+def test_rate_max_from_silence_places_every_link_and_draws_nothing():
+    network = d2d_env.drop(seed=1, **SMALL)
+    solution, again = (make("rate-max:start=silence").solve(network, seed) for seed in (0, 1))
+    assert solution.trace[0] == 0 < make("rate-max").solve(network).trace[0]
+    assert solution.converged
+    assert ((solution.power_w > 0).sum(axis=1) == 1).all()
+    np.testing.assert_array_equal(solution.power_w, again.power_w)
+
+
 def test_a_tie_keeps_the_present_rb():
     network = Network.from_gains(np.eye(4)[..., None].repeat(3, axis=2), quota=1)
     solution = make("best-response").solve(network, 5)

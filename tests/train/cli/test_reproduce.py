@@ -55,3 +55,10 @@ def test_reproduce_saves_though_the_terminal_hangs_up(d2d, folder, monkeypatch):
     finally:
         signal.signal(signal.SIGHUP, before)
     assert len(json.loads((folder / "out/results.json").read_text())["claims"]) == 1
+
+
+@pytest.mark.parametrize("fraction", ["0", "1.5", "nan"])
+def test_reproduce_refuses_a_fraction_that_is_no_share(d2d, folder, fraction):
+    result = d2d(f"reproduce kilic --fraction {fraction}")
+    assert result.status != 0
+    assert "--fraction must be above 0 and at most 1" in result.err

@@ -19,6 +19,9 @@ def test_the_quick_run_finds_the_papers_orderings(tmp_path):
         assert claims[f"Table I, B={cells}", "iwf / iadrmp"].matches
     assert claims["Fig. 6", "iadrmpic / bound"].matches
     assert claims["Fig. 9, 12 RBs", "least ratio of reuse to dedicated"].matches
+    ratio = "Fig. 6, Table I", "reuse / dedicated, B=1"
+    unmasked = {claim.key: claim for claim in study.fitted.claims}
+    assert unmasked[ratio].measured.mean < claims[ratio].measured.mean < 1
     assert sorted(path.name for path in tmp_path.iterdir()) == [f"figure-{number}.png" for number in range(2, 10)]
 
 

@@ -18,3 +18,6 @@ def test_quick_reproduction(tmp_path):
     orderings = [claim.matches for (_, quantity), claim in claims.items() if quantity.startswith("total rate: MS")]
     assert orderings == [True] * 8
     assert claims["Fig. 8", "cellular SINR, median: hybrid at I* 500 - OFPC (dB)"].matches is False
+    power = "Fig. 11-12", "total power: utility-max / OFPC, MS reuse, 50-100 m"
+    fitted = {claim.key: claim for claim in study.fitted.claims}
+    assert fitted[power].measured.mean < 1 < claims[power].measured.mean

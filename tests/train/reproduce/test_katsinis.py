@@ -16,3 +16,6 @@ def test_the_quick_reproduction_draws_every_figure_and_reports_matches_and_misse
     first, second = (claims[f"users satisfied, initial{each}"] for each in ("", ", second placement"))
     assert 29.15 < second.measured.mean < first.measured.low
     assert second.fitted
+    lead = "users satisfied above Rate Max + Alg. 2 (%), second placement"
+    from_silence = {claim.quantity: claim for claim in study.fitted.claims}
+    assert from_silence[lead].measured.low > claims[lead].measured.high

@@ -22,3 +22,5 @@ def test_quick_reproduction(tmp_path):
     assert claims["Table 4", "iaca, 15 users, 50 pairs, rounds=3"].measured.mean == np.mean(served)
     faded, flat = (claims[f"Table 3, 50 pairs, {each}", "iaca - cubs, pairs"] for each in ("default", "no fast fading"))
     assert (faded.matches, flat.matches, flat.fitted) == (False, True, True)
+    gain = claims["Table 4", "iaca, 15 users, 50 pairs: gain from rounds, %"]
+    assert (gain.published, gain.matches) == (20.5, False)  # The paper's 22.42 pairs become 27.02.

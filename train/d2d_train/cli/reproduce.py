@@ -21,6 +21,9 @@ def reproduce(
     seed: arguments.Seed = None,
     jobs: arguments.Jobs = -1,
     as_json: arguments.AsJson = False,
+    fraction: Annotated[
+        float, typer.Option(metavar="F", help="Use this share of the networks, but no fewer than --quick does.")
+    ] = 1.0,
 ) -> None:
     """Set a paper's published results beside measured ones."""
     from d2d_env import InputError
@@ -33,7 +36,10 @@ def reproduce(
 
     if paper not in PAPERS:
         raise unknown("paper", paper, PAPERS)
-    study = Study(out or Path("runs", paper + "-quick" * quick), quick, Workers(jobs).jobs, seed or 0, progress=True)
+    if not 0 < fraction <= 1:
+        raise InputError(f"--fraction must be above 0 and at most 1, not {fraction:g}.")
+    out = out or Path("runs", paper + "-quick" * quick)
+    study = Study(out, quick, Workers(jobs).jobs, seed or 0, progress=True, fraction=fraction)
     if (study.out / NAME).exists():
         raise InputError(f"{study.out} holds an evaluation, whose results would be lost: use another --out.")
     study.out.mkdir(parents=True, exist_ok=True)

@@ -1,18 +1,21 @@
 """Della Penda, Abrardo, Moretti and Johansson: Figures 4-7 and the quantities of Tables 2-3, on `HetNet-v0`."""
 
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from d2d_baselines import Solution, make
-from d2d_env import Network, drop
+from d2d_baselines import make
+from d2d_env import drop
 from d2d_env.base.arrays import Array
 from d2d_env.world.episodes import POLICY, episode_rng
-from d2d_train.evaluation.intervals import mean_interval, ratio_interval
+from d2d_train.evaluation.intervals import Interval, mean_interval, ratio_interval
 from d2d_train.reproduce.criteria import (
     NONE,
     Criterion,
     interval_above,
+    interval_below,
+    mean_above,
     mean_below,
     mean_between,
 )
@@ -24,19 +27,47 @@ GAMES = (*((iterations, "nia") for iterations in TREMP), (1, "oni"), (None, "oni
 MACRO_WEIGHTS = (1, 3, 10, 30, 100, 1000, 10_000)
 SMALL = {"cells": "neighbouring", "num_cells": 3, "num_rbs": 3, "cellular_per_cell": 3, "d2d_per_cell": 2}
 """Fig. 7's networks. The numbers of cells and RBs are assumed."""
-RIVALS = {"Best": "exact-best-response", "Random": "random", TREMP[None]: "tremp", TREMP[1]: "tremp:iterations=1"}
+_NO_LOSS = 1e-7
+"""A loss below this, in percent, is rounding: the allocation is optimal."""
 
 
-def _tremp(network: Network, iterations: int | None, start: str = "nia") -> Solution:
-    return make(f"tremp:iterations={iterations},start={start}").solve(network)
+class Setup(NamedTuple):
+    """Values for what the paper's Table 1 would give, which our copy lacks.
+
+    Attributes:
+        options: Options of `HetNet-v0`.
+        tremp_options: Options of the policy `tremp`, as they are written after its name.
+    """
+
+    options: dict[str, Any]
+    tremp_options: str = ""
+
+    def tremp(self, iterations: int | None, start: str = "nia", order: str = "agents") -> str:
+        """Return the name of the policy TReMP under this set-up. The arguments are the options of `tremp`."""
+        return f"tremp:iterations={iterations},start={start},order={order},{self.tremp_options}"
 
 
-def _play_games(seed: int, episode: int) -> Array:
+RELEASED = Setup({})
+FITTED = Setup({"micro_radius_m": 200, "target_db": 20}, "rho=0.65")
+"""Chosen so that the rounds and exchanges agree with Table 3."""
+
+
+def _rivals(setup: Setup) -> dict[str, str]:
+    """The policies of Fig. 7, by the paper's names."""
+    return {"Best": "exact-best-response", "Random": "random"} | {TREMP[each]: setup.tremp(each) for each in (None, 1)}
+
+
+def _percent_of_networks(holds: Array) -> Interval:
+    percent = mean_interval(100 * holds)
+    return percent._replace(low=max(percent.low, 0), high=min(percent.high, 100))
+
+
+def _play_games(setup: Setup, seed: int, episode: int) -> Array:
     """For each of `GAMES`: utility, rounds, exchanges, exchanges per eNB turn, utility after 25 exchanges, falls."""
-    network = drop("HetNet-v0", seed, episode)
+    network = drop("HetNet-v0", seed, episode, **setup.options)
     rows = []
     for game in GAMES:
-        solution = _tremp(network, *game)
+        solution = make(setup.tremp(*game)).solve(network)
         _, utility, messages = solution.memory
         by_enbs = np.diff(messages).reshape(solution.rounds, -1)[:, : network.layout.is_enb.sum()]
         early = utility[messages <= 25][-1]
@@ -45,8 +76,8 @@ def _play_games(seed: int, episode: int) -> Array:
     return np.array(rows)
 
 
-def _tables(study: Study) -> None:
-    played = np.array(study.map(partial(_play_games, study.seed), range(study.size(500, 20))))
+def _tables(study: Study, setup: Setup) -> None:
+    played = np.array(study.map(partial(_play_games, setup, study.seed), range(study.size(500, 20))))
     utility, rounds, messages, per_turn, early, falls = (dict(zip(GAMES, each, strict=True)) for each in played.T)
     for iterations in (1, None):
         name = TREMP[iterations]
@@ -73,6 +104,13 @@ def _tables(study: Study) -> None:
         lead = mean_interval(utility[more, "nia"] - utility[fewer, "nia"])
         quantity = f"utility of {TREMP[more]} less {TREMP[fewer]}"
         study.claim("Table 3", quantity, "positive", lead, interval_above(0))
+    for fewer, more, trend, criterion in (
+        (1, 4, "positive", interval_above(0)),
+        (4, 8, "positive", interval_above(0)),
+        (8, None, "negative", interval_below(0)),
+    ):
+        extra = mean_interval(rounds[more, "nia"] - rounds[fewer, "nia"])
+        study.claim("Table 3", f"rounds of {TREMP[more]} less {TREMP[fewer]}", trend, extra, criterion)
     for iterations, published in ((4, 11), (8, 14)):
         loss = percent_below(utility[1, "nia"], utility[iterations, "nia"])
         study.near("Fig. 5", f"{TREMP[1]} below {TREMP[iterations]} (%)", published, loss, 0.15)
@@ -86,24 +124,24 @@ def _convergence(study: Study) -> None:
     network = drop("HetNet-v0", study.seed)
     with study.figure("fig5", "Fig. 5: convergence on one network; dots end the rounds") as axes:
         for iterations, name in TREMP.items():
-            order, utility, messages = _tremp(network, iterations).memory
+            order, utility, messages = make(RELEASED.tremp(iterations)).solve(network).memory
             axes.plot(messages, utility, "o-", drawstyle="steps-post", markevery=(order.size, order.size), label=name)
         axes.set(xlabel="message exchanges", ylabel="sum rate (bit/s/Hz)")
         axes.legend()
 
 
-def _play_orders(seed: int, start: str, orders: Array) -> list[Array]:
-    network = drop("HetNet-v0", seed)
-    policy = make(f"tremp:iterations=8,order=random,start={start}")
+def _play_orders(setup: Setup, seed: int, start: str, orders: Array) -> list[Array]:
+    network = drop("HetNet-v0", seed, **setup.options)
+    policy = make(setup.tremp(8, start, "random"))
     return [policy.solve(network, episode_rng(seed, order, POLICY)).memory.objective for order in orders.tolist()]
 
 
-def _orders(study: Study) -> None:
+def _orders(study: Study, setup: Setup) -> None:
     count, spread = study.size(2000, 60), {}
     with study.figure("fig4", f"Fig. 4: TReMP(8) on one network, in {count} orders of play", columns=2) as panels:
         panels[1].sharey(panels[0])
         for axes, start in zip(panels, ("nia", "oni"), strict=True):
-            parts = study.map(partial(_play_orders, study.seed, start), np.array_split(np.arange(count), 10))
+            parts = study.map(partial(_play_orders, setup, study.seed, start), np.array_split(np.arange(count), 10))
             courses = [course for part in parts for course in part]
             longest = max(map(len, courses))
             utility = np.array([np.pad(course, (0, longest - len(course)), "edge") for course in courses])
@@ -120,20 +158,21 @@ def _orders(study: Study) -> None:
     study.claim("Fig. 4", "ONI's spread over NIA's", "below 1", spread["oni"] / spread["nia"], mean_below(1))
 
 
-def _rates_by_weight(seed: int, episode: int) -> list[list[float]]:
+def _rates_by_weight(setup: Setup, seed: int, episode: int) -> list[list[float]]:
     """[weight][macro, micro, D2D]: the mean rate of a user."""
-    network = drop("HetNet-v0", seed, episode, quota=2)
+    network = drop("HetNet-v0", seed, episode, quota=2, **setup.options)
     rows = []
     is_cellular = network.layout.is_cellular
     is_macro = network.receiver == 0
     for weight in MACRO_WEIGHTS:
-        rate = network.rate(_tremp(network.replace(weight=np.where(is_macro, weight, 1)), 8).power_w)
+        weighted = network.replace(weight=np.where(is_macro, weight, 1))
+        rate = network.rate(make(setup.tremp(8)).solve(weighted).power_w)
         rows.append([rate[kind].mean() for kind in (is_macro, is_cellular & ~is_macro, ~is_cellular)])
     return rows
 
 
-def _weights(study: Study) -> None:
-    rate = np.array(study.map(partial(_rates_by_weight, study.seed), range(study.size(500, 8))))
+def _weights(study: Study, setup: Setup) -> None:
+    rate = np.array(study.map(partial(_rates_by_weight, setup, study.seed), range(study.size(500, 8))))
     with study.figure("fig6", "Fig. 6: TReMP(8) with two RBs per user, with 95% intervals") as axes:
         for index, kind in enumerate(("macro", "micro", "D2D")):
             own = rate[..., index]
@@ -151,37 +190,41 @@ def _weights(study: Study) -> None:
         axes.legend()
 
 
-def _losses(seed: int, episode: int) -> list[float]:
+def _losses(setup: Setup, seed: int, episode: int) -> list[float]:
     """The gap that branch and bound leaves, then each rival's loss against its upper bound, in percent."""
-    network = drop("HetNet-v0", seed, episode, **SMALL)
+    network = drop("HetNet-v0", seed, episode, **SMALL, **setup.options)
     optimum = make("branch-and-bound:nodes=10000000").solve(network).details
-    solutions = (make(spec).solve(network, episode_rng(seed, episode, POLICY)) for spec in RIVALS.values())
+    solutions = (make(spec).solve(network, episode_rng(seed, episode, POLICY)) for spec in _rivals(setup).values())
     shares = [network.rate(each.power_w).sum() / optimum["upper_bound"] for each in solutions]
     return [100 * optimum["gap"], *(max(100 * (1 - share), 0.0) for share in shares)]
 
 
-def _optimum(study: Study) -> None:
-    gap, *losses = np.array(study.map(partial(_losses, study.seed), range(study.size(200, 10)))).T
+def _optimum(study: Study, setup: Setup) -> None:
+    gap, *losses = np.array(study.map(partial(_losses, setup, study.seed), range(study.size(200, 10)))).T
     study.claim("Fig. 7", f"networks, of {gap.size}, not solved to optimality", 0, int((gap > 0).sum()), NONE)
     bins = np.arange(0, np.max(losses) + 2.5, 2.5)
     with study.figure("fig7", f"Fig. 7: loss against the optimum on {gap.size} small networks", 2, 2) as panels:
-        for axes, name, loss in zip(panels.flat, RIVALS, losses, strict=True):
+        for axes, name, loss in zip(panels.flat, _rivals(setup), losses, strict=True):
             axes.hist(loss, bins, edgecolor="white")
             axes.set(title=name, xlabel="utility loss (%)", ylabel="networks")
             axes.locator_params(axis="y", integer=True)
             study.claim("Fig. 7", f"{name}: mean loss (%)", "not available", mean_interval(loss))
             if name != "Random":
                 limit = 10 if name == "Best" else 15
-                within = mean_interval(100 * (loss <= limit))
-                within = within._replace(low=max(within.low, 0), high=min(within.high, 100))
+                within = _percent_of_networks(loss <= limit)
                 quantity = f"{name}: networks within {limit}% of the optimum (%)"
                 study.claim("Fig. 7", quantity, "almost all", within, mean_between(90, 100, "90 or more"))
+                optimal = _percent_of_networks(loss < _NO_LOSS)
+                study.claim("Fig. 7", f"{name}: networks at the optimum (%)", "some", optimal, mean_above(0))
 
 
 def reproduce(study: Study) -> None:
-    """The paper's Table 1 was not available, so the radio parameters are assumed. None is fitted."""
-    _orders(study)
+    """Record every claim in `study` with the assumed parameters, and then again with the fitted ones."""
+    _orders(study, RELEASED)
     _convergence(study)
-    _tables(study)
-    _weights(study)
-    _optimum(study)
+    _tables(study, RELEASED)
+    _weights(study, RELEASED)
+    _optimum(study, RELEASED)
+    with study.fitted_setup("micro_radius_m=200, target_db=20, tremp:rho=0.65") as fitted:
+        for part in (_orders, _tables, _weights, _optimum):
+            part(fitted, FITTED)

@@ -85,7 +85,7 @@ def _plot(study: Study, curves: dict[Setup, Array]) -> None:
 
 def reproduce(study: Study) -> None:
     study.source = "authors' simulation"
-    road_m = study.size(4000, 2000)
+    road_m = 2000 if study.quick else 4000
     curves = dict(zip(AUTHORS, study.map(partial(delivery, study.seed, road_m), AUTHORS), strict=True))
     compared = [DISTANCES_M.index(distance_m) for distance_m in COMPARED_M]
     errors = []

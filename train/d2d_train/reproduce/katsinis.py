@@ -34,6 +34,11 @@ POLICIES = {
     ALG_1_2: "best-response+foschini-miljanic",
     RATE_MAX_2: "rate-max+foschini-miljanic",
 }
+FROM_SILENCE = POLICIES | {
+    RATE_MAX: "rate-max:start=silence",
+    RATE_MAX_2: "rate-max:start=silence+foschini-miljanic",
+}
+"""The policies of the fitted set-up. The paper does not say where Rate Max starts."""
 SATISFIED = {INITIAL: 29.15, ALG_1: 55.35, ALG_1_2: 61.19}
 SECOND_PLACEMENT = {"users_uniform_in": "distance", "enb_spacing_m": 420}
 _COLOURS = dict(zip(POLICIES, ("C7", "C0", "C1", "C2", "C3"), strict=True))
@@ -41,9 +46,9 @@ Results = dict[str, dict[str, Array]]
 """By scheme and quantity: arrays [network], [network, link] or [network, rb]."""
 
 
-def _solve(scheme: str, network: Network, seed: int, episode: int) -> Solution:
-    """Every scheme starts from the same random RBs, those of `d2d evaluate`."""
-    return make(POLICIES[scheme]).solve(network, episode_rng(seed, episode, POLICY))
+def _solve(spec: str, network: Network, seed: int, episode: int) -> Solution:
+    """Every policy that starts from random RBs gets the same ones, those of `d2d evaluate`."""
+    return make(spec).solve(network, episode_rng(seed, episode, POLICY))
 
 
 def _reuse_distances_m(network: Network, rb: Array) -> dict[str, float]:
@@ -55,11 +60,11 @@ def _reuse_distances_m(network: Network, rb: Array) -> dict[str, float]:
     return {"reuse_m": float(least_m[np.isfinite(least_m)].mean()), "least_reuse_m": float(least_m.min())}
 
 
-def _measure(seed: int, options: dict[str, Any], episode: int) -> dict[str, dict[str, Any]]:
+def _measure(seed: int, policies: dict[str, str], options: dict[str, Any], episode: int) -> dict[str, dict[str, Any]]:
     network = drop("Multicell-v0", seed, episode, **options)
     measured = {}
-    for scheme in POLICIES:
-        solution = _solve(scheme, network, seed, episode)
+    for scheme, spec in policies.items():
+        solution = _solve(spec, network, seed, episode)
         power_w = solution.power_w
         rb = solution.power_w.argmax(axis=1)
         measured[scheme] = {
@@ -77,8 +82,8 @@ def _measure(seed: int, options: dict[str, Any], episode: int) -> dict[str, dict
     return measured
 
 
-def _run(study: Study, networks: int, **options: Any) -> Results:
-    each = study.map(partial(_measure, study.seed, options), range(networks))
+def _run(study: Study, networks: int, policies: dict[str, str], **options: Any) -> Results:
+    each = study.map(partial(_measure, study.seed, policies, options), range(networks))
     return {
         scheme: {name: np.array([one[scheme][name] for one in each]) for name in names}
         for scheme, names in each[0].items()
@@ -87,7 +92,7 @@ def _run(study: Study, networks: int, **options: Any) -> Results:
 
 def _one_network(study: Study) -> None:
     network = drop("Multicell-v0", study.seed)
-    initial, final = (_solve(scheme, network, study.seed, 0) for scheme in (INITIAL, ALG_1))
+    initial, final = (_solve(POLICIES[scheme], network, study.seed, 0) for scheme in (INITIAL, ALG_1))
     for name, title, solution in (("fig2", "Fig. 2: initial", initial), ("fig3", "Fig. 3: final", final)):
         with study.figure(name, f"{title} RB allocation of one network") as axes:
             axes.figure.set_size_inches(7, 7)
@@ -214,23 +219,31 @@ def _density_claim(study: Study, sweep: list[Results]) -> None:
     study.claim("Fig. 12", quantity, "positive", least, interval_above(0))
 
 
+def _placement(study: Study, policies: dict[str, str], options: dict[str, Any]) -> None:
+    """Record every claim under one placement. The figures show the first, which has no options."""
+    num_cellular = int(drop("Multicell-v0").layout.is_cellular.sum())
+    pairs = (8, 16, 24) if study.quick else (4, 8, 12, 16, 20, 24, 28, 32)
+    results = _run(study, study.size(1000, 40), policies, **options)
+    sweep = [_run(study, study.size(100, 10), policies, d2d_per_cell=count, **options) for count in pairs]
+    part = dataclasses.replace(study, claims=[])
+    _rb_claims(part, results, num_cellular, options)
+    _power_claims(part, results)
+    _density_claim(part, sweep)
+    label = ", second placement" if options else ""
+    study.claims += [dataclasses.replace(each, quantity=each.quantity + label) for each in part.claims]
+    if not options:
+        _one_network(study)
+        _per_user_figures(study, results, num_cellular)
+        _satisfied_figure(study, results)
+        _density_figure(study, pairs, sweep)
+
+
 def reproduce(study: Study) -> None:
-    """Every claim under both placements, and the figures under the first.
+    """Record every claim in `study` under both placements, and under the second again with Rate Max from silence.
 
     A claim is `fitted` if it guided the choice of a placement, of the noise, or of its own definition.
     """
-    num_cellular = int(drop("Multicell-v0").layout.is_cellular.sum())
-    pairs = (8, 16, 24) if study.quick else (4, 8, 12, 16, 20, 24, 28, 32)
-    for label, options in (("", {}), (", second placement", SECOND_PLACEMENT)):
-        results = _run(study, study.size(1000, 40), **options)
-        part = dataclasses.replace(study, claims=[])
-        sweep = [_run(study, study.size(100, 10), d2d_per_cell=count, **options) for count in pairs]
-        _rb_claims(part, results, num_cellular, options)
-        _power_claims(part, results)
-        _density_claim(part, sweep)
-        study.claims += [dataclasses.replace(each, quantity=each.quantity + label) for each in part.claims]
-        if not options:
-            _one_network(study)
-            _per_user_figures(study, results, num_cellular)
-            _satisfied_figure(study, results)
-            _density_figure(study, pairs, sweep)
+    _placement(study, POLICIES, {})
+    _placement(study, POLICIES, SECOND_PLACEMENT)
+    with study.fitted_setup("rate-max:start=silence, under the second placement") as fitted:
+        _placement(fitted, FROM_SILENCE, SECOND_PLACEMENT)

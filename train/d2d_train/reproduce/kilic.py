@@ -81,7 +81,7 @@ class Runs:
         """Even one node of a large program takes about a second, so a quick run keeps the solver's greedy start."""
         if self.study.quick and setting.num_rbs * setting.d2d_per_cell > 250:
             return "time_limit_s=0"
-        return f"node_limit={self.study.size(100_000, 1)}"
+        return f"node_limit={1 if self.study.quick else 100_000}"
 
     def served(self, policy: str, setting: Setting, few: bool = False, option: str = "", **more: Any) -> Array:
         """Return the pairs served, `[network, round]`. With `few`, the MIP solves half as many networks."""
@@ -162,6 +162,11 @@ def _table_4(study: Study, runs: Runs) -> None:
         first, last = runs.served("mip", Setting(users, pairs))[:, [0, -1]].T
         gain = percent_above(last, first)
         _within_points(study, "Table 4", f"mip, {users} users, {pairs} pairs: gain from rounds, %", percent, gain, 10)
+    for (users, pairs), row in TABLE_4.items():
+        first, last = runs.served("iaca", Setting(users, pairs))[:, [0, -1]].T
+        published_gain = round(100 * (row["iaca"][-1] / row["iaca"][0] - 1), 1)
+        quantity = f"iaca, {users} users, {pairs} pairs: gain from rounds, %"
+        _within_points(study, "Table 4", quantity, published_gain, percent_above(last, first), 3)
     shortfall = _shortfall(*(runs.total(policy, [Setting(25, 50)]) for policy in ("iaca", "mip")))
     _within_points(study, "Table 4", "iaca below mip, 25 users, 50 pairs, %", 5, shortfall, 3)
 

@@ -117,6 +117,7 @@ def reproduce(study: Study) -> None:
     study.source = "authors' code"
     drops = study.size(2000, 200)
     size = min(drops, _BATCH)
+    drops -= drops % size  # Whole batches only.
     names = [*AUTHORS, "local-rule", "central"]
     cases = [(name, payload) for name in names for payload in PAYLOADS_BYTES]
     jobs = [(*case, first) for case in cases for first in range(0, drops, size)]

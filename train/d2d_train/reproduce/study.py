@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +17,9 @@ from d2d_train.runtime.terminal import note, progress_bar
 from d2d_train.runtime.workers import Workers
 
 Result = TypeVar("Result")
+
+HELD_OUT_SEED = 100
+"""What a fitted set-up plays in place of seed 0, the default, whose networks may have guided the fit."""
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,31 @@ class Claim:
     fitted: bool = False
     """A parameter was fitted to this number, so agreement verifies nothing."""
 
+    @property
+    def key(self) -> tuple[str, str]:
+        """What identifies the claim, under any set-up."""
+        return self.where, self.quantity
+
+
+@dataclass(frozen=True)
+class FittedSetup:
+    """A second set-up, whose values were chosen to bring the results closer to the published ones.
+
+    Attributes:
+        changes: How it differs from the released set-up, as tables print it.
+        seed: The seed of its networks.
+        claims: The claims of the study that were measured again under it.
+    """
+
+    changes: str
+    seed: int
+    claims: list[Claim]
+
 
 @dataclass
 class Study:
+    """One run of `d2d reproduce`: its settings, and the claims and figures that it has collected."""
+
     out: Path
     quick: bool = False
     jobs: int = 1
@@ -47,10 +72,40 @@ class Study:
     progress: bool = False
     source: str = "published"
     """What tables call the values that claims compare with, such as "authors' code" where no paper printed them."""
+    fraction: float = 1.0
+    """The share of the full run's networks to use."""
+    fitted: FittedSetup | None = None
+    """The paper's second set-up, once `fitted_setup` has recorded it."""
+    saves_figures: bool = True
 
     def size(self, full: int, quick: int) -> int:
-        """Choose a count, such as of networks, by whether this is a quick run."""
-        return quick if self.quick else full
+        """Return how many networks, or other samples, to use.
+
+        Args:
+            full: The number for a full run, which `fraction` scales.
+            quick: The number for a quick run. No run uses fewer.
+        """
+        return quick if self.quick else max(quick, round(self.fraction * full))
+
+    @contextmanager
+    def fitted_setup(self, changes: str) -> Iterator["Study"]:
+        """Yield a second study, in which to measure this one's claims again with fitted values.
+
+        Its claims are kept apart, in `self.fitted`, and are all marked as fitted. It saves no figures, and it plays
+        `HELD_OUT_SEED` if this study plays seed 0.
+
+        Args:
+            changes: How the set-up differs from the released one, such as "target_db=17".
+
+        Raises:
+            ValueError: If it records a claim that this study lacks, because tables could not show the two together.
+        """
+        second = replace(self, seed=self.seed or HELD_OUT_SEED, claims=[], saves_figures=False)
+        yield second
+        unpaired = {claim.key for claim in second.claims} - {claim.key for claim in self.claims}
+        if unpaired:
+            raise ValueError(f"The released set-up lacks these claims of the fitted one: {sorted(unpaired)}")
+        self.fitted = FittedSetup(changes, second.seed, [replace(claim, fitted=True) for claim in second.claims])
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
         """Call `function` on each item, on the study's workers, and return the results in order."""
@@ -95,6 +150,8 @@ class Study:
         figure = Figure(figsize=(1.4 + 5 * columns, 0.6 + 3.8 * rows), layout="constrained")
         figure.suptitle(title)
         yield figure.subplots(rows, columns)
+        if not self.saves_figures:
+            return
         for axes in figure.axes:
             axes.grid(alpha=0.3)
         self.out.mkdir(parents=True, exist_ok=True)

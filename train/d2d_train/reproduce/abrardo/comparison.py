@@ -1,6 +1,7 @@
-"""Figure 9: dedicated against reuse mode, at equal cellular throughput."""
+"""Dedicated against reuse mode: on the same RBs, and at equal cellular throughput as in Figure 9."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -24,6 +25,27 @@ DEDICATED_RBS = (4, 8, 12)
 PUBLISHED_LIMIT_DBW = {4: -132.0, 12: -125.0}
 DISTANCES_M = (20, 50, 100, 150, 200)
 CURVES = ("reuse", "dedicated", "dedicated, no mask")
+
+
+def _both_modes(seed: int, options: dict[str, Any], episode: int) -> tuple[float, float]:
+    """The sum rates of one network in reuse mode and in dedicated mode."""
+    reuse = sum_rate("iadrmpic", drop("Underlay-v0", seed, episode))
+    return reuse, sum_rate("iadrmp", drop("Overlay-v0", seed, episode, **options))
+
+
+def cost_of_the_limit(study: Study, options: dict[str, Any]) -> None:
+    """Record the sum rate of reuse mode over that of dedicated mode, in one cell.
+
+    The published value is Figure 6's mean, of 20 networks, over Table I's, of 100. Ours are of the same networks.
+
+    Args:
+        study: Collects the claim.
+        options: Options of `Overlay-v0`. They do not apply to reuse mode.
+    """
+    reuse, dedicated = np.array(study.map(partial(_both_modes, study.seed, options), range(study.size(700, 42)))).T
+    published = round(235.9 / 283.33, 3)
+    ratio = ratio_interval(reuse, dedicated)
+    study.claim("Fig. 6, Table I", "reuse / dedicated, B=1", published, ratio, mean_within(0.04, published))
 
 
 def cellular_rate(gain: Array, num_rbs: int, noise_w: float) -> float:

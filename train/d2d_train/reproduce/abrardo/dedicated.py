@@ -1,6 +1,7 @@
 """The dedicated mode: Table I and Figures 2-5."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,24 +24,27 @@ TABLE_I = {
     7: (1840.06, 1833.02, 1807.49, 1527.7),
 }
 MARKERS = ("o", "x", "+", "s")
+NO_MASK = {"limit_w": 1e6}
+"""The fitted set-up: eNBs tolerate so much interference that the mask lies far above every budget."""
 
 
-def _table_row(seed: int, cells: int, episode: int) -> list[float]:
+def _table_row(seed: int, options: dict[str, Any], cells: int, episode: int) -> list[float]:
     """The policies' sum rates, whether SCALE converged, and IADRMP's sum rate with the printed channel."""
-    network = drop("Overlay-v0", seed, episode, num_cells=cells)
-    printed = drop("Overlay-v0", seed, episode, num_cells=cells, gain_at_1m_db=0, d2d_uniform_in="distance")
+    overlay = partial(drop, "Overlay-v0", seed, episode, num_cells=cells, **options)
+    network = overlay()
+    printed = overlay(gain_at_1m_db=0, d2d_uniform_in="distance")
     solutions = {spec: make(spec).solve(network, episode) for spec in POLICIES}
     rates = [network.rate(solution.power_w).sum() for solution in solutions.values()]
     return [*rates, solutions["scale"].converged, sum_rate("iadrmp", printed)]
 
 
-def table_and_networks(study: Study) -> None:
-    """Table I, and Figures 2-4, which show its first 20 networks.
+def table_and_networks(study: Study, options: dict[str, Any]) -> None:
+    """Record Table I in `study`, with these `options` of `Overlay-v0`. Figures 2-4 show its first 20 networks.
 
     Every size gets 700 cells. With the paper's 100 networks, the mean at one cell would be uncertain by 5%.
     """
     for number, (cells, published) in enumerate(TABLE_I.items(), 2):
-        rows = np.array(study.map(partial(_table_row, study.seed, cells), range(study.size(700, 42) // cells)))
+        rows = np.array(study.map(partial(_table_row, study.seed, options, cells), range(study.size(700, 42) // cells)))
         multi, single, scale, iwf, settled, printed = rows.T
         where = f"Table I, B={cells}"
         for spec, value, rates in zip(POLICIES, published, rows.T, strict=False):
@@ -67,8 +71,8 @@ def table_and_networks(study: Study) -> None:
             axes.figure.legend(loc="outside lower center", ncols=4)
 
 
-def _traces(seed: int, episode: int) -> list[tuple[tuple[float, ...], bool]]:
-    network = drop("Overlay-v0", seed, episode, num_cells=7)
+def _traces(seed: int, options: dict[str, Any], episode: int) -> list[tuple[tuple[float, ...], bool]]:
+    network = drop("Overlay-v0", seed, episode, num_cells=7, **options)
     solutions = [make(spec).solve(network) for spec in POLICIES[1:]]
     return [(solution.trace, solution.converged) for solution in solutions]
 
@@ -77,9 +81,9 @@ def _rounds_to_99(trace: tuple[float, ...]) -> int:
     return int(np.argmax(np.array(trace) >= 0.99 * trace[-1]))
 
 
-def convergence(study: Study) -> None:
-    """Figure 5."""
-    runs = study.map(partial(_traces, study.seed), range(study.size(100, 6)))
+def convergence(study: Study, options: dict[str, Any]) -> None:
+    """Record Figure 5 in `study`, with these `options` of `Overlay-v0`."""
+    runs = study.map(partial(_traces, study.seed, options), range(study.size(100, 6)))
     iadrmp, scale = ([_rounds_to_99(run[index][0]) for run in runs] for index in (0, 1))
     study.claim("Fig. 5", "iadrmp: rounds to 99% of its final sum rate", "rather limited", mean_interval(iadrmp))
     study.claim(
@@ -96,15 +100,16 @@ def convergence(study: Study) -> None:
         axes.legend()
 
 
-def _in_both_orders(seed: int, episode: int) -> tuple[float, float, bool]:
-    network = drop("Overlay-v0", seed, episode, num_cells=3)
+def _in_both_orders(seed: int, options: dict[str, Any], episode: int) -> tuple[float, float, bool]:
+    network = drop("Overlay-v0", seed, episode, num_cells=3, **options)
     fixed, shuffled = (make(f"iadrmp:order={order}").solve(network, episode) for order in ("agents", "random"))
     return fixed.trace[-1], shuffled.trace[-1], shuffled.converged
 
 
-def random_order(study: Study) -> None:
-    """Section V: the links need not agree on an order of play."""
-    fixed, shuffled, settled = np.array(study.map(partial(_in_both_orders, study.seed), range(study.size(200, 6)))).T
+def random_order(study: Study, options: dict[str, Any]) -> None:
+    """Record Section V's claim that links need no agreed order in `study`, with these `options` of `Overlay-v0`."""
+    runs = study.map(partial(_in_both_orders, study.seed, options), range(study.size(200, 6)))
+    fixed, shuffled, settled = np.array(runs).T
     study.claim(
         "Section V",
         "share of runs in a random order that converged",

@@ -5,9 +5,14 @@ from d2d_train.reproduce.belleschi.figures import draw
 from d2d_train.reproduce.belleschi.samples import simulate
 from d2d_train.reproduce.study import Study
 
+FITTED = {"target_db": 17}
+"""The paper gives no SNR target. This one was chosen so that utility maximisation spends less power than OFPC."""
+
 
 def reproduce(study: Study) -> None:
-    """Simulate every curve on the same networks, then compare with the paper's statements and draw its figures."""
-    samples = simulate(study)
-    judge(study, samples)
+    """Record the paper's statements in `study` and draw its figures, then judge them again with the fitted target."""
+    samples = simulate(study, {})
+    judge(study, samples, {})
     draw(study, samples)
+    with study.fitted_setup("target_db=17") as fitted:
+        judge(fitted, simulate(fitted, FITTED), FITTED)

@@ -7,7 +7,7 @@ The paper prints distributions and describes them in words. Here "low SINR" is t
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import bootstrap
@@ -76,7 +76,7 @@ class Judge:
         low, high = bootstrap(
             (np.arange(len(values[0])),),
             lambda networks: statistic(*(each[networks] for each in values)),
-            n_resamples=self.study.size(500, 100),
+            n_resamples=100 if self.study.quick else 500,
             vectorized=False,
             method="percentile",
             rng=np.random.default_rng(self.study.seed),
@@ -214,15 +214,22 @@ def _without_rho(judge: Judge) -> None:
         )
 
 
-def _problem_3(judge: Judge) -> None:
+def _problem_3(judge: Judge, options: dict[str, Any]) -> None:
     study = judge.study
-    best, *others = np.array(study.map(partial(one_cell_rates, study.seed), range(study.size(400, 10)))).T
+    best, *others = np.array(study.map(partial(one_cell_rates, study.seed, options), range(study.size(400, 10)))).T
     for rule, rates in zip(RB_RULES, others, strict=True):
         quantity = f"sum rate of a lone cell: {rule} / the optimum"
         judge.record("Eq. 32", quantity, ratio_interval(rates, best), below(1, "suboptimal"))
 
 
-def judge(study: Study, samples: Samples) -> None:
-    """Record every claim."""
-    for part in (_rb_rules, _power_rules, _mode_gains, _spreads, _printed_schedule, _without_rho, _problem_3):
+def judge(study: Study, samples: Samples, options: dict[str, Any]) -> None:
+    """Record every claim.
+
+    Args:
+        study: Collects the claims.
+        samples: What `simulate` returned.
+        options: The options of `ModeSelection-v0` that `simulate` was given.
+    """
+    for part in (_rb_rules, _power_rules, _mode_gains, _spreads, _printed_schedule, _without_rho):
         part(Judge(study, samples))
+    _problem_3(Judge(study, samples), options)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -83,14 +84,13 @@ class Sample:
 Samples = dict[str, Sample]
 
 
-def _episode(seed: int, episode: int) -> dict[str, tuple[Array, Array, Array, Array]]:
-    default = d2d_env.drop("ModeSelection-v0", seed, episode)
+def _episode(seed: int, options: dict[str, Any], episode: int) -> dict[str, tuple[Array, Array, Array, Array]]:
+    drop = partial(d2d_env.drop, "ModeSelection-v0", seed, episode, **options)
+    default = drop()
     runs = {spec: (spec, default) for spec in SPECS}
     for name, (modes, pairs) in SCENARIOS.items():
         for metres in DISTANCES_M:
-            network = d2d_env.drop(
-                "ModeSelection-v0", seed, episode, modes=modes, d2d_per_cell=pairs, d2d_min_m=metres, d2d_max_m=metres
-            )
+            network = drop(modes=modes, d2d_per_cell=pairs, d2d_min_m=metres, d2d_max_m=metres)
             runs |= {scenario(spec, name, metres): (spec, network) for spec in (OFPC, utility())}
     results = {}
     for key, (spec, network) in runs.items():
@@ -101,16 +101,27 @@ def _episode(seed: int, episode: int) -> dict[str, tuple[Array, Array, Array, Ar
     return results
 
 
-def one_cell_rates(seed: int, episode: int) -> list[float]:
-    """The objective of Problem III in a lone cell: at its optimum, then under each of `RB_RULES`."""
-    network = d2d_env.drop("ModeSelection-v0", seed, episode, num_cells=1, objective="sum-rate")
+def one_cell_rates(seed: int, options: dict[str, Any], episode: int) -> list[float]:
+    """Return the objective of Problem III in a lone cell: at its optimum, then under each of `RB_RULES`.
+
+    Args:
+        seed: The study's seed.
+        options: Further options of `ModeSelection-v0`.
+        episode: Which network of that seed to use.
+    """
+    network = d2d_env.drop("ModeSelection-v0", seed, episode, num_cells=1, objective="sum-rate", **options)
     solutions = (d2d_baselines.make(rule).solve(network, episode) for rule in ("cell-optimum", *RB_RULES))
     return [float(network.rate(each.power_w, each.receiver).sum()) for each in solutions]
 
 
-def simulate(study: Study) -> Samples:
-    """Every curve's sample, by policy or by `scenario`."""
-    episodes = study.map(partial(_episode, study.seed), range(study.size(400, 20)))
+def simulate(study: Study, options: dict[str, Any]) -> Samples:
+    """Return every curve's sample, by policy or by `scenario`.
+
+    Args:
+        study: Gives the seed, the number of networks and the workers.
+        options: Options of `ModeSelection-v0`.
+    """
+    episodes = study.map(partial(_episode, study.seed, options), range(study.size(400, 20)))
     samples = {}
     for key in episodes[0]:
         sinr, power_w, rb, is_cellular = map(np.array, zip(*(episode[key] for episode in episodes), strict=True))

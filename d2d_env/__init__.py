@@ -24,7 +24,7 @@ from d2d_env.views.policy_rng import policy_rng
 from d2d_env.world.episodes import Episodes
 from d2d_env.world.split import stack_part
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Allocation",

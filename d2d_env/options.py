@@ -1,4 +1,4 @@
-"""The options that every task has. docs/environment.md lists them."""
+"""The options that every task has. docs/options.md lists them."""
 
 import importlib
 import math
@@ -147,7 +147,7 @@ Spacing = Literal["area", "distance"]
 
 @dataclass(frozen=True)
 class Compact:
-    """How a task adapts `interface="compact"`. Texts name its observation features. See docs/compact-reference.md."""
+    """How a task adapts `interface="compact"`. Texts name its observation features. See docs/compact.md."""
 
     reference: Literal["priced", "needed", "limit"] = "priced"
     """The power that a candidate starts from: the best at the price, what the target needs, or the most allowed."""

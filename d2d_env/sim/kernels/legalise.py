@@ -1,4 +1,4 @@
-"""From any request to a legal allocation. docs/environment.md states the rules.
+"""From any request to a legal allocation. docs/options.md states the rules.
 
 A row's `action[rb]` lies in [-1, 1]. It ranks the RBs and, where agents set powers, gives the power on each.
 A *repair* is a change that the rules made to what was asked for.

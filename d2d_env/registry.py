@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from d2d_env.base.errors import InputError, invalid, unknown
 from d2d_env.task import BUILT_IN, Task
+from d2d_env.tasks.hard import HARD
 
 DEFAULT_TASK = "Multicell-v0"
 _TASKS: dict[str, type[Task]] = {}
@@ -58,13 +59,18 @@ def register(name: str, task: type[Task]) -> None:
         task: A subclass of `Task` that has a `problem`.
 
     Raises:
-        InputError: If `task` is not such a class, or `name` is that of a built-in task.
+        InputError: If `task` is not such a class, or `name` is that of a built-in task. The ids of the hard tasks
+            may be taken, with a warning, because users may have had them first.
     """
     if not (isinstance(task, type) and issubclass(task, Task) and hasattr(task, "problem")):
         raise InputError(f"A task must be a subclass of d2d_env.Task that declares its `problem`, not {task!r}.")
     if name not in _TASKS:
         _announce(name)
     elif _TASKS[name] is not task:
+        if name in BUILT_IN and BUILT_IN[name] in HARD:
+            del BUILT_IN[name]
+            with warnings.catch_warnings(action="ignore"):  # Of the other registries' replaced entries.
+                _announce(name)
         if name in BUILT_IN:
             raise InputError(f"A task named {name!r} is already registered, and is built in: choose another name.")
         warnings.warn(f"The task {name!r} is replaced by its new definition.", stacklevel=2)

@@ -2,7 +2,10 @@
 
 from d2d_env.options import SIZE_OPTIONS
 from d2d_env.tasks import BUILT_IN
+from d2d_env.tasks.hard import HARD
 
+BASE_TASKS = {name: task for name, task in BUILT_IN.items() if task not in HARD}
+"""All but the hard tasks, which differ from their parents only in options."""
 OWN_SIZES = {
     "LinkScheduling-v0": lambda links, rbs: {"num_links": links},
     "V2X-v0": lambda links, rbs: {"num_vehicles": max(links // 2, 2), "num_rbs": rbs},
@@ -11,7 +14,7 @@ OWN_SIZES = {
 """For each task that is not sized by cells, pairs and RBs: its options for about so many links and RBs."""
 CELLULAR = list(BUILT_IN)[:7]
 """The five papers' tasks, which take all common options."""
-WITH_RATES = [name for name, task in BUILT_IN.items() if task.has_rates]
+WITH_RATES = [name for name, task in BASE_TASKS.items() if task.has_rates]
 """All but broadcasts, in which nothing is known but what is sensed."""
 
 

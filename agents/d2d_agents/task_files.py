@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from d2d_env import InputError, Task
-from d2d_env.registry import tasks
+from d2d_env.task import BUILT_IN
 
 
 class TaskPath(NamedTuple):
@@ -17,10 +17,9 @@ class TaskPath(NamedTuple):
 def find_task_path(task: Task, attribute: str, shipped: Path, suffix: str = "") -> TaskPath | None:
     """The path of the nearest class, among the task's own and those that it extends, that has one.
 
-    A class names its path in the class variable `attribute`, relative to its module. Otherwise it has the entry of the
-    folder `shipped` that bears its registered name and `suffix`, if there is one.
+    A class names its path in the class variable `attribute`, relative to its module. A built-in task has the entry of
+    the folder `shipped` that bears its id and `suffix`, if there is one.
     """
-    registered = tasks()
     for owner in type(task).__mro__:
         declared = vars(owner).get(attribute)
         if declared is not None:
@@ -28,7 +27,7 @@ def find_task_path(task: Task, attribute: str, shipped: Path, suffix: str = "") 
             if not path.exists():
                 raise InputError(f"{owner.__name__}.{attribute} names {path}, which does not exist.")
             return TaskPath(path, owner)
-        for name, kind in registered.items():
+        for name, kind in BUILT_IN.items():
             path = shipped / f"{name}{suffix}"
             if kind is owner and path.exists():
                 return TaskPath(path, kind)

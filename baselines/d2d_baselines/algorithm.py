@@ -111,6 +111,8 @@ class Algorithm:
     """It chooses a task's `extra_actions`. Any other algorithm plays their middle value."""
     one_step_ahead: bool = False
     """It maximises the coming step's score alone, and ignores what that step does to the task's state."""
+    task: type[Task] | None = None
+    """This variant of a name is for that class and its subclasses, where it wins over the problem's variant."""
 
     @property
     def is_built_in(self) -> bool:
@@ -118,6 +120,8 @@ class Algorithm:
         return self.function.__module__.startswith("d2d_baselines.")
 
     def fits(self, task: Task | type[Task]) -> bool:
+        if self.task is not None and not issubclass(task if isinstance(task, type) else type(task), self.task):
+            return False
         return self.problems is None or getattr(task, "problem", None) in self.problems
 
     @property
@@ -167,15 +171,16 @@ def _clash(first: Algorithm, second: Algorithm) -> bool:
         overlap = first.problems == second.problems
     else:
         overlap = not set(first.problems).isdisjoint(second.problems)
-    if overlap and first.moving == second.moving:
+    if overlap and (first.moving, first.task) == (second.moving, second.task):
         return True
     outside = [each for each in (first, second) if not each.is_built_in]
     return bool(outside) and first.name not in CONTROLS and not any(map(_is_for_own_problems, outside))
 
 
-def _precedence(algorithm: Algorithm) -> tuple[bool, bool, str]:
-    """Variants for all problems come first, then the built-in ones. So the order of imports changes nothing."""
-    return algorithm.problems is not None, not algorithm.is_built_in, algorithm.function.__module__
+def _precedence(algorithm: Algorithm) -> tuple[bool, bool, bool, str]:
+    """General variants come first, and built-in ones before others. So the order of imports changes nothing."""
+    is_for_one_task = algorithm.task is not None
+    return algorithm.problems is not None, not algorithm.is_built_in, is_for_one_task, algorithm.function.__module__
 
 
 def register(algorithm: Algorithm) -> None:

@@ -76,7 +76,7 @@ def _policy(spec: str, parts: Sequence[Variants], fit: Fit | None) -> Policy:
     stages = []
     play: dict[str, Any] = {}
     for variants in parts:
-        first = next((each for each in variants if each.is_valid), None) or min(variants, key=_unknown_options)
+        first = min(variants, key=lambda each: (_unknown_options(each), not each.is_valid))
         checked = checked_options(first.algorithm, first.options)
         defaults = play_options(first.algorithm)
         play = {name: checked[name] for name, (_, default) in defaults.items() if checked[name] != default} | play

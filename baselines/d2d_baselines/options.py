@@ -1,7 +1,7 @@
 """An algorithm's options: the keyword-only parameters of its function.
 
 A parameter whose type is a `NamedTuple` is a group. Each of its fields is an option, named "group.field".
-A function that ends in `**weights: float` also takes numbers of any other name, for constants that vary by task.
+A function that ends in `**weights: float` also takes numbers of any other such name, for constants that vary by task.
 """
 
 import inspect
@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from d2d_baselines.algorithm import CENTRAL, CONTROLS, Algorithm
 from d2d_baselines.params import Tunable
-from d2d_env.base.errors import invalid
+from d2d_env.base.errors import invalid, unknown
 
 _REQUIRED = ...
 _Fields = dict[str, tuple[Any, Any]]
@@ -81,6 +81,9 @@ def options_model(algorithm: Algorithm) -> type[BaseModel]:
 def checked_options(algorithm: Algorithm, given: Mapping[str, Any]) -> dict[str, Any]:
     """Every option's value: those given, converted and checked, and the defaults of the rest."""
     model = options_model(algorithm)
+    for name in given:
+        if "." not in name and name not in model.model_fields:  # Even `**weights` takes only names in a group.
+            raise unknown(f"{algorithm.name} option", name, model.model_fields)
     try:
         return dict(model(**given))
     except ValidationError as error:

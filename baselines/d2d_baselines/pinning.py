@@ -1,11 +1,11 @@
 """A rule together with its constants, so that an agent which builds on it is not changed by a later refit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict
 
-from d2d_baselines.algorithm import LOCAL_RULE
+from d2d_baselines.algorithm import LOCAL_RULE, VARIANTS, Algorithm
 from d2d_baselines.catalog import make, specialised
 from d2d_baselines.params import Fit, Tuning
 from d2d_baselines.stage import Stage
@@ -44,8 +44,17 @@ class PinnedRule(BaseModel):
     def stage(self, task: Task) -> Stage:
         """`stage.follow(seen)` plays it."""
         installed = _stage(self.name, task)
-        table = _table_of(installed)
-        return _stage(self.name, task, Fit(self.tables[table], name=table)) if table in self.tables else installed
+        for stage in (installed, *_of_sibling_tasks(installed.algorithm, task)):
+            if (table := _table_of(stage)) in self.tables:
+                return Stage(stage.algorithm, {}).for_task(task, Fit(self.tables[table], name=table))
+        return installed
+
+
+def _of_sibling_tasks(algorithm: Algorithm, task: Task) -> Iterator[Stage]:
+    """A hard task and its parent have one problem, but a rule each. An agent keeps its own rule in both."""
+    for each in VARIANTS[algorithm.name]:
+        if each.params and task.problem in (each.problems or ()) and each.moving == algorithm.moving:
+            yield Stage(each, {}, each.params.fit_for(task))
 
 
 def _table_of(stage: Stage) -> str:

@@ -47,9 +47,9 @@ def _variant_for(variants: Variants, task: Task, changes: bool) -> Stage:
         each.algorithm.problems is None and each.is_valid for each in fitting
     )
 
-    def preference(variant: Stage) -> tuple[bool, bool]:
+    def preference(variant: Stage) -> tuple[bool, bool, bool]:
         is_general = variant.algorithm.problems is None
-        return is_general == wants_general, variant.algorithm.moving == changes
+        return is_general == wants_general, variant.algorithm.moving == changes, variant.algorithm.task is not None
 
     return max(fitting, key=preference)
 
@@ -217,8 +217,10 @@ class Policy(ArrayPolicy):
         return InputError(f"Policy {self.name!r} does not fit {name}; it fits {homes}. Policies for {name}: {fitting}.")
 
     def _check_options(self, task: Task) -> None:
+        # In a task that never has the price, a paper's method may sound for it, and tables say that it knows more.
+        is_price_switched_off = type(task).model_fields["sounding"].default and not task.sounding
         sounds = any(stage.reads(task) == "sounding" for stage in self.stages)
-        if sounds and not task.sounding and not self.reads.startswith(ALL_GAINS):
+        if sounds and is_price_switched_off and not self.reads.startswith(ALL_GAINS):
             raise InputError(f"Policy {self.name!r} needs the price, which this task hides: set sounding=true.")
         if self._kind == "rule" and (task.observation or task.interface != "standard"):
             raise InputError(

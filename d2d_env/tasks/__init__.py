@@ -2,6 +2,7 @@
 
 from d2d_env.task import BUILT_IN
 from d2d_env.tasks.admission import Admission
+from d2d_env.tasks.hard import HARD
 from d2d_env.tasks.hetnet import HetNet
 from d2d_env.tasks.link_scheduling import LinkScheduling
 from d2d_env.tasks.mobility import Mobility
@@ -16,4 +17,4 @@ from d2d_env.tasks.v2x import V2X
 __all__ = ["BUILT_IN"]
 
 _ALL = Multicell, Overlay, Underlay, HetNet, ModeSelection, Admission, Mobility, LinkScheduling, V2X, Traffic, Sidelink
-BUILT_IN.update({f"{task.__name__}-v0": task for task in _ALL})
+BUILT_IN.update({f"{task.__name__}-v0": task for task in (*_ALL, *HARD)})

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import d2d_env
-from built_in import sized
+from built_in import BASE_TASKS, sized
 from d2d_agents import load_policy
 from d2d_agents.agent import episode_scores
 from d2d_agents.loading import PRETRAINED
@@ -44,8 +44,10 @@ def test_a_task_that_extends_no_built_in_one_has_no_shipped_agent():
 @pytest.mark.parametrize("task", BUILT_IN)
 def test_a_shipped_agent_still_scores_what_its_training_recorded(task):
     """It fails if the rule that an agent steers has changed: then retrain the agent."""
-    recorded = read_record(PRETRAINED / task)["training"]["validation"]["agent"]
-    simulator = Simulator(make_task(task), 16, training=True)
+    training = read_record(PRETRAINED / task)["training"]
+    recorded = training["validation"]["agent"]
+    networks = training["recipe"]["settings"]["validation_networks"] if task not in BASE_TASKS else 16
+    simulator = Simulator(make_task(task), networks, training=True)
     score = episode_scores(load_agent(PRETRAINED / task), simulator, 2**40).mean()
     assert score == pytest.approx(recorded, rel=0.02)  # Other CPUs round differently, and episodes are chaotic.
     assert sum(file.stat().st_size for file in (PRETRAINED / task).iterdir()) < 1e5

@@ -3,11 +3,11 @@
 import pytest
 
 import d2d_env
+from built_in import BASE_TASKS
 from d2d_baselines import Solution, baseline, make, rollout
 from d2d_baselines.catalog import algorithms
 from d2d_baselines.playing import steps
 from d2d_baselines.stepwise import rule
-from d2d_env.task import BUILT_IN
 
 CAP_W = 0.01
 CELL = {"num_cells": 1, "num_rbs": 3, "d2d_per_cell": 3, "cellular_per_cell": 2}
@@ -28,7 +28,7 @@ GENERAL = ("best-rule", "central", "general-search", "branch-and-bound")
 
 
 def extended(name):
-    class Extended(BUILT_IN[name]):
+    class Extended(BASE_TASKS[name]):
         extra_actions = ("offloaded",)
 
         def power_cap_w(self, state):

@@ -1,4 +1,4 @@
-"""Picking each link's few candidates from its scored resources. docs/compact-reference.md lists them."""
+"""Picking each link's few candidates from its scored resources. docs/compact.md lists them."""
 
 from typing import Any
 

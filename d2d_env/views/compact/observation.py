@@ -1,4 +1,4 @@
-"""The compact observation: a link, then each of its candidates. docs/compact-reference.md defines the values."""
+"""The compact observation: a link, then each of its candidates. docs/compact.md defines the values."""
 
 from typing import Any
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import d2d_env
-from built_in import sized
+from built_in import BASE_TASKS, sized
 from d2d_agents.loading import PRETRAINED, LearnedPolicy
 from d2d_agents.residual.local import LocalResidual, LocalResidualAgent, outputs
 from d2d_agents.residual.neighbours import NUM_RESIDUALS
@@ -15,7 +15,6 @@ from d2d_baselines.pinning import PinnedRule
 from d2d_env.features import FEATURES
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
-from d2d_env.tasks import BUILT_IN
 from d2d_train.evaluation import play_episode
 
 SMALL = {"num_cells": 2, "num_rbs": 4, "cellular_per_cell": 2, "d2d_per_cell": 3, "max_cycles": 12}
@@ -38,7 +37,7 @@ def first_actions(agent, task):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 def test_with_outputs_of_zero_an_agent_is_the_local_rule(task):
     env = d2d_env.parallel_env(task, **sized(task, SMALL))
     pinned = PinnedRule.installed([env.task])
@@ -73,7 +72,7 @@ def test_a_refit_of_the_local_rule_changes_no_stored_agent(monkeypatch, tmp_path
     assert list(map(np.array_equal, before, map(powers_w, policies))) == [True, True, True, False]
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 def test_a_shipped_agent_plays_each_network_of_a_batch_as_it_does_alone(task):
     options = sized(task, SMALL | {"max_cycles": 4, "measurement_error_db": 1})
     envs, policy = d2d_env.batched_env(task, 3, **options), LearnedPolicy(load_agent(PRETRAINED / task))

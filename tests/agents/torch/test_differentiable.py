@@ -8,10 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import d2d_env
-from built_in import WITH_RATES
+from built_in import BASE_TASKS, WITH_RATES
 from d2d_agents.torch.differentiable import TorchNetworks, torch_rate
 from d2d_env import InputError, Network, Shannon
-from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.overlay import Overlay
 
 SMALL = {"num_cells": 2, "num_rbs": 4, "cellular_per_cell": 2, "d2d_per_cell": 3}
@@ -20,7 +19,7 @@ OF_POWERS = [name for name in WITH_RATES if name not in ("V2X-v0", "Traffic-v0")
 
 def started(task, seed=0, **options):
     envs = gymnasium.make_vec(
-        f"d2d/{task}", 3, **SMALL if "num_links" not in BUILT_IN[task].model_fields else {}, **options
+        f"d2d/{task}", 3, **SMALL if "num_links" not in BASE_TASKS[task].model_fields else {}, **options
     )
     envs.reset(seed=seed)
     envs.action_space.seed(seed)

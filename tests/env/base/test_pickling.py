@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 import d2d_env
-from built_in import sized
+from built_in import BASE_TASKS, sized
 from d2d_env.sim.kernels.step import step_networks
-from d2d_env.tasks import BUILT_IN
 
 
 def through_joblib(env, folder):
@@ -19,7 +18,7 @@ def through_joblib(env, folder):
     return joblib.load(folder / "env", mmap_mode="r")
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 def test_a_running_environment_goes_on_the_same_after_joblib(task, tmp_path):
     envs = gymnasium.make_vec(f"d2d/{task}", num_envs=2, max_cycles=3, **sized(task, {"measurement_error_db": 1}))
     envs.reset(seed=0)
@@ -45,7 +44,7 @@ def test_turns_go_on_after_joblib(tmp_path):
 
 
 def test_a_lambda_and_a_local_task_are_pickled():
-    class Halved(BUILT_IN["Overlay-v0"]):
+    class Halved(BASE_TASKS["Overlay-v0"]):
         def score(self, outcome):
             return super().score(outcome) / 2
 
@@ -63,7 +62,7 @@ def test_copying_needs_no_pickle():
     np.testing.assert_equal(copy.deepcopy(env).reset(seed=0), env.reset(seed=0))
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 @pytest.mark.parametrize("options", [{}, {"measurement_error_db": 2}])
 def test_returned_arrays_are_the_callers(task, options):
     spoilt, clean = (gymnasium.make_vec(f"d2d/{task}", num_envs=2, **sized(task, options)) for _ in range(2))

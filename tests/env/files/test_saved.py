@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import d2d_env
+from built_in import BASE_TASKS
 from d2d_env import InputError, Network, load_network, save_network
 from d2d_env.files.saved import HEADER
 from d2d_env.model.layout import Layout
-from d2d_env.tasks import BUILT_IN
 
 VERSION_1 = Path(__file__).parent / "data" / "version_1.npz"
 
@@ -73,7 +73,7 @@ def test_every_field_survives_and_version_1_stays_readable(tmp_path):
             assert json.loads(arrays[HEADER].tobytes())["version"] == version
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 @pytest.mark.parametrize("count", [1, 3])
 def test_a_list_of_any_task_comes_back_as_that_list(tmp_path, task, count):
     networks = [d2d_env.drop(task, 5, episode) for episode in range(count)]

@@ -8,10 +8,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 import d2d_env
-from built_in import sized
+from built_in import BASE_TASKS, sized
 from d2d_env import Allocation, Network
 from d2d_env.render.picture import Viewer, draw_network
-from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.overlay import Overlay
 
 BAD_MATH = r"$\nope{$"
@@ -70,7 +69,7 @@ def test_a_long_title_keeps_both_ends_inside_the_picture(network, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 def test_frames_follow_the_allocation(task):
     env = d2d_env.parallel_env(task, render_mode="rgb_array", **sized(task, {"num_cells": 1, "d2d_per_cell": 3}))
     env.reset(seed=0)

@@ -12,18 +12,18 @@ from pettingzoo.test import parallel_api_test
 
 import d2d_baselines
 import d2d_env
+from built_in import BASE_TASKS
 from d2d_env import Decoder, InputError
 from d2d_env.problem import problem_of
 from d2d_env.sim.lookahead import Lookahead
 from d2d_env.sim.simulator import Simulator
-from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.overlay import Overlay
 from d2d_env.views.central import CentralEnv
 from d2d_env.views.team import TeamEnv
 
 
 def with_extras(name):
-    class Offloading(BUILT_IN[name]):
+    class Offloading(BASE_TASKS[name]):
         extra_actions = ("offloaded", "clock")
 
         def score(self, outcome):
@@ -122,7 +122,7 @@ def test_what_cannot_express_them_is_refused():
 
 
 def harvesting(name, **options):
-    class Harvest(BUILT_IN[name]):
+    class Harvest(BASE_TASKS[name]):
         def start_state(self, batch, streams):
             return {"cap_w": 0.01 * streams.random(batch.roster.home.size)}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import d2d_env
-from d2d_env.tasks import BUILT_IN
+from built_in import BASE_TASKS
 from d2d_env.tasks.overlay import Overlay
 
 NOT_SEEN_HERE = {"min_distance_m", "menu", "homogeneous", "memory_limit_gb", "max_cycles", "interface", "actions"}
@@ -38,7 +38,7 @@ def another(field, value):
 
 
 CASES = [
-    *((name, {}) for name in BUILT_IN),
+    *((name, {}) for name in BASE_TASKS),
     ("LinkScheduling-v0", {"rate": "nr"}),
     ("Overlay-v0", {"objective": "energy-efficiency", "channel": "3gpp"}),
     ("Admission-v0", {"path_loss": lambda distance_m: 30 + 35 * np.log10(distance_m)}),
@@ -53,7 +53,7 @@ def test_an_option_is_said_to_have_no_effect_exactly_if_it_has_none(name, base):
     plain, said = played(name, **base)
     assert not said
     wrong = []
-    for option, field in BUILT_IN[name].model_fields.items():
+    for option, field in BASE_TASKS[name].model_fields.items():
         value = another(field, SMALL.get(name, {}).get(option, field.default))
         if value is None or option in NOT_SEEN_HERE or option in base:
             continue

@@ -4,9 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import d2d_env
-from built_in import sized
+from built_in import BASE_TASKS, sized
 from d2d_env import Allocation, Network
-from d2d_env.tasks import BUILT_IN
 
 SLACK = 1 + 1e-9
 
@@ -33,7 +32,7 @@ def assert_legal(env):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(
     seed=st.integers(0, 10**6),
@@ -46,7 +45,7 @@ def assert_legal(env):
 )
 def test_every_action_gives_a_legal_allocation_and_finite_observations(task, seed, num_rbs, extreme, **options):
     rng = np.random.default_rng(seed)
-    options |= {"quota": int(rng.integers(1, 4))} if "quota" in BUILT_IN[task].model_fields else {}
+    options |= {"quota": int(rng.integers(1, 4))} if "quota" in BASE_TASKS[task].model_fields else {}
     sizes = {
         "num_cells": int(rng.integers(1, 4)),
         "cellular_per_cell": int(rng.integers(num_rbs + 1)),

@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 
 import d2d_env
-from built_in import CELLULAR, sized
+from built_in import BASE_TASKS, CELLULAR, sized
 from d2d_env import Allocation, InputError, Network
 from d2d_env.features import log_scaled
 from d2d_env.model.metrics import metrics
 from d2d_env.sim.kernels.observe import log_scale_in_place
-from d2d_env.tasks import BUILT_IN
 
 SMALL = {"num_cells": 2, "num_rbs": 3, "cellular_per_cell": 2, "d2d_per_cell": 3}
 
@@ -60,7 +59,7 @@ def test_observations_equal_their_definitions(task):
         np.testing.assert_allclose(features, expected, atol=2e-6)
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 def test_observation_width_does_not_grow_with_the_network(task):
     small, large = (d2d_env.parallel_env(task, **sized(task, SMALL | {"num_cells": cells})) for cells in (1, 5))
     assert small.observation_space("d2d_0") == large.observation_space("d2d_0")
@@ -93,7 +92,7 @@ def test_a_difference_reward_is_the_score_lost_without_the_agent(task):
     assert any(rewards.values())
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 def test_the_reward_never_changes_the_score(task):
     rewards = ("paper", "difference", "score", lambda measured: measured.per_agent(measured.rate))
     assert len({stepped(task, reward=reward)[0].score for reward in rewards}) == 1

@@ -4,14 +4,13 @@ import gymnasium
 import pytest
 
 import d2d_env
-from built_in import sized
+from built_in import BASE_TASKS, sized
 from d2d_env import InputError
 from d2d_env.sim.memory import estimate_bytes
-from d2d_env.tasks import BUILT_IN
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 @pytest.mark.parametrize(("num_envs", "reward"), [(1, "paper"), (6, "difference")])
 def test_the_estimate_covers_what_is_allocated_without_gross_excess(task, num_envs, reward):
     def play():

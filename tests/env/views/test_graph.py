@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import d2d_env
+from built_in import BASE_TASKS
 from d2d_env import Allocation, InputError, Network
 from d2d_env.features import FEATURES
-from d2d_env.tasks import BUILT_IN
 from d2d_env.views.graph import EDGE_FEATURES, NODE_FEATURES
 
 
@@ -28,7 +28,7 @@ def test_three_pairs_by_hand():
     assert [env.graph(count).edges.shape for count in (0, 8, None)] == [(0, 6), (6, 6), (6, 6)]
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 def test_a_batch_is_its_networks_graphs_side_by_side(task):
     envs, env = gymnasium.make_vec(f"d2d/{task}", 2), d2d_env.parallel_env(task)
     envs.reset(seed=0)

@@ -5,8 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import d2d_env
-from built_in import sized
-from d2d_env.tasks import BUILT_IN
+from built_in import BASE_TASKS, sized
 from d2d_env.views.neighbourhood import Neighbourhood
 
 SMALL = {"num_cells": 2, "num_rbs": 3, "cellular_per_cell": 2, "d2d_per_cell": 3}
@@ -23,7 +22,7 @@ def step(env):
     env.step(env.split(np.random.default_rng(env.simulator.time).uniform(-1, 1, shape)))
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 def test_the_edges_are_the_first_of_the_graph_that_join_different_agents(task):
     env = started(task, measurement_error_db=2)
     neighbourhood, roster = Neighbourhood(env, 3), env.simulator.roster

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import d2d_env
+from built_in import BASE_TASKS
 from d2d_env import InputError
-from d2d_env.tasks import BUILT_IN
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -14,7 +14,7 @@ def team(task="Overlay-v0", **options):
     return gymnasium.make(f"d2d_env:d2d-team/{task}", **{"max_cycles": 3} | options)
 
 
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 def test_it_plays_the_training_episodes_of_the_parallel_view(task):
     env = team(task)
     parallel = d2d_env.parallel_env(task, max_cycles=3, interface="compact", reward="score", training=True)

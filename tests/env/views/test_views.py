@@ -12,13 +12,13 @@ from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, see
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import d2d_env
-from built_in import sized
+from built_in import BASE_TASKS, sized
 from d2d_agents.torch.sb3 import LinkVecEnv
 from d2d_env import InputError
 from d2d_env.tasks import BUILT_IN
 
 SMALL = {"num_cells": 2, "num_rbs": 4, "cellular_per_cell": 2, "d2d_per_cell": 3, "max_cycles": 4}
-every_task = pytest.mark.parametrize("task", BUILT_IN)
+every_task = pytest.mark.parametrize("task", BASE_TASKS)
 both_actions = pytest.mark.parametrize("actions", ["continuous", "discrete"])
 KINDS = {"continuous": {}, "discrete": {"actions": "discrete"}, "compact": {"interface": "compact"}}
 
@@ -31,7 +31,7 @@ def sample(env, seed):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@every_task
+@pytest.mark.parametrize("task", BUILT_IN)
 @pytest.mark.parametrize(
     ("kind", "homogeneous"), [(kind, False) for kind in KINDS] + [("continuous", True), ("discrete", True)]
 )

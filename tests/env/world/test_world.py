@@ -4,17 +4,16 @@ import numpy as np
 import pytest
 
 import d2d_env
-from built_in import CELLULAR
+from built_in import BASE_TASKS, CELLULAR
 from d2d_env import InputError
 from d2d_env.model import geometry
 from d2d_env.sim.simulator import Simulator
-from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.underlay import Underlay
 
 
 @pytest.mark.parametrize("name", CELLULAR)
 def test_a_subclass_that_works_on_one_network_gets_one_at_a_time(name):
-    class OneByOne(BUILT_IN[name]):
+    class OneByOne(BASE_TASKS[name]):
         def place(self, rng):
             assert isinstance(rng, np.random.Generator)
             return super().place(rng)
@@ -32,7 +31,7 @@ def test_a_subclass_that_works_on_one_network_gets_one_at_a_time(name):
             return super().observe(measured, rows)
 
     steps = []
-    for kind in (BUILT_IN[name], OneByOne):
+    for kind in (BASE_TASKS[name], OneByOne):
         simulator = Simulator(kind(speed_mps=10), 3)
         simulator.reset(1)
         actions = np.random.default_rng(0).uniform(0, 1, (3, simulator.roster.rows.size, simulator.actions.width))
@@ -53,7 +52,7 @@ def test_a_snapshot_stays_as_it_was_and_holds_only_itself():
 
 @pytest.mark.parametrize("task", ["Underlay-v0", "Admission-v0"])
 def test_the_compiled_limit_features_equal_those_in_numpy(task):
-    simulator = Simulator(BUILT_IN[task](num_cells=3), 2)
+    simulator = Simulator(BASE_TASKS[task](num_cells=3), 2)
     simulator.reset(0)
     step = simulator.step(np.random.default_rng(0).uniform(-1, 1, (2, simulator.roster.rows.size, simulator.num_rbs)))
     np.testing.assert_allclose(step.observations[..., 8:10], simulator.measured.limit_features(), atol=1e-5)

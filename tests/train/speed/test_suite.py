@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from built_in import BASE_TASKS
 from d2d_env import InputError
-from d2d_env.tasks import BUILT_IN
 from d2d_train.speed import beside, commands_beside, peer, throughput, timing
 from d2d_train.speed.suite import run_and_print
 
@@ -17,7 +17,7 @@ def test_the_benchmark_reports_every_task_and_its_ratios_to_the_peer(capfd, monk
     monkeypatch.setattr(timing, "_ROUNDS", 1)
     run_and_print(["peer", "tasks", "iadrmp", "fplinq"], 0.001, as_json=True)
     sections = json.loads(capfd.readouterr().out)["sections"]
-    assert [row["task"] for row in sections["tasks"]] == list(BUILT_IN)
+    assert [row["task"] for row in sections["tasks"]] == list(BASE_TASKS)
     overlay = sections["tasks"][1]
     assert overlay["million gains/s"] == pytest.approx(overlay["vector"] * 8 * 9 * 8 / 1e6)
     theirs, ours = sections["peer"][:2]
@@ -42,7 +42,7 @@ def test_an_unknown_section_is_refused():
 
 @pytest.mark.slow
 def test_beside_itself_the_project_needs_the_same_memory(monkeypatch):
-    monkeypatch.setattr(beside, "BUILT_IN", ["Unknown-v0"])
+    monkeypatch.setattr(beside, "BUILT_IN", {"Unknown-v0": None})
     monkeypatch.setattr(beside, "_ROUNDS", 1)
     (row,) = beside.beside_checkout(0.001, Path(__file__).parents[3])
     assert (row["task"], row["view"]) == ("Multicell-v0", "vector, 10-step episodes")

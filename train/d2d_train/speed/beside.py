@@ -11,6 +11,7 @@ from typing import Any
 
 from d2d_env import InputError
 from d2d_env.tasks import BUILT_IN
+from d2d_env.tasks.hard import HARD
 from d2d_train.speed import timing
 
 NUM_ENVS = 64
@@ -88,7 +89,8 @@ def beside_checkout(seconds: float, folder: Path) -> list[dict[str, object]]:
     has 64 environments. Rows on one thread count CPU seconds."""
     cases = [
         (task, view, function, options | _SHORTENED.get(task, {}))
-        for task in BUILT_IN
+        for task, kind in BUILT_IN.items()
+        if kind not in HARD
         for view, (function, options) in VIEWS.items()
     ]
     rows: list[dict[str, object]] = []

@@ -57,7 +57,8 @@ def own_rule(task: Task) -> Stage | None:
     algorithms()
     rules = [each for each in VARIANTS[LOCAL_RULE] if each.problems and each.fits(task) and _is_local(each, task)]
     changes = task.moves or problem_of(task).has_state
-    return Stage(max(rules, key=lambda each: each.moving == changes), {}).for_task(task) if rules else None
+    best = max(rules, key=lambda each: (each.moving == changes, each.task is not None), default=None)
+    return None if best is None else Stage(best, {}).for_task(task)
 
 
 def _is_local(algorithm: Algorithm, task: Task) -> bool:

@@ -7,10 +7,10 @@ import pytest
 
 import d2d_baselines
 import d2d_env
+from built_in import BASE_TASKS
 from d2d_env import InputError, Network
 from d2d_env.registry import make_task
 from d2d_env.sim.lookahead import Lookahead
-from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.overlay import Overlay
 from d2d_train.evaluation import play_episode
 
@@ -86,7 +86,7 @@ def test_a_lone_link_fills_water():
 
 
 @pytest.mark.parametrize(
-    "name", [name for name, kind in BUILT_IN.items() if kind.start_state is d2d_env.Task.start_state]
+    "name", [name for name, kind in BASE_TASKS.items() if kind.start_state is d2d_env.Task.start_state]
 )
 def test_the_search_gets_the_score_that_it_planned_for(name):
     env = d2d_env.parallel_env(name, max_cycles=2, speed_mps=0)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import d2d_env
+from built_in import BASE_TASKS
 from d2d_env import Network, Shannon, Task
 from d2d_env.model.nr import NR
 from d2d_env.options import Compact
-from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.multicell import Multicell
 from d2d_env.tasks.overlay import Overlay
 from d2d_env.views.compact.choice import compact_of
@@ -65,7 +65,7 @@ def test_an_own_problem_gets_the_wide_menu(task):
 
 @pytest.mark.parametrize(
     "task",
-    [*(kind() for kind in BUILT_IN.values()), Bigger(), WithMenu(), LeastRate(menu="task"), Overlay(rate="shannon")],
+    [*(kind() for kind in BASE_TASKS.values()), Bigger(), WithMenu(), LeastRate(menu="task"), Overlay(rate="shannon")],
 )
 def test_a_menu_that_was_made_for_the_objective_stays(task):
     assert compact_of(task) is task.compact

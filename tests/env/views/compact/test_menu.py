@@ -10,17 +10,16 @@ from hypothesis import strategies as st
 
 import d2d_baselines
 import d2d_env
-from built_in import CELLULAR, sized
+from built_in import BASE_TASKS, CELLULAR, sized
 from d2d_agents.torch.sb3 import LinkVecEnv
 from d2d_env import InputError
 from d2d_env.options import Compact
-from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.hetnet import HetNet
 from d2d_env.tasks.overlay import Overlay
 from d2d_env.views.compact.menu import Menu
 
 SMALL = {"num_cells": 2, "num_rbs": 4, "cellular_per_cell": 2, "d2d_per_cell": 3, "max_cycles": 6}
-every_task = pytest.mark.parametrize("task", BUILT_IN)
+every_task = pytest.mark.parametrize("task", BASE_TASKS)
 
 
 def compact(task, **options):

@@ -13,13 +13,15 @@ from d2d_agents.storage import load_agent, read_record
 from d2d_agents.torch.sb3.scaling import InputScaler
 from d2d_baselines import rollout
 from d2d_env import InputError
+from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks.overlay import Overlay
 from d2d_train.evaluation.scenario import Scenario
-from d2d_train.training import budget
+from d2d_train.training import budget, start
 from d2d_train.training.launch import launch
 from d2d_train.training.run import TrainingRun
 from d2d_train.training.settings import tuned_for
+from d2d_train.training.validation import Validation
 from problems_in_time import Age, Battery
 
 QUICK = {"algo": "ppo", "networks": 4, "episode_steps": 4, "validations": 1, "validation_networks": 4, "controls": []}
@@ -163,3 +165,41 @@ def test_scaled_inputs_do_not_depend_on_the_unit(unit):
     varying = plain[..., 0]
     np.testing.assert_allclose(scaled[..., 0], (varying - varying.mean()) / varying.std(), atol=1e-4)
     assert not scaled[..., 1].any()
+
+
+def test_untuned_settings_are_the_general_ones_on_any_task_and_a_hard_task_builds_on_them():
+    general, options = tuned_for(make_task("Traffic-v0"), {"algo": "ppo", "tuned": False})
+    assert (general.memory, len(general.race), options) == (True, 3, {"reward": "episode"})
+    assert not tuned_for(make_task("Traffic-v0"), {})[0].memory
+    hard = make_task("OverlayHard-v0")
+    assert tuned_for(hard, {})[0] == tuned_for(hard, {"algo": "ppo", "tuned": False})[0].changed({"tuned": True})
+    assert [tuned_for(hard, {"algo": "evolve", "tuned": each})[0].rule for each in (True, False)] == [
+        "local-rule",
+        "best-rule",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("task", "tracks"), [("MulticellHard-v0", True), ("OverlayHard-v0", False), ("HetNetHard-v0", False)]
+)
+def test_powers_that_track_a_target_race_only_where_links_have_targets_and_set_powers(task, tracks):
+    assert any(each.get("reference") == "needed" for each in tuned_for(make_task(task), {})[0].race) == tracks
+
+
+@pytest.mark.slow
+def test_a_slow_first_validation_does_not_use_up_a_budget_in_minutes(tmp_path, monkeypatch):
+    now = [0.0]
+    score = Validation.agent_score
+
+    def clock():
+        now[0] += 0.5
+        return now[0]
+
+    def slow_at_first(self, agent):
+        now[0] += 1000 * (now[0] < 1000)
+        return score(self, agent)
+
+    monkeypatch.setattr("d2d_train.training.budget.time", SimpleNamespace(monotonic=clock))
+    monkeypatch.setattr(Validation, "agent_score", slow_at_first)
+    start.train("Overlay-v0", tmp_path, minutes=0.2, networks=2, controls=[], validations=1, validation_networks=2)
+    assert read_record(tmp_path)["training"]["steps"] > 0

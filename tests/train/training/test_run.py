@@ -12,7 +12,7 @@ import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from built_in import sized
+from built_in import BASE_TASKS, sized
 from d2d_agents import extra
 from d2d_agents.agent import episode_scores
 from d2d_agents.storage import load_agent
@@ -20,7 +20,6 @@ from d2d_agents.torch.sb3.backprop import Backprop
 from d2d_env import InputError
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
-from d2d_env.tasks import BUILT_IN
 from d2d_env.tasks.overlay import Overlay
 from d2d_train.cli import main
 from d2d_train.evaluation import Scenario, evaluate
@@ -93,7 +92,7 @@ def test_a_warm_start_alone_comes_close_to_its_teacher(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("task", BUILT_IN)
+@pytest.mark.parametrize("task", BASE_TASKS)
 @pytest.mark.parametrize("algo", ["mappo", "dqn", "sac"])
 def test_every_algorithm_trains_on_every_task(tmp_path, task, algo):
     train(tmp_path, task, sized(task, SMALL | {"max_cycles": 2}), algo=algo, steps=100)

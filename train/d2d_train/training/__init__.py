@@ -1,1 +1,5 @@
-"""`d2d train`: settings, the learning loop, checkpoints and curves."""
+"""Training an agent: `train` is `d2d train` as a function."""
+
+from d2d_train.training.start import train
+
+__all__ = ["train"]

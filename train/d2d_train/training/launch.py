@@ -125,6 +125,14 @@ def split_settings(scenario: Scenario) -> tuple[Scenario, dict[str, object]]:
     return scenario.changed(options=options), settings
 
 
+def with_training_settings(scenario: Scenario, settings: dict[str, object]) -> Scenario:
+    """The reverse of `split_settings`. A setting of None counts as not given."""
+    given = {SETTING_PREFIX + key: value for key, value in settings.items() if value is not None}
+    if settings.get("steps") and settings.get("minutes"):
+        raise InputError("Give one budget: either --steps or --minutes.")
+    return scenario.with_settings(given)
+
+
 def default_folder(scenario: Scenario, suffix: str) -> Path:
     name = scenario.task.replace(":", ".").replace("/", ".")
     return Path("runs") / f"{name}-{suffix}"

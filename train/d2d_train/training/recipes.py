@@ -190,7 +190,8 @@ def evaluate_command(folder: Path, named: dict[str, Any], policies: Sequence[Pat
     """
     recipe = stored_recipe(folder)
     trained_on = load_provenance(folder).trained_on
-    tuned = [*training_options(scenario_of(recipe).make_task()).items(), *FORMER_GENERAL_OPTIONS.items()]
+    defaults = training_options(scenario_of(recipe).make_task(), recipe.settings.tuned)
+    tuned = [*defaults.items(), *FORMER_GENERAL_OPTIONS.items()]
     options = {key: value for key, value in recipe.options.items() if key in named or (key, value) not in tuned}
     options |= {f"network.{key}": value for key, value in recipe.network_options.items()}
     if trained_on and trained_on.validation:

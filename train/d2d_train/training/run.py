@@ -117,18 +117,20 @@ class TrainingRun:
         elif earlier.get("steps"):
             raise InputError(f"Cannot resume {folder}: it has weights but no {checkpoint.FILE}.")
         self.controls = self._score_controls()
-        self._budget = Budget(self.settings, earlier_s)
         with closing(ScoreWriter(folder / "tensorboard", [AGENT, *self.controls])) as self._writer:
             try:
-                self._learn(folder, is_new=not earlier.get("steps"))
+                self._learn(folder, earlier_s, is_new=not earlier.get("steps"))
             except ValueError:  # As when torch meets a distribution of NaNs.
                 self._check_finite(folder)
                 raise
 
-    def _learn(self, folder: Path, is_new: bool) -> None:
+    def _learn(self, folder: Path, earlier_s: float, is_new: bool) -> None:
+        # The clock starts after the first validation, because that may have to compile the simulator.
+        first_score = None if self.curve else self._agent_score(folder)
+        self._budget = Budget(self.settings, earlier_s)
         self._validated_stage = self._stage()
-        if not self.curve:
-            self._validate(folder)
+        if first_score is not None:
+            self._add_to_curve(first_score)
         self._save(folder)
         if self.settings.entrants and is_new:
             self._race(folder)
@@ -136,7 +138,7 @@ class TrainingRun:
         if self.settings.plays:
             self._choose_how_to_play()
         if self.learner.steps > self.curve[-1][0]:
-            self._validate(folder)
+            self._add_to_curve(self._agent_score(folder))
         self._save(folder, finished=True)
 
     def _race(self, folder: Path) -> None:
@@ -174,7 +176,7 @@ class TrainingRun:
 
     def _between_updates(self, folder: Path) -> None:
         if self._stage() > self._validated_stage:
-            self._validate(folder)
+            self._add_to_curve(self._agent_score(folder))
         if time.monotonic() - self._saved_at >= self.settings.checkpoint_s:
             self._save(folder)
 
@@ -193,10 +195,13 @@ class TrainingRun:
     def _latest_scores(self) -> dict[str, float]:
         return {AGENT: self.curve[-1][1]} | self.controls
 
-    def _validate(self, folder: Path) -> None:
+    def _agent_score(self, folder: Path) -> float:
         self._check_finite(folder)
+        return self.validation.agent_score(self.learner.agent())
+
+    def _add_to_curve(self, score: float) -> None:
         steps = self.learner.steps
-        self.curve.append((steps, self.validation.agent_score(self.learner.agent())))
+        self.curve.append((steps, score))
         self._writer.add(self._latest_scores, steps)
         shown = ", ".join(f"{name} {score:.4g}" for name, score in self._latest_scores.items())
         budget = f"of {self.settings.steps:,} steps"

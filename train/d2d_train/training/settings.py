@@ -7,21 +7,22 @@ from pydantic import ValidationError
 from d2d_env import InputError, Task
 from d2d_env.base.errors import invalid, unknown
 from d2d_env.problem import problem_of
-from d2d_env.world.episodes import Episodes
 from d2d_train.compat.legacy_settings import without_foreign
 from d2d_train.training.algos import ALGORITHMS, algorithm_named
 from d2d_train.training.algos.base import Changes, Settings
 from d2d_train.training.algos.variants import has_rule_to_correct, learns_from_score
-from d2d_train.training.tasks import task_file, train_table, tuned_table
+from d2d_train.training.general_ppo import suited_to
+from d2d_train.training.tasks import TrainTable, task_file, train_table
 
 PRETRAINED = "pretrained"
 """As an algorithm's name: the one that made the task's pretrained agent."""
 FALLBACK = "ppo"
 SETTING_NAMES = sorted({name for each in ALGORITHMS.values() for name in each.settings.model_fields})
 _DEFAULT_OPTIONS = {"reward": "difference"}
-_LINKS_PER_STEP = 640
-_WORK = 20_000_000
-"""The general PPO's budget: its decisions times (RBs + 3). A decision's cost is about proportional to that sum."""
+
+
+def _table(task: Task, given: dict[str, Any]) -> TrainTable:
+    return train_table(task, tuned=given.get("tuned") is not False)
 
 
 def _can_be_default(algo: str, task: Task, given: dict[str, Any]) -> bool:
@@ -39,7 +40,7 @@ def _can_be_default(algo: str, task: Task, given: dict[str, Any]) -> bool:
 def algorithm_name(task: Task, given: dict[str, Any]) -> str:
     """The algorithm that the user's settings ask for, or else the task's default."""
     if "algo" not in given:
-        default = train_table(task).algo
+        default = _table(task, given).algo
         return default if _can_be_default(default, task, given) else FALLBACK
     if given["algo"] != PRETRAINED:
         return given["algo"]
@@ -64,22 +65,9 @@ def stored_settings(values: dict[str, Any]) -> Settings:
     return _validated(algo, {name: value for name, value in values.items() if name in own})
 
 
-def training_options(task: Task) -> dict[str, Any]:
+def training_options(task: Task, tuned: bool = True) -> dict[str, Any]:
     """The task options with which an algorithm learns from rewards, unless the user gives others."""
-    return _DEFAULT_OPTIONS | train_table(task).options
-
-
-def _suited_to(task: Task, network: Any) -> dict[str, Any]:
-    """Return the settings of the general PPO that follow from the problem.
-
-    Rollouts and runs cost about the same at any size. Without state, no step's score gains from taking turns.
-    """
-    links, _, rbs, _ = Episodes(task, network).size()
-    return {
-        "networks": max(_LINKS_PER_STEP // max(links, 1), 1),
-        "steps": round(_WORK // (rbs + 3), -3),
-        "start_in_turns": problem_of(task).has_state,
-    }
+    return _DEFAULT_OPTIONS | train_table(task, tuned).options
 
 
 def _left_open(candidates: list[Changes], fixed: set[str]) -> list[Changes]:
@@ -90,14 +78,15 @@ def _left_open(candidates: list[Changes], fixed: set[str]) -> list[Changes]:
 
 def tuned_for(task: Task, given: dict[str, Any], network: Any = None) -> tuple[Settings, dict[str, Any]]:
     """The settings for a task with the user's on top, and the task options that training uses by default."""
-    tables = train_table(task).by_algorithm
+    table = _table(task, given)
+    tables = table.by_algorithm
     for name in tables:
         if name not in ALGORITHMS:
             raise unknown("algorithm in the task's file", name, ALGORITHMS)
     algo = algorithm_name(task, given)
     defaults = tables.get(algorithm_named(algo).extends or "", {}) | tables.get(algo, {})
-    if "race" in defaults and tuned_table(task) is None:
-        defaults |= _suited_to(task, network)
+    if table.general and "race" in algorithm_named(algo).settings.model_fields:
+        defaults = suited_to(task, network) | defaults
     fixed = given.keys() | task.model_fields_set
     defaults |= {name: _left_open(defaults[name], fixed) for name in ("race", "plays") if name in defaults}
     settings = _validated(algo, defaults | without_foreign(algo, given, ALGORITHMS))
@@ -106,4 +95,4 @@ def tuned_for(task: Task, given: dict[str, Any], network: Any = None) -> tuple[S
     if (extra := problem_of(task).extra_actions) and not settings.chooses_extra_actions:
         able = ", ".join(name for name, each in ALGORITHMS.items() if each.settings.chooses_extra_actions)
         raise InputError(f"{algo} cannot choose this task's extra actions ({', '.join(extra)}). These can: {able}.")
-    return settings, training_options(task) if settings.learns_from_rewards else {}
+    return settings, training_options(task, settings.tuned) if settings.learns_from_rewards else {}

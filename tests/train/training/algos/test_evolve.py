@@ -3,11 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from built_in import sized
+from built_in import BASE_TASKS, sized
 from d2d_agents import load_policy
 from d2d_env import InputError
 from d2d_env.registry import make_task
-from d2d_env.tasks import BUILT_IN
 from d2d_train.evaluation import Scenario, evaluate
 from d2d_train.evaluation.intervals import mean_interval
 from d2d_train.training.algos.evolve import Evolution
@@ -33,7 +32,7 @@ def test_a_short_run_beats_the_local_rule_on_unseen_networks(tmp_path):
     assert mean_interval(results.scores(str(tmp_path)) - results.scores("local-rule")).low > 0
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", BASE_TASKS)
 def test_every_tasks_tuned_settings_fit_it(name):
     task = make_task(name)
     settings = tuned_for(task, {"algo": "evolve", "networks": 2})[0]

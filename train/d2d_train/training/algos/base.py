@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Protocol, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool
 
 from d2d_agents.storage import AnyAgent
 from d2d_env import Task
@@ -45,6 +45,8 @@ class Settings(BaseModel):
     chooses_extra_actions: ClassVar[bool] = False
 
     algo: str
+    tuned: StrictBool = True
+    """False gives the general settings, even on a task that has its own."""
     steps: Decisions = 2_000_000
     """The budget. Each link makes one decision per step of the environment."""
     minutes: Annotated[float, Field(gt=0, le=10**6)] | None = None

@@ -25,6 +25,8 @@ class TrainTable(BaseModel):
 
     algo: str = "ppo"
     """The default algorithm."""
+    general: bool = False
+    """Whether these settings go on top of the general ones, and not on top of the algorithms' defaults."""
     options: dict[str, Any] = {}
     """Task options for the algorithms that learn from rewards."""
 
@@ -32,7 +34,7 @@ class TrainTable(BaseModel):
     @classmethod
     def _settings_are_in_tables(cls, given: Any) -> Any:
         for name, value in given.items() if isinstance(given, dict) else ():
-            if name != "algo" and not isinstance(value, dict):
+            if name not in ("algo", "general") and not isinstance(value, dict):
                 raise InputError(f"{name} belongs in the table of an algorithm, such as [train.ppo]")
         return given
 
@@ -85,6 +87,14 @@ def tuned_table(task: Task) -> TrainTable | None:
     return file.train if "train" in file.model_fields_set else None
 
 
-def train_table(task: Task) -> TrainTable:
-    """Return the task's tuned settings, or else the general ones."""
-    return tuned_table(task) or read_task_file(GENERAL).train
+def train_table(task: Task, tuned: bool = True) -> TrainTable:
+    """Return the task's own settings if it has any and `tuned` is true, and otherwise the general ones."""
+    own = tuned_table(task) if tuned else None
+    if own is not None and not own.general:
+        return own
+    general = read_task_file(GENERAL).train
+    if own is None:
+        return general
+    names = general.by_algorithm | own.by_algorithm
+    tables = {name: general.by_algorithm.get(name, {}) | own.by_algorithm.get(name, {}) for name in names}
+    return TrainTable(algo=own.algo, general=True, options=general.options | own.options, **tables)

@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 DEMO = runs/demo
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: docs pictures run test types behaviour quick test-heavy bench pretrained leaderboard
+.PHONY: docs pictures run test types behaviour quick test-heavy bench pretrained leaderboard suite
 
 run: $(VENV)/.train
 	$(BIN)/d2d train Multicell-v0 --out $(DEMO)/agent --resume
@@ -62,8 +62,14 @@ leaderboard: $(VENV)/.train
 	for task in Multicell-v0 Traffic-v0; do \
 		$(BIN)/d2d learners $$task --steps 442368 --set train.validations=4 --jobs -1 --out runs/$$task/learners \
 		|| exit 1; done
-	$(BIN)/d2d leaderboard --episodes 100 --readme README.md \
+	$(BIN)/d2d leaderboard --episodes 100 \
 		--runs $(call learners,Multicell-v0) --runs $(call learners,Traffic-v0)
+
+# The suite's reference runs, which take two CPU hours, and its rows on the leaderboard.
+suite: $(VENV)/.train
+	$(BIN)/d2d train --suite hard-v0 --minutes 5 --seed 0 --seed 1 --seed 2 --jobs -1 --resume --out runs/ppo
+	$(BIN)/d2d leaderboard --suite hard-v0 --readme README.md --policy "published method={reference}" \
+		--policy "PPO from nothing=runs/ppo/{task}" --policy "shipped agents=pretrained"
 
 $(VENV)/.train: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

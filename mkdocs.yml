@@ -45,6 +45,7 @@ nav:
   - Compare and publish:
       - evaluation.md
       - controls.md
+      - suite.md
       - leaderboard.md
   - Reference:
       - Tasks:
@@ -71,10 +72,7 @@ nav:
       - options.md
       - channels.md
       - link-layer.md
-      - compact-reference.md
-      - trainers-reference.md
       - training-reference.md
-      - graphs-reference.md
       - file-formats.md
       - task-reference.md
       - algorithms.md

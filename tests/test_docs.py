@@ -4,9 +4,11 @@ import re
 import pytest
 
 import d2d_env
+from built_in import BASE_TASKS
 from d2d_baselines.catalog import algorithms
 from d2d_env.options import Options
 from d2d_env.tasks import BUILT_IN
+from d2d_train.suite.definition import HARD
 from d2d_train.training.settings import SETTING_NAMES
 from manual import PAGES, ROOT, code_of
 
@@ -47,6 +49,8 @@ def test_a_reference_page_leaves_nothing_out(page, names):
         "d2d_agents",
         "d2d_train.evaluation",
         "d2d_train.report",
+        "d2d_train.suite",
+        "d2d_train.training",
     ],
 )
 def test_the_api_page_lists_every_public_name(package):
@@ -60,7 +64,9 @@ def test_every_page_is_in_the_navigation_once():
 
 
 def test_every_task_and_its_problem_are_listed():
-    assert [name for name in BUILT_IN if f"[{name}]" not in PAGES["docs/tasks/index.md"]] == []
+    assert [name for name in BASE_TASKS if f"[{name}]" not in PAGES["docs/tasks/index.md"]] == []
+    for name, count in HARD.networks.items():
+        assert re.search(rf"^\| \[?`{name}`.* \| {count} \|$", PAGES["docs/suite.md"], re.MULTILINE)
     assert [task for task in BUILT_IN.values() if f'`"{task.problem}"`' not in PAGES["docs/task-reference.md"]] == []
 
 
@@ -68,7 +74,7 @@ def test_the_citation_has_the_packages_version():
     assert f"\nversion: {d2d_env.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
-@pytest.mark.parametrize("task", BUILT_IN.values())
+@pytest.mark.parametrize("task", BASE_TASKS.values())
 def test_task_pages_have_the_same_sections_and_all_own_options(task):
     text = PAGES[f"docs/tasks/{task.__module__.split('.')[2].replace('_', '-')}.md"]
     assert re.findall(r"^## (.*)", text, re.MULTILINE) == ["Agents", "Observation", "Action", "Reward", "Options"]

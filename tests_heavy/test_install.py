@@ -70,6 +70,13 @@ def test_the_shipped_agent_beats_random(venv, users_folder, task):
     assert results["policies"]["pretrained"]["difference"]["mean"] > 0
 
 
+def test_the_shipped_agents_score_on_the_suite_what_the_leaderboard_says(venv, users_folder):
+    command = "evaluate --suite hard-v0 --policy pretrained --json --out out"
+    results = json.loads(output_of(venv / "bin/d2d", *command.split(), cwd=users_folder))
+    published = json.loads((ROOT / "docs/leaderboard.json").read_text())["suite"]["policies"]["pretrained"]
+    assert results["policies"]["pretrained"]["score"]["mean"] == pytest.approx(published["score"]["mean"], abs=0.005)
+
+
 def test_a_report_is_written_with_the_controls(venv, users_folder):
     command = "evaluate Overlay-v0 --policy random --episodes 2 --jobs 1 --out out"
     output_of(venv / "bin/d2d", *command.split(), cwd=users_folder)

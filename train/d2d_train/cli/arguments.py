@@ -24,6 +24,7 @@ Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes; -
 RayAddress = Annotated[
     str | None, typer.Option("--ray", metavar="ADDRESS", help="Work on this Ray cluster; 'local' starts one.")
 ]
+SuiteName = Annotated[str | None, typer.Option("--suite", metavar="NAME", help="All tasks of this suite: hard-v0.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for results.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
@@ -54,6 +55,23 @@ def split_pairs(pairs: list[str] | None, flag: str, form: str = "KEY=VALUE") -> 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     """Options from `--set KEY=VALUE` arguments."""
     return {key: parse_value(value) for key, value in split_pairs(settings, "--set").items()}
+
+
+def refuse_beside_suite(given: dict[str, Any]) -> None:
+    """Raise an error if any of these arguments, by their flags, has a value."""
+    from d2d_env import InputError
+
+    for flag, value in given.items():
+        if value is not None:
+            raise InputError(f"A suite fixes its tasks, networks and controls, so --suite cannot go with {flag}.")
+
+
+def named_policies(policies: list[str]) -> tuple[list[str], dict[str, str]]:
+    """Return the SPECs among arguments that are each a SPEC or NAME=SPEC, and by SPEC the names that were given."""
+    from d2d_train.evaluation.scenario import Scenario
+
+    named = with_policies(Scenario(), policies, None)
+    return named.policies, named.names
 
 
 def scenario_from(

@@ -24,6 +24,7 @@ def evaluate(
             ".zip, file.py:Name or module:object. Tables call it NAME. Repeatable. [default: the task's usual ones]",
         ),
     ] = None,
+    suite: arguments.SuiteName = None,
     reference: Annotated[
         str | None,
         typer.Option(metavar="[NAME=]SPEC", help="The rival that differences are taken to. [default: the paper's]"),
@@ -57,7 +58,15 @@ def evaluate(
     """Compare policies on the same networks.
 
     With --out it saves each episode as it ends, goes on from those already there, and writes a report.
+    With --suite it gives each policy one score over many tasks, and {task} in a SPEC stands for each task's id.
     """
+    if suite is not None:
+        arguments.refuse_beside_suite({"a TASK": task, "--config": config, "--network": network, "--sweep": sweep})
+        arguments.refuse_beside_suite({"--episodes": episodes, "--seed": seed, "--reference": reference})
+        arguments.refuse_beside_suite({"--controls or --no-controls": controls})
+        _evaluate_suite(suite, policy or ["pretrained"], settings, jobs, ray, out, as_json)
+        return
+
     from d2d_train import evaluation
     from d2d_train.evaluation.printing import show_results
     from d2d_train.evaluation.saving import save_results
@@ -85,6 +94,36 @@ def evaluate(
         finally:  # The report does not need a terminal.
             if out is not None:
                 _write_report(results, out)
+
+
+def _evaluate_suite(
+    suite: str,
+    policies: list[str],
+    settings: list[str] | None,
+    jobs: int | None,
+    ray: str | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    from d2d_train.runtime.terminal import note
+    from d2d_train.runtime.workers import Workers
+    from d2d_train.suite import evaluate_suite
+
+    with nullcontext() if out is None else outliving_the_terminal():
+        with prints_to_stderr():
+            specs, names = arguments.named_policies(policies)
+            workers = None if jobs is None and ray is None else Workers(jobs, ray)
+            options = arguments.parse_settings(settings)
+            results = evaluate_suite(specs, suite, out, workers, options=options, names=names)
+            if out is not None:
+                from d2d_train.report import write_report
+
+                write_report(results, out)
+                note(f"Saved the results in {out}; open {out / 'report.html'}")
+        if as_json:
+            print_json(results.model_dump(mode="json"))
+        else:
+            results.show()
 
 
 def _write_report(results: "Results", out: Path) -> None:

@@ -1,11 +1,22 @@
 """`d2d train`."""
 
+import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from d2d_train.cli.arguments import Config, Jobs, NetworkFile, RayAddress, TaskName, scenario_from
+from d2d_train.cli.arguments import (
+    Config,
+    Jobs,
+    NetworkFile,
+    RayAddress,
+    SuiteName,
+    TaskName,
+    parse_settings,
+    refuse_beside_suite,
+    scenario_from,
+)
 
 TrainingSettings = Annotated[
     list[str] | None,
@@ -15,6 +26,7 @@ TrainingSettings = Annotated[
 
 def train(
     task: TaskName = None,
+    suite: SuiteName = None,
     algo: Annotated[
         str | None,
         typer.Option(
@@ -43,29 +55,34 @@ def train(
     jobs: Jobs = None,
     ray: RayAddress = None,
 ) -> None:
-    """Train an agent."""
+    """Train an agent.
+
+    With --suite it trains one for each task, into OUT/TASK: by default PPO, with the same settings on all.
+    """
     from d2d_agents.extra import require_train_extra
 
     require_train_extra("d2d train")
 
-    from d2d_env import InputError
+    from d2d_train import training
     from d2d_train.runtime.lost_terminal import outliving_the_terminal
     from d2d_train.runtime.terminal import note
     from d2d_train.runtime.workers import Workers
-    from d2d_train.training.launch import launch, save_curves, started_task
+    from d2d_train.suite import train_suite
+    from d2d_train.training.launch import started_task
     from d2d_train.training.recipes import evaluate_command
 
-    if steps and minutes:
-        raise InputError("Give one budget: either --steps or --minutes.")
+    given: dict[str, Any] = {"algo": algo, "steps": steps, "minutes": minutes, "warm_start": warm_start}
+    given |= {"seeds": seed or [], "resume": resume, "workers": Workers(jobs, ray)}
+    if suite is not None:
+        refuse_beside_suite({"a TASK": task, "--config": config, "--network": network})
+        with outliving_the_terminal():
+            spec = train_suite(out or Path("runs", suite), suite, options=parse_settings(settings), **given)
+        note(f"Score the agents with: {shlex.join(['d2d', 'evaluate', '--suite', suite, '--policy', spec])}")
+        return
     if resume and out and not (task or config):
         task = started_task(out)
-    flags = {"train.algo": algo, "train.steps": steps, "train.minutes": minutes, "train.warm_start": warm_start}
     scenario = scenario_from(task, config, settings, network)
-    scenario = scenario.with_settings({key: value for key, value in flags.items() if value is not None})
     with outliving_the_terminal():
-        folders = launch(scenario, seed or [], out, resume, Workers(jobs, ray))
-        figure = save_curves(folders)
-    if figure:
-        note(f"Drew the learning curve in {figure}.")
+        folders = training.train(scenario, out, **given)
     for folder in folders:
         note(f"Saved {folder}. Compare it with: {evaluate_command(folder, scenario.options)}")

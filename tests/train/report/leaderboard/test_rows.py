@@ -19,7 +19,6 @@ def test_the_leaderboard_has_every_fitting_algorithm_once(name):
         for key in algorithms()
         for each in VARIANTS[key]
         if task.problem in (each.problems or [task.problem]) and each.decides not in unusable
-        if task.sounding or each.kind == "rule" or each.reads != "sounding"
     }
     short = rows_of(name, task)
     assert {*task.default_policies, *papers_methods(task)} - {"fp"} <= set(short) <= {*specs, "pretrained"}

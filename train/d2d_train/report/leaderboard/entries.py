@@ -17,7 +17,8 @@ from d2d_train.evaluation import Results, notes, tables
 from d2d_train.evaluation.digits import interval_text, like_the_mean
 from d2d_train.evaluation.intervals import mean_interval
 from d2d_train.report.leaderboard.summary import TaskSummary, comparisons, summarise
-from d2d_train.runtime.records import hardware, versions, write_text
+from d2d_train.runtime.records import hardware, versions
+from d2d_train.suite import SuiteResults
 
 _LIBRARIES = ("d2d-env", "numpy", "numba", "scipy")
 
@@ -41,24 +42,37 @@ class Entry(BaseModel):
 class Leaderboard(BaseModel, extra="forbid"):
     format: Literal["d2d-leaderboard"] = "d2d-leaderboard"
     version: Literal[1] = 1
+    suite: SuiteResults | None = None
+    suite_commands: dict[str, str] = {}
+    """By SPEC: the command that measured that row of the suite."""
     tasks: dict[str, Entry] = {}
 
+    def add_task(self, task: str, entry: Entry) -> None:
+        """Replace one task's entry, and keep them all in the order of the registry."""
+        entries = self.tasks | {task: entry}
+        self.tasks = {name: entries[name] for name in [*tasks(), *entries] if name in entries}
 
-def read_entries(file: Path) -> dict[str, Entry]:
+    def add_to_suite(self, results: SuiteResults, command: str) -> list[str]:
+        """Add or replace these rows. Drop those that were scaled by other scores of the controls, and return them."""
+        is_comparable = self.suite is not None and _scores(self.suite) == _scores(results)
+        earlier = self.suite.policies if self.suite and is_comparable else {}
+        self.suite = results.model_copy(update={"policies": earlier | results.policies})
+        commands = self.suite_commands | dict.fromkeys(results.policies, command)
+        self.suite_commands = {spec: commands[spec] for spec in self.suite.policies}
+        return [spec for spec in commands if spec not in self.suite_commands]
+
+
+def _scores(results: SuiteResults) -> list[float]:
+    return [float(f"{each.score.mean:.9g}") for row in results.controls.values() for each in row.tasks.values()]
+
+
+def read_leaderboard(file: Path) -> Leaderboard:
     try:
-        return Leaderboard.model_validate_json(file.read_bytes()).tasks if file.exists() else {}
+        return Leaderboard.model_validate_json(file.read_bytes()) if file.exists() else Leaderboard()
     except ValidationError as error:
         first = error.errors()[0]
         cause = ": ".join([*map(str, first["loc"]), first["msg"]])
         raise InputError(f"{file} is not a leaderboard's data of version 1 ({cause}).") from None
-
-
-def save_entry(file: Path, task: str, entry: Entry) -> dict[str, Entry]:
-    """Replace one task's entry, and return them all in the order of the registry."""
-    entries = read_entries(file) | {task: entry}
-    entries = {name: entries[name] for name in [*tasks(), *entries] if name in entries}
-    write_text(file, Leaderboard(tasks=entries).model_dump_json(indent=1) + "\n")
-    return entries
 
 
 def _rows(results: Results, specs: list[str]) -> list[dict[str, str]]:

@@ -5,20 +5,24 @@ from urllib.parse import quote
 
 from d2d_env import InputError
 from d2d_train.evaluation.tables import TEXT_COLUMNS
-from d2d_train.report.leaderboard.entries import Entry
+from d2d_train.report.leaderboard.entries import Entry, Leaderboard
 from d2d_train.report.leaderboard.picture import save_picture
+from d2d_train.report.leaderboard.suite import suite_section
 from d2d_train.report.leaderboard.summary import summary_text
 from d2d_train.runtime.markdown import escape, markdown_table
 from d2d_train.runtime.records import write_text
 
-_START = "<!-- leaderboard -->"
-_END = "<!-- /leaderboard -->"
-_PAGE = """\
+TASKS_MARK = "leaderboard"
+SUITE_MARK = "suite"
+_OPENING = """\
 # Leaderboard
 
 `d2d leaderboard` keeps its results in [a JSON file]({data}), and writes this page from it.
+On each task, all policies play the same networks, which training never draws."""
+_TASKS = """\
+## Single tasks
+
 A task has its default options, unless its row names others.
-Its policies play the same networks, which training never draws.
 
 ![Each task's scores as shares of central's]({picture})
 
@@ -32,10 +36,7 @@ Its policies play the same networks, which training never draws.
 Each task's table has [the columns of any evaluation](results-reference.md#columns).
 Differences are taken to the row marked "reference".
 Position is the share of the task's [room](controls.md#room) that a policy covers, and a dash is below -100%.
-A solver's limits are part of its name.
-
-{sections}
-"""
+A solver's limits are part of its name."""
 
 
 def _table(rows: list[dict[str, str]]) -> str:
@@ -59,29 +60,39 @@ def _section(task: str, entry: Entry) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def _summary(entries: dict[str, Entry]) -> str:
-    return "\n".join([_START, "", summary_text(entry.summary for entry in entries.values()), "", _END])
+def _marked(mark: str, text: str) -> str:
+    return f"<!-- {mark} -->\n\n{text}\n\n<!-- /{mark} -->"
+
+
+def tasks_summary(board: Leaderboard) -> str:
+    return summary_text(entry.summary for entry in board.tasks.values())
 
 
 def data_file(page: Path) -> Path:
     return page.with_suffix(".json")
 
 
-def write_page(page: Path, entries: dict[str, Entry]) -> None:
-    """Write the page, and its picture beside it."""
-    sections = "\n\n".join(_section(task, entry) for task, entry in entries.items())
-    picture = quote(save_picture({task: entry.summary.shares for task, entry in entries.items()}, page))
-    data = quote(data_file(page).name)
-    write_text(page, _PAGE.format(data=data, picture=picture, summary=_summary(entries), sections=sections))
+def write_page(page: Path, board: Leaderboard) -> None:
+    """Write the data, the page, and its pictures beside it."""
+    write_text(data_file(page), board.model_dump_json(indent=1) + "\n")
+    parts = [_OPENING.format(data=quote(data_file(page).name))]
+    if board.suite:
+        parts.append(suite_section(board.suite, board.suite_commands, page))
+    if board.tasks:
+        picture = quote(save_picture({task: entry.summary.shares for task, entry in board.tasks.items()}, page))
+        parts.append(_TASKS.format(picture=picture, summary=_marked(TASKS_MARK, tasks_summary(board))))
+        parts += [_section(task, entry) for task, entry in board.tasks.items()]
+    write_text(page, "\n\n".join(parts) + "\n")
 
 
-def text_with_summary(file: Path, entries: dict[str, Entry]) -> str:
-    """The text of `file`, with the summary table between its two marks."""
+def text_with(file: Path, mark: str, table: str) -> str:
+    """Return the text of `file`, with `table` between the two comments of that mark."""
+    start = f"<!-- {mark} -->"
+    end = f"<!-- /{mark} -->"
     try:
-        before, _, rest = file.read_bytes().decode().partition(_START)
+        before, _, rest = file.read_bytes().decode().partition(start)
     except UnicodeDecodeError:
         raise InputError(f"{file} is not UTF-8 text.") from None
-    _, end, after = rest.partition(_END)
-    if not end:
-        raise InputError(f"{file} needs the lines {_START} and {_END}, between which the table goes.")
-    return before + _summary(entries) + after
+    if end not in rest:
+        raise InputError(f"{file} needs the lines {start} and {end}, between which the table goes.")
+    return before + _marked(mark, table) + rest.partition(end)[2]

@@ -36,6 +36,8 @@ def cheapest_assignment(cost: Array) -> Array:
                     if nearest < 0 or distance[column] < distance[nearest]:
                         nearest = column
             settled[nearest], length, row = True, distance[nearest], row_of[nearest]
+            if not np.isfinite(length):  # No path would lead to this column, and following one would corrupt memory.
+                raise ValueError("Cannot assign RBs, because their values are not finite.")
         row_price[newcomer] += length
         for column in range(num_columns):
             if settled[column] and column != nearest:

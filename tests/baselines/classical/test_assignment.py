@@ -35,3 +35,9 @@ def test_best_rbs_keeps_quotas_and_equals_scipy(links, rbs, kind, seed):
     assert (value[chosen] > 0).all()
     seats = np.maximum(value, 0).repeat(quota, axis=0)
     assert value[chosen].sum() == pytest.approx(seats[linear_sum_assignment(-seats)].sum(), 1e-9, 1e-15)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_values_that_are_not_finite_are_refused(value):
+    with pytest.raises(ValueError, match="not finite"):
+        best_rbs(np.full((2, 3), value), np.ones(2, np.int64))

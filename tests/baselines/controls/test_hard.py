@@ -48,6 +48,21 @@ def test_a_parents_agent_plays_the_hard_task_as_it_plays_those_options():
     assert scores(agent, "OverlayHard-v0") == scores(agent, "Overlay-v0", **CROWDED)
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_linear_rule_takes_interference_below_the_noise_as_none():
+    envs = d2d_env.batched_env("HetNetHard-v0", 2)
+    rule = make("local-rule")
+
+    def second_actions(interference):
+        observations, _ = envs.reset(seed=0)
+        rule.reset(envs)
+        rows = envs.join(envs.step(rule.act(observations))[0])
+        d2d_env.Decoder(rows, envs.simulator.features)["interference"][:] = interference
+        return [each.tolist() for each in rule.act(envs.split(rows)).values()]
+
+    assert second_actions(-0.5) == second_actions(0) != second_actions(0.5)
+
+
 def test_a_method_that_needs_the_price_plays_and_says_so_unless_the_user_has_switched_the_price_off():
     assert (make("iadrmp", "OverlayHard-v0").reads, make("local-rule", "OverlayHard-v0").reads) == (
         "sounding",

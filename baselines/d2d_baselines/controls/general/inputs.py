@@ -72,7 +72,7 @@ class Reader:
         """Store the last step's measurements. Where the link heard no one, the share `recall` of the old ones stays."""
         slot = (self._step - 1) % self._period
         old = self._slots[slot]
-        interference_db = now.db("interference")
+        interference_db = np.maximum(now.db("interference"), 0)  # A residual policy may shift it below the noise.
         # Without sounding the price is a guess, since whoever is heard also hears.
         price = np.float32(LN2) * linear(now.db("price")) if sounding else 1 - linear(-interference_db)
         was_quiet = ~now.sending & (interference_db == 0)

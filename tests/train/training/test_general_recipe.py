@@ -94,6 +94,21 @@ def test_a_budget_too_small_for_the_race_still_trains_an_agent_that_can_go_on(tm
     assert train(tmp_path, resume=True, steps=100)["steps"] == 2 * 4 * 4 * 4
 
 
+@pytest.mark.slow
+def test_an_entrant_may_learn_from_another_objective_but_is_judged_by_the_true_one(tmp_path):
+    options = SMALL | {"objective": "max-min"}
+    race = tuned_for(make_task("Overlay-v0", **options), {"algo": "ppo"})[0].race
+    assert [each.get("objective") for each in race] == [None, None, "proportional-fair"]
+    training = train(tmp_path / "raced", "Overlay-v0", options, race=race[-1:], plays=[], steps=500)
+    train(
+        tmp_path / "plain", "Overlay-v0", SMALL | {"objective": "proportional-fair"}, race=[{"gamma": 0.5}], steps=500
+    )
+    agent = load_agent(tmp_path / "raced")
+    np.testing.assert_equal(agent.weights, load_agent(tmp_path / "plain").weights)
+    validation = Validation(make_task("Overlay-v0", **options), None, 4, training=True)
+    assert training["validation"]["agent"] == validation.agent_score(agent)
+
+
 def test_what_the_user_sets_is_not_raced():
     assert len(tuned_for(Battery(), {"algo": "ppo"})[0].race) == 3
     assert tuned_for(Battery(), {"algo": "ppo", "gamma": 0.3})[0].race == ()

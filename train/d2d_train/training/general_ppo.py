@@ -16,6 +16,9 @@ _RACE_IN_TIME = ({"gamma": 0.0}, {"gamma": 0.9}, {"gamma": 0.99, "reward": "diff
 _RACE_WITHOUT_STATE = ({"gamma": 0.0}, {"gamma": 0.5})
 _TRACKING = {"gamma": 0.5, "reference": "needed", "offsets_db": [-6, -3, 0.3, 3, 6]}
 """Steps of 6 dB from the limit are too coarse to just meet an SINR target, so this entrant starts from the target."""
+_FOR_THE_LEAST_RATE = {"objective": "proportional-fair"}
+"""Silencing any link makes the least rate zero, so all links get the same difference reward, and none learns what it
+adds. The sum of log rates also favours the weakest links, but it gives each its own credit."""
 
 
 def suited_to(task: Task, network: Any) -> dict[str, Any]:
@@ -31,6 +34,8 @@ def suited_to(task: Task, network: Any) -> dict[str, Any]:
     race: list[dict[str, Any]] = list(_RACE_IN_TIME if has_state else _RACE_WITHOUT_STATE)
     if task.power == "agent" and episodes.network(0, 0).target_sinr.any():
         race.append(_TRACKING)
+    if task.objective == "max-min":
+        race.append(race[-1] | _FOR_THE_LEAST_RATE)
     validated = _VALIDATION_WORK // (links * task.max_cycles * (rbs + 3))
     return {
         "steps": round(_TRAINING_WORK // (rbs + 3), -3),

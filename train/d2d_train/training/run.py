@@ -19,7 +19,7 @@ from d2d_env.world.split import HeldOutWarning, can_split, nothing_held_out
 from d2d_train.runtime.records import versions
 from d2d_train.runtime.terminal import note
 from d2d_train.training.algos import ALGORITHMS, checkpoint
-from d2d_train.training.algos.base import Changes
+from d2d_train.training.algos.base import LEARNING_OPTIONS, Changes
 from d2d_train.training.budget import Budget
 from d2d_train.training.curves import AGENT, CSV_FILE, read_curve, write_curve
 from d2d_train.training.recipes import Recipe
@@ -82,9 +82,8 @@ class TrainingRun:
         """The decisions made and the agent's validation score, at each validation so far."""
 
     def _new_learner(self, task: Task, stream: int | None, changes: Changes) -> Any:
-        """`changes` holds settings, and may hold the task's option `reward`."""
-        if "reward" in changes:
-            task = make_task(task, reward=changes["reward"])
+        if options := {name: changes[name] for name in changes.keys() & LEARNING_OPTIONS}:
+            task = make_task(task, **options)
         settings = self.settings.changed(changes)
         with warnings.catch_warnings(action="ignore", category=HeldOutWarning):
             return ALGORITHMS[settings.algo].learner(task, self._train, settings, self.recipe.seed, stream)

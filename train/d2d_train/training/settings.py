@@ -9,7 +9,7 @@ from d2d_env.base.errors import invalid, unknown
 from d2d_env.problem import problem_of
 from d2d_train.compat.legacy_settings import without_foreign
 from d2d_train.training.algos import ALGORITHMS, algorithm_named
-from d2d_train.training.algos.base import Changes, Settings
+from d2d_train.training.algos.base import LEARNING_OPTIONS, Changes, Settings
 from d2d_train.training.algos.variants import has_rule_to_correct, learns_from_score
 from d2d_train.training.general_ppo import suited_to
 from d2d_train.training.tasks import TrainTable, task_file, train_table
@@ -87,11 +87,11 @@ def tuned_for(task: Task, given: dict[str, Any], network: Any = None) -> tuple[S
     defaults = tables.get(algorithm_named(algo).extends or "", {}) | tables.get(algo, {})
     if table.general and "race" in algorithm_named(algo).settings.model_fields:
         defaults = suited_to(task, network) | defaults
-    fixed = given.keys() | task.model_fields_set
+    fixed = given.keys() | (task.model_fields_set - {"objective"})
     defaults |= {name: _left_open(defaults[name], fixed) for name in ("race", "plays") if name in defaults}
     settings = _validated(algo, defaults | without_foreign(algo, given, ALGORITHMS))
     for changes in (*settings.entrants, *settings.plays):
-        _validated(algo, settings.model_dump() | {name: changes[name] for name in changes.keys() - {"reward"}})
+        _validated(algo, settings.model_dump() | {name: changes[name] for name in changes.keys() - LEARNING_OPTIONS})
     if (extra := problem_of(task).extra_actions) and not settings.chooses_extra_actions:
         able = ", ".join(name for name, each in ALGORITHMS.items() if each.settings.chooses_extra_actions)
         raise InputError(f"{algo} cannot choose this task's extra actions ({', '.join(extra)}). These can: {able}.")

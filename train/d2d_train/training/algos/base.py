@@ -28,7 +28,9 @@ LearningRate = Annotated[float, Field(gt=0, le=10)]
 BatchSize = Annotated[int, Field(ge=2, le=10**9)]
 EntropyWeight = Annotated[float, Field(ge=0, le=1000)]
 Changes = dict[str, Any]
-"""New values for some settings."""
+"""New values for some settings, or for `LEARNING_OPTIONS`."""
+LEARNING_OPTIONS = frozenset({"reward", "objective"})
+"""The task's options that an entrant of a race may change for its own learning. Validation keeps the true objective."""
 Candidates = Annotated[tuple[Changes, ...], Field(max_length=20)]
 Specs = Annotated[tuple[str, ...], BeforeValidator(listed), Field(max_length=20)]
 
@@ -72,8 +74,8 @@ class Settings(BaseModel):
         return [task]
 
     def changed(self, changes: Changes) -> Self:
-        """Return a checked copy with those changes. They may also name the task's `reward`, which is no setting."""
-        return self.model_validate(self.model_dump() | {key: changes[key] for key in changes.keys() - {"reward"}})
+        """Return a checked copy with those changes. It ignores `LEARNING_OPTIONS`, which are no settings."""
+        return self.model_validate(self.model_dump() | {key: changes[key] for key in changes.keys() - LEARNING_OPTIONS})
 
     @property
     def entrants(self) -> tuple[Changes, ...]:

@@ -19,6 +19,10 @@ def test_a_pages_code_runs(page, run_program):
     code = code_of(PAGES[page])
     if page == "docs/tutorial.md":  # The same code, with less training and fewer networks.
         code = code.replace("learn(500_000)", "learn(1)").replace("episodes=50", "episodes=2")
+    if page == "README.md":
+        code = code.replace("minutes=1", "steps=1, validation_networks=1").replace(
+            "reference=", "episodes=2, reference="
+        )
     run_program(code)
 
 

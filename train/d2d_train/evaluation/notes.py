@@ -57,7 +57,7 @@ def room_text(results: Results, point: str | None = None) -> str | None:
         return None
     lead = interval_text(room, "+", results.summary(results.rule, point).score.mean)
     if results.has_positions(point):
-        return f"{_position_text(results)}, which leads by {lead}. A dash is below -100%."
+        return f"{_position_text(results)}, which leads by {lead}. Below -100% it is left out."
     if results.has_room(point) or results.leads_over_central(point):
         return None
     low = printable(results.name(results.rule))

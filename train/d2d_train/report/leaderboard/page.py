@@ -35,7 +35,7 @@ A task has its default options, unless its row names others.
 
 Each task's table has [the columns of any evaluation](results-reference.md#columns).
 Differences are taken to the row marked "reference".
-Position is the share of the task's [room](controls.md#room) that a policy covers, and a dash is below -100%.
+Position is the share of the task's [room](controls.md#room) that a policy covers. Below -100% it is left out.
 A solver's limits are part of its name."""
 
 

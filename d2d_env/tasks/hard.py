@@ -1,4 +1,7 @@
-"""The papers' tasks without the price of interference, or in a crowded network. Each keeps its paper's utility."""
+"""The papers' tasks without the price of interference, or in a crowded network. Each keeps its paper's utility.
+
+Where a task names a `reference_policy`, that method of its paper scores more here than the parent's does.
+"""
 
 from d2d_env.options import Count, PositiveCount
 from d2d_env.tasks.admission import Admission
@@ -37,18 +40,21 @@ class UnderlayHard(Underlay):
 class HetNetHard(HetNet):
     """Maximise the weighted sum rate of a macro cell, its micro cells and D2D pairs, with no price of interference."""
 
+    reference_policy = "tremp:start=oni"
     sounding: bool = False
 
 
 class ModeSelectionHard(ModeSelection):
     """Choose direct or relayed links, RBs and powers for the best utility, with no price of interference."""
 
+    reference_policy = "mininterf+utility-max"
     sounding: bool = False
 
 
 class AdmissionHard(Admission):
     """Serve as many of 120 D2D pairs as possible without hurting the cellular users."""
 
+    reference_policy = "cubs:rounds=7"
     d2d_per_cell: Count = 120
 
 

@@ -1,6 +1,7 @@
 """The PPO recipe for problems without tuned settings: its race, its inputs, extra actions and budgets in minutes."""
 
 import itertools
+import json
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,7 +17,7 @@ from d2d_env import InputError
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.tasks.overlay import Overlay
-from d2d_train.evaluation.scenario import Scenario
+from d2d_train.evaluation import Scenario, evaluate
 from d2d_train.training import budget, start
 from d2d_train.training.launch import launch
 from d2d_train.training.run import TrainingRun
@@ -150,6 +151,19 @@ def test_a_budget_in_minutes_ends_on_time_and_can_be_extended(tmp_path, monkeypa
     longer = train(tmp_path, resume=True, algo=algo, minutes=3)
     assert longer["steps"] > first["steps"]
     assert 180 <= longer["learning_s"] < 195
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("budget", [{"minutes": 0.002}, {"steps": 1}])
+def test_seeds_with_one_budget_in_minutes_may_differ_in_decisions(tmp_path, budget):
+    scenario = Scenario(task="Overlay-v0", options=SMALL, episodes=2, controls=False)
+    first, _ = start.train(scenario, tmp_path, seeds=[0, 1], **QUICK, **budget)
+    record = read_record(first)
+    record["training"]["steps"] += 1
+    (first / "agent.json").write_text(json.dumps(record))
+    results = evaluate(scenario.changed(policies=[str(tmp_path)]), progress=False)
+    remarks = " ".join(results.summary(str(tmp_path)).remarks)
+    assert ("different numbers of decisions" in remarks) == ("steps" in budget)
 
 
 def test_the_turns_give_each_slot_to_one_link_and_memory_ends_with_the_episode():

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from d2d_agents.storage import DESCRIPTION_FILE, read_record
+from d2d_agents.storage import DESCRIPTION_FILE, load_provenance, read_record
 from d2d_env import InputError
 from d2d_train.runtime.records import write_text
 
@@ -87,6 +87,11 @@ def differences(recipe: dict[str, Any], other: dict[str, Any], ignored: Collecti
     if not found and own_sums and other_sums and not np.allclose(own_sums, other_sums, rtol=1e-5, atol=0):
         found["code_gives"] = "code that gave other numbers"
     return {name: words for name, words in found.items() if name not in _WITHOUT_EFFECT and name not in ignored}
+
+
+def is_timed(run: Path) -> bool:
+    """Whether the run's budget is in minutes. Seeds with the same such budget make different numbers of decisions."""
+    return has_begun(run) and bool(load_provenance(run).recipe.get("settings", {}).get("minutes"))
 
 
 def folder_remarks(folder: Path) -> list[str]:

@@ -16,7 +16,7 @@ from d2d_train.evaluation import specs
 from d2d_train.evaluation.evaluator import Evaluator, Loaded
 from d2d_train.evaluation.knowledge import declared_level
 from d2d_train.evaluation.results import Budget, PolicyInfo
-from d2d_train.evaluation.run_folders import folder_remarks
+from d2d_train.evaluation.run_folders import folder_remarks, is_timed
 from d2d_train.evaluation.scenario import Scenario
 from d2d_train.evaluation.specs import PRETRAINED
 from d2d_train.runtime.terminal import note
@@ -114,7 +114,7 @@ def describe_policy(spec: str, evaluator: Evaluator) -> PolicyInfo:
     if evaluator.parsed(spec).kind == "agent" and spec != PRETRAINED:
         remarks += folder_remarks(Path(spec))
     budgets = [*map(_budget, loaded)]
-    if len(set(budgets)) > 1:
+    if len(set(budgets)) > 1 and not all(is_timed(Path(run)) for run in runs):
         remarks.append("Its seeds were trained for different numbers of decisions.")
     keys = [each.key for each in loaded]
     return PolicyInfo(

@@ -110,6 +110,22 @@ def test_an_entrant_may_learn_from_another_objective_but_is_judged_by_the_true_o
     assert training["validation"]["agent"] == validation.agent_score(agent)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("losses", "correction"), [(7, 1), (9, 0)])
+def test_a_correction_with_a_better_mean_is_dropped_if_it_clearly_loses_on_most_networks(
+    tmp_path, monkeypatch, losses, correction
+):
+    """Of 10 fair tosses, 7 or more are lost with a chance of 17%, and 9 or more with 1%."""
+
+    def scores(self, agent):
+        is_corrected = agent.weights["direct.weight"].any()
+        return is_corrected * np.where(np.arange(10) < losses, -1.0, 100.0)
+
+    monkeypatch.setattr(Validation, "agent_scores", scores)
+    start.train("OverlayHard-v0", tmp_path, algo="evolve", steps=1, networks=2, validation_networks=1, controls=[])
+    assert read_record(tmp_path)["training"]["chosen"] == {"correction": correction}
+
+
 def test_what_the_user_sets_is_not_raced():
     assert len(tuned_for(Battery(), {"algo": "ppo"})[0].race) == 3
     assert tuned_for(Battery(), {"algo": "ppo", "gamma": 0.3})[0].race == ()

@@ -24,7 +24,7 @@ from d2d_train.training.budget import Budget
 from d2d_train.training.curves import AGENT, CSV_FILE, read_curve, write_curve
 from d2d_train.training.recipes import Recipe
 from d2d_train.training.tensorboard import ScoreWriter
-from d2d_train.training.validation import VALIDATION_SEED, Validation
+from d2d_train.training.validation import VALIDATION_SEED, Validation, mostly_loses
 
 _RACE_SHARE = 0.25
 """The share of the budget that the entrants of a race divide among them."""
@@ -159,11 +159,18 @@ class TrainingRun:
 
     def _choose_how_to_play(self) -> None:
         ways = self.settings.plays
-        scores = []
+        tried = []
         for changes in ways:
             self.learner.settings = self.learner.settings.changed(changes)
-            scores.append(self.validation.agent_score(self.learner.agent()))
-        self.learner.settings = self.learner.settings.changed(ways[self._choose(ways, scores)])
+            scores = self.validation.agent_scores(self.learner.agent())
+            # A few lucky networks can lift the mean of a correction that harms its rule, which is the first way.
+            if self.settings.is_residual and tried and mostly_loses(scores, tried[0][1]):
+                note(f"seed {self.recipe.seed} dropped {_in_words(changes)}, which lost on most validation networks.")
+            else:
+                tried.append((changes, scores))
+        ways = tuple(changes for changes, _ in tried)
+        best = self._choose(ways, [float(scores.mean()) for _, scores in tried])
+        self.learner.settings = self.learner.settings.changed(ways[best])
 
     def _choose(self, candidates: tuple[Changes, ...], scores: list[float]) -> int:
         """Keep the candidate with the best validation score, say so, and return its index."""

@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from scipy.stats import binom
+
 import d2d_baselines
 from d2d_agents.agent import episode_scores
 from d2d_agents.storage import AnyAgent
 from d2d_baselines.algorithm import BEST_RULE, our_name
 from d2d_baselines.controls.general.fitting import needs_fit, pin
 from d2d_env import InputError, Task
+from d2d_env.base.arrays import Array
 from d2d_env.registry import make_task
 from d2d_env.sim.simulator import Simulator
 from d2d_env.world.split import draws_channels
@@ -26,6 +30,13 @@ def _with_defaults(task: Task, name: str) -> Task:
     return type(task).model_validate({key: getattr(task, key) for key in given}, context=given)
 
 
+def mostly_loses(scores: Array, rival: Array) -> bool:
+    """Whether `scores[network]` lose to the rival's on clearly more networks than they win, by a sign test at 5%."""
+    wins = np.count_nonzero(scores > rival)
+    losses = np.count_nonzero(scores < rival)
+    return bool(binom.cdf(wins, wins + losses, 0.5) < 0.05)
+
+
 class Validation:
     """Plays `count` episodes of `network`, but no fixed channel twice. `training` picks the random stream."""
 
@@ -37,8 +48,12 @@ class Validation:
         self.network = network
         self.simulator = Simulator(task, count, network, threads=1, training=training)
 
+    def agent_scores(self, agent: AnyAgent) -> Array:
+        """[network]"""
+        return episode_scores(agent, self.simulator, VALIDATION_SEED)
+
     def agent_score(self, agent: AnyAgent) -> float:
-        return float(episode_scores(agent, self.simulator, VALIDATION_SEED).mean())
+        return float(self.agent_scores(agent).mean())
 
     def controls(self, specs: Sequence[str] | None) -> list[str]:
         """`specs`, checked. Without them, the usual controls that fit the task's options.

@@ -57,7 +57,8 @@ class SuiteResults(BaseModel, extra="forbid"):
 
     def show(self) -> None:
         """Print the tables, and all that must be said beside them."""
-        for title, table in self.tables().items():
+        *rankings, (last_title, by_task) = self.tables().items()
+        for title, table in [*rankings, (last_title, tables.stacked(by_task))]:
             show(f"{title}, on {self.suite}:\n")
             show_table(*table)
         for line in [*tables.LEGEND, *self.cautions]:

@@ -78,12 +78,25 @@ def task_table(rule: Row, rows: Sequence[Row]) -> Table:
     return Table(["task", "policy", "score", "scaled", "lead", "median", "won"], lines, range(2, 7))
 
 
+def stacked(table: Table) -> Table:
+    """Return a `task_table` with each task's name above its policies, so that it fits a terminal."""
+    header = table.header[1:]
+    lines = []
+    for task, policy, *cells in table.rows:
+        if task:
+            lines.append([task, *[""] * len(cells)])
+        lines.append([f"- {policy}", *cells])
+    return Table(header, lines, range(1, len(header)))
+
+
 def cautions(rows: Sequence[Row]) -> list[str]:
     """Return what a reader must know before quoting a score."""
     lines = []
     for row in rows:
-        for task, reason in row.failures.items():
-            lines.append(f"{row.name} has no aggregate, since it cannot play {task}: {reason}")
+        if row.failures:
+            task, reason = next(iter(row.failures.items()))
+            failed = ", ".join(row.failures)
+            lines.append(f"{row.name} has no aggregate, since it cannot play {failed}. On {task}: {reason}")
         if len(row.seeds) > 1:
             lines.append(f"{row.name} has no aggregate, since its tasks have different numbers of seeds.")
         lines += [f"{row.name} on {task}: {remark}" for task, each in row.tasks.items() for remark in each.remarks]

@@ -6,7 +6,7 @@ from d2d_env import InputError
 
 
 def has_train_extra() -> bool:
-    return all(find_spec(name) for name in ("torch", "stable_baselines3", "tensorboard"))
+    return all(find_spec(name) for name in ("torch", "stable_baselines3", "tensorboard", "threadpoolctl"))
 
 
 def require_train_extra(purpose: str) -> None:

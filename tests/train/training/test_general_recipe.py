@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from d2d_agents import load_policy
 from d2d_agents.memory import OWN_TURN, Memory
@@ -248,3 +249,12 @@ def test_a_slow_first_validation_does_not_use_up_a_budget_in_minutes(tmp_path, m
     monkeypatch.setattr(Validation, "agent_score", slow_at_first)
     start.train("Overlay-v0", tmp_path, minutes=0.2, networks=2, controls=[], validations=1, validation_networks=2)
     assert read_record(tmp_path)["training"]["steps"] > 0
+
+
+@pytest.mark.slow
+def test_a_run_does_not_depend_on_the_threads_that_numpy_has(tmp_path):
+    settings = {"steps": 1, "race": [], "plays": [], "controls": [], "validations": 1, "validation_networks": 1}
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            start.train("OverlayHard-v0", tmp_path / str(threads), **settings)
+    np.testing.assert_equal(load_agent(tmp_path / "1").weights, load_agent(tmp_path / "2").weights)

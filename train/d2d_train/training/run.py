@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from threadpoolctl import threadpool_limits
 
 from d2d_agents.provenance import TrainedOn
 from d2d_agents.storage import DESCRIPTION_FILE, read_record, save_agent
@@ -118,7 +119,8 @@ class TrainingRun:
         self.controls = self._score_controls()
         with closing(ScoreWriter(folder / "tensorboard", [AGENT, *self.controls])) as self._writer:
             try:
-                self._learn(folder, earlier_s, is_new=not earlier.get("steps"))
+                with threadpool_limits(self.settings.threads):  # NumPy's rounding depends on its number of threads.
+                    self._learn(folder, earlier_s, is_new=not earlier.get("steps"))
             except ValueError:  # As when torch meets a distribution of NaNs.
                 self._check_finite(folder)
                 raise

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from d2d_agents.provenance import TrainedOn
 from d2d_agents.storage import DESCRIPTION_FILE, read_record, save_agent
 from d2d_env import InputError, Task, stack_part
+from d2d_env.base.arrays import Array
 from d2d_env.loading import describe_network
 from d2d_env.registry import make_task
 from d2d_env.world.sources import checked_sources
@@ -160,18 +161,18 @@ class TrainingRun:
         self._save(folder)
 
     def _choose_how_to_play(self) -> None:
-        ways = self.settings.plays
-        tried = []
-        for changes in ways:
+        ways = []
+        scores: list[Array] = []
+        for changes in self.settings.plays:
             self.learner.settings = self.learner.settings.changed(changes)
-            scores = self.validation.agent_scores(self.learner.agent())
+            by_network = self.validation.agent_scores(self.learner.agent())
             # A few lucky networks can lift the mean of a correction that harms its rule, which is the first way.
-            if self.settings.is_residual and tried and mostly_loses(scores, tried[0][1]):
+            if self.settings.is_residual and scores and mostly_loses(by_network, scores[0]):
                 note(f"seed {self.recipe.seed} dropped {_in_words(changes)}, which lost on most validation networks.")
-            else:
-                tried.append((changes, scores))
-        ways = tuple(changes for changes, _ in tried)
-        best = self._choose(ways, [float(scores.mean()) for _, scores in tried])
+                continue
+            ways.append(changes)
+            scores.append(by_network)
+        best = self._choose(tuple(ways), [float(each.mean()) for each in scores])
         self.learner.settings = self.learner.settings.changed(ways[best])
 
     def _choose(self, candidates: tuple[Changes, ...], scores: list[float]) -> int:

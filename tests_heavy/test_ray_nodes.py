@@ -16,7 +16,8 @@ def test_work_finishes_on_the_node_that_is_left_and_stops_when_none_is(tmp_path)
     )
     assert done.returncode == 0, done.stderr
     assert "A worker died" in done.stderr
-    assert json.loads(done.stdout.splitlines()[-1]) == {
+    [result] = [line for line in done.stdout.splitlines() if line.startswith("{")]  # Ray prints there too, at any time.
+    assert json.loads(result) == {
         "dashboard": False,
         "squares": [item**2 for item in range(60)],
         "without nodes": "The Ray cluster has no CPUs left.",

@@ -46,7 +46,7 @@ def takes_stacks(method: Callable[..., Any]) -> bool:
 class Curve(NamedTuple):
     """A figure of a task's own for reports, which plots `Task.episode_curve` against `x`.
 
-    Args:
+    Attributes:
         x_label: The label of the horizontal axis, with its unit.
         y_label: The label of the vertical axis.
         x: One value for each point of the curve.

@@ -49,7 +49,7 @@ class Scenario(BaseModel):
 
     Every argument is a keyword, and optional. A scenario cannot be changed: `changed` returns a copy.
 
-    Args:
+    Attributes:
         task: A registered id such as "Overlay-v0". Your own may also be "module:Class", "file.py:Class", or
             "file.py:ID" with an id that the file registers.
         options: The task's options. `d2d list TASK` prints them.

@@ -1,11 +1,8 @@
 """For tests that loop over the built-in tasks."""
 
 from d2d_env.options import SIZE_OPTIONS
-from d2d_env.tasks import BUILT_IN
-from d2d_env.tasks.hard import HARD
+from d2d_env.tasks import BASE_TASKS, BUILT_IN
 
-BASE_TASKS = {name: task for name, task in BUILT_IN.items() if task not in HARD}
-"""All but the hard tasks, which differ from their parents only in options."""
 OWN_SIZES = {
     "LinkScheduling-v0": lambda links, rbs: {"num_links": links},
     "V2X-v0": lambda links, rbs: {"num_vehicles": max(links // 2, 2), "num_rbs": rbs},

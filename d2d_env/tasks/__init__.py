@@ -18,3 +18,5 @@ __all__ = ["BUILT_IN"]
 
 _ALL = Multicell, Overlay, Underlay, HetNet, ModeSelection, Admission, Mobility, LinkScheduling, V2X, Traffic, Sidelink
 BUILT_IN.update({f"{task.__name__}-v0": task for task in (*_ALL, *HARD)})
+BASE_TASKS = {name: task for name, task in BUILT_IN.items() if task not in HARD}
+"""All but the hard tasks, which differ from their parents only in options."""

@@ -42,7 +42,7 @@ def test_an_unknown_section_is_refused():
 
 @pytest.mark.slow
 def test_beside_itself_the_project_needs_the_same_memory(monkeypatch):
-    monkeypatch.setattr(beside, "BUILT_IN", {"Unknown-v0": None})
+    monkeypatch.setattr(beside, "BASE_TASKS", {"Unknown-v0": None})
     monkeypatch.setattr(beside, "_ROUNDS", 1)
     (row,) = beside.beside_checkout(0.001, Path(__file__).parents[3])
     assert (row["task"], row["view"]) == ("Multicell-v0", "vector, 10-step episodes")

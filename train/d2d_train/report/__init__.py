@@ -20,7 +20,6 @@ from d2d_train.runtime.paper_figure import STYLE
 from d2d_train.runtime.records import hardware, versions, write_text
 from d2d_train.runtime.terminal import foldable_parts, note
 from d2d_train.suite import SuiteResults
-from d2d_train.suite.definition import RULE
 from d2d_train.suite.tables import LEGEND
 
 __all__ = ["log_validation", "write_report"]
@@ -61,7 +60,7 @@ def _write_page(out: Path, template: str, **content: Any) -> None:
 
 def _write_suite_report(results: SuiteResults, out: Path) -> None:
     write_text(out / "results.json", results.model_dump_json(indent=2) + "\n")
-    rows = [results.controls[RULE], *(row for spec, row in results.policies.items() if spec != RULE)]
+    rows = results.compared
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         plots = [

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from d2d_env import InputError
-from d2d_env.tasks import BUILT_IN
-from d2d_env.tasks.hard import HARD
+from d2d_env.tasks import BASE_TASKS
 from d2d_train.speed import timing
 
 NUM_ENVS = 64
@@ -89,8 +88,7 @@ def beside_checkout(seconds: float, folder: Path) -> list[dict[str, object]]:
     has 64 environments. Rows on one thread count CPU seconds."""
     cases = [
         (task, view, function, options | _SHORTENED.get(task, {}))
-        for task, kind in BUILT_IN.items()
-        if kind not in HARD
+        for task in BASE_TASKS
         for view, (function, options) in VIEWS.items()
     ]
     rows: list[dict[str, object]] = []

@@ -11,8 +11,7 @@ import d2d_env
 from d2d_agents.extra import has_train_extra
 from d2d_baselines.catalog import algorithms
 from d2d_env.registry import DEFAULT_TASK, make_task
-from d2d_env.tasks import BUILT_IN
-from d2d_env.tasks.hard import HARD
+from d2d_env.tasks import BASE_TASKS, BUILT_IN
 from d2d_env.tasks.sidelink import Sidelink
 from d2d_train.speed.plain_fplinq import plain_fplinq
 from d2d_train.speed.plain_iadrmp import plain_iadrmp
@@ -27,7 +26,7 @@ def task_speeds(seconds: float) -> Rows:
     """Steps per second of each task at its default size, with resets. The vector has 32 environments. A step's gains
     are links x receivers x RBs."""
     rows: Rows = []
-    for task in (name for name, kind in BUILT_IN.items() if kind not in HARD):  # Those run their parents' code.
+    for task in BASE_TASKS:
         speed = rates({"PettingZoo": parallel_episode(task), "vector": vector_episodes(task, 32)}, seconds)
         rows.append({"task": task, **speed, "million gains/s": speed["vector"] * d2d_env.drop(task).gain.size / 1e6})
     return rows

@@ -46,14 +46,19 @@ class SuiteResults(BaseModel, extra="forbid"):
         return tables.ranked([*(self.controls | self.policies).values()])
 
     @property
+    def compared(self) -> list[Row]:
+        """The rows that tables and figures set side by side: `local-rule` first, and then the other policies."""
+        return [self.controls[RULE], *(row for spec, row in self.policies.items() if spec != RULE)]
+
+    @property
     def cautions(self) -> list[str]:
         """Sentences that a reader of the scores needs, such as why a policy has no aggregate."""
         return tables.cautions([*self.policies.values()])
 
     def tables(self) -> dict[str, Table]:
         """Return the rankings and the scores on each task, as text, by their titles."""
-        others = [row for spec, row in self.policies.items() if spec != RULE]
-        return tables.rankings(self.rows) | {"Each task": tables.task_table(self.controls[RULE], others)}
+        rule, *others = self.compared
+        return tables.rankings(self.rows) | {"Each task": tables.task_table(rule, others)}
 
     def show(self) -> None:
         """Print the tables, and all that must be said beside them."""

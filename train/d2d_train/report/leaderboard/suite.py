@@ -11,7 +11,6 @@ from d2d_train.runtime.markdown import escape, markdown_table
 from d2d_train.runtime.paper_figure import STYLE
 from d2d_train.suite import SuiteResults, tables
 from d2d_train.suite.definition import RULE
-from d2d_train.suite.rows import Row
 
 _PICTURE_WIDTH_IN = 5.6
 
@@ -20,18 +19,14 @@ def _markdown(table: Table) -> str:
     return markdown_table(*table)
 
 
-def _compared(results: SuiteResults) -> list[Row]:
-    return [results.controls[RULE], *results.policies.values()]
-
-
 def scaled_text(results: SuiteResults) -> str:
     """Return the Markdown table of the rule's and each policy's scaled scores."""
-    return _markdown(tables.scaled_table(_compared(results), list(results.controls[RULE].tasks)))
+    return _markdown(tables.scaled_table(results.compared, list(results.controls[RULE].tasks)))
 
 
 def _pictures(results: SuiteResults, page: Path) -> list[str]:
     """Save the figures beside the page, and return the Markdown that shows each."""
-    rows = _compared(results)
+    rows = results.compared
     shown = []
     with matplotlib.rc_context(STYLE):
         figures = {
